@@ -1,0 +1,110 @@
+"""Reading small files, and writing any file so that a failure loses nothing."""
+
+import os
+import stat
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from zipcli.messages import ZipfitError, nearest
+
+Writer = Callable[[BinaryIO], object]
+
+
+def unreadable(path: Path, what: str, error: OSError) -> ZipfitError:
+    if isinstance(error, FileNotFoundError):
+        neighbours: list[str] = []
+        with suppress(OSError):
+            neighbours = [other.name for other in path.parent.iterdir()]
+        hint = nearest(path.name, neighbours)
+        hint = hint if hint.startswith("Did") else "Check the path."
+        return ZipfitError(f"The {what} {path} does not exist. {hint}")
+    return ZipfitError(f"The {what} {path} cannot be read: {error.strerror or error}.")
+
+
+def read_text(path: Path, what: str) -> str:
+    try:
+        content = path.read_bytes()
+        return content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except OSError as error:
+        raise unreadable(path, what, error) from None
+    except UnicodeDecodeError:
+        raise ZipfitError(f"The {what} {path} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def check_version(found: object, known: int, what: str) -> None:
+    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+        raise ZipfitError(f"{what} has format_version {found!r}, which no zipfit has written.")
+    if found > known:
+        raise ZipfitError(
+            f"{what} has format_version {found}, and this zipfit reads up to {known}. It was "
+            "written by a newer release: upgrade zipfit to open it."
+        )
+
+
+def same_file(a: Path, b: Path) -> bool:
+    try:
+        return a.samefile(b)
+    except OSError:
+        return os.path.realpath(a) == os.path.realpath(b)
+
+
+def check_targets(targets: Mapping[str, Path], inputs: Iterable[Path]) -> None:
+    """Refuse, before any work, outputs that would replace an input or each other."""
+    taken = [(f"the input {path}", path) for path in inputs]
+    for source, path in targets.items():
+        for owner, other in taken:
+            if same_file(path, other):
+                raise ZipfitError(f"{source} {path} would overwrite {owner}. Choose another name.")
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+            raise ZipfitError(f"{source} {path} is a folder. Name a file.")
+        taken.append((f"the file of {source}", path))
+
+
+def bytes_writer(content: bytes) -> Writer:
+    return lambda stream: stream.write(content)
+
+
+def text_writer(text: str) -> Writer:
+    return bytes_writer(text.encode(errors="replace"))
+
+
+def write_files(writers: Mapping[Path, Writer]) -> None:
+    """Write each file beside its place, and move them in only once all are whole."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for path, write in writers.items():
+            with _blamed(path):
+                if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+                    with path.open("wb") as stream:
+                        write(stream)
+                    continue
+                target = Path(os.path.realpath(path))
+                target.parent.mkdir(parents=True, exist_ok=True)
+                drafts[target] = target.with_name(f".zipfit-{os.urandom(6).hex()}.part")
+                with drafts[target].open("xb") as stream:
+                    write(stream)
+                    stream.flush()
+                    os.fsync(stream.fileno())
+                if target.exists():
+                    drafts[target].chmod(stat.S_IMODE(target.stat().st_mode))
+        for target, draft in drafts.items():
+            with _blamed(target):
+                draft.replace(target)
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+@contextmanager
+def _blamed(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
+        reason = "a file stands where its folder should be" if in_the_way else error.strerror
+        raise ZipfitError(f"{path} cannot be written: {reason or error}.") from None

@@ -1,0 +1,61 @@
+"""What zipfit says to its user: errors, warnings, and the phrases they share."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+NOTE = "note"  # the code of a notice that informs but does not warn
+
+
+class ZipfitError(Exception):
+    """Bad input. The message names the cause and the remedy."""
+
+    __module__ = "zipcli"
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: a code for programs, a message for people, and any figures it carries."""
+
+    code: str
+    message: str
+    figures: dict[str, Any] = field(default_factory=dict)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"code": self.code, "message": self.message, **self.figures}
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Iterable[object], most: int = 8, last: str = "and") -> str:
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def nearest(word: str, choices: Sequence[str]) -> str:
+    """A sentence that offers the choices closest to a misspelt word, or else the first few."""
+    from difflib import get_close_matches
+
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = get_close_matches(word.casefold(), by_folded, n=3, cutoff=0.6)
+    if close:
+        return f"Did you mean {listed((repr(by_folded[name]) for name in close), last='or')}?"
+    return f"Choose from {listed(choices, most=20, last='or')}."
+
+
+def syntax_error(source: str, text: str, position: int, problem: str) -> ZipfitError:
+    """An error that shows the text with a caret under the faulty place."""
+    from rich.cells import cell_len
+
+    start = max(0, position - 40)
+    shown = "".join(c if c.isprintable() else " " for c in text[start : start + 70])
+    caret = " " * cell_len(shown[: position - start]) + "^"
+    return ZipfitError(f"{source}, character {position + 1}: {problem}\n    {shown}\n    {caret}")

@@ -1,0 +1,1 @@
+"""The frozen specification behind flags, templates and Python keywords."""

@@ -1,0 +1,290 @@
+"""Every option, declared once: its kind, its default, its help, and the tab that it is under."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from zipcli.messages import ZipfitError, flag, nearest
+from zipcli.settings.kinds import (
+    CODES,
+    COLUMN,
+    COLUMNS,
+    COUNTS,
+    DECIMALS,
+    FILE,
+    FOLDER,
+    LABELS,
+    SWITCH,
+    Kind,
+    choice,
+    number_between,
+    several,
+    text,
+    whole_number,
+)
+
+CODINGS = tuple("BPRNSLFA12345E")
+REFERENCES = ("first", "second", "third", "fourth", "fifth", "last", "most-frequent")
+REPORTS = (
+    *("summary", "selection", "means", "coefficients", "equations", "rates", "terms", "tests"),
+    *("fit", "margins", "effects", "covariance", "iterations"),
+    *("residuals", "predicted", "intervals", "incidence"),
+)
+STORE_ITEMS = (
+    *("design", "mu", "pi", "mean", "sd", "raw", "pearson", "quantile", "lower", "upper"),
+    *("posterior", "probabilities"),
+)
+PLOT_KINDS = ("incidence", "residuals", "rootogram", "qq", "coefficients", "margins")
+FORMATS = ("text", "json", "csv", "markdown", "latex", "html", "xlsx")
+_TERMS = choice("1way", "2way", "3way", "4way", "interaction")
+
+DATA = "Data"
+VARIABLES = "Variables"
+MODELS = "Models"
+ITERATIONS = "Iterations"
+INFERENCE = "Inference"
+REPORT_TAB = "Reports"
+REPORT_OPTIONS = "Report Options"
+PLOTS = "Plots"
+STORAGE = "Storage"
+
+
+@dataclass(frozen=True)
+class Option:
+    tab: str
+    kind: Kind
+    help: str
+    default: Any = None
+    example: Any = None  # shown in a template when there is no default
+
+
+def _option(tab: str, kind: Kind, help: str, default: Any = None, *, example: Any = None) -> Any:
+    if default is None and kind.repeats:
+        default = ()
+    return field(default=default, metadata={"option": Option(tab, kind, help, default, example)})
+
+
+@dataclass(frozen=True)
+class Settings:
+    # fmt: off
+    data: str | None = _option(
+        DATA, FILE, "The table to read.", example="counts.csv")
+    na: tuple[str, ...] = _option(
+        DATA, CODES, "More codes that mean a missing value, such as -999.")
+    not_na: tuple[str, ...] = _option(
+        DATA, CODES, "Usual missing-value codes to keep as text, such as NA for Namibia.")
+    delimiter: str | None = _option(
+        DATA, text("CHARACTER"), "What separates cells: comma, semicolon, tab, bar, blank or any "
+        "one character. Detected if not given.", example="semicolon")
+    decimal: str | None = _option(
+        DATA, choice("point", "comma"), "The decimal mark. Detected if not given.",
+        example="comma")
+    encoding: str | None = _option(
+        DATA, text("NAME"), "The text encoding. Detected if not given.", example="cp1250")
+    skip: int | None = _option(
+        DATA, whole_number(0), "Lines above the header. Detected if not given.", example=2)
+    sheet: str | None = _option(
+        DATA, text("NAME"), "The workbook's sheet, by name or number.", example="Sheet1")
+
+    y: str | None = _option(
+        VARIABLES, COLUMN, "The counts.", example="Articles")
+    x: tuple[str, ...] = _option(
+        VARIABLES, COLUMNS, "Variables of the count part. A text column is categorical; so is "
+        "one given with a coding, as in Dose(P) or State(R;California).")
+    z: tuple[str, ...] = _option(
+        VARIABLES, COLUMNS, "Variables of the zero part.")
+    xz: tuple[str, ...] = _option(
+        VARIABLES, COLUMNS, "Variables of both parts.")
+    x_cat: tuple[str, ...] = _option(
+        VARIABLES, COLUMNS, "Categorical variables of the count part, whatever their type.")
+    z_cat: tuple[str, ...] = _option(
+        VARIABLES, COLUMNS, "Categorical variables of the zero part, whatever their type.")
+    coding: str = _option(
+        VARIABLES, choice(*CODINGS), "Default recoding scheme: Binary, Polynomial, or each level "
+        "against the Reference, Next, Subsequent, Last (prior), Former (all prior), Average, "
+        "1st to 5th, or End level.", "B")
+    reference: str = _option(
+        VARIABLES, choice(*REFERENCES), "Default reference level, after sorting.", "first")
+    exposure: str | None = _option(
+        VARIABLES, COLUMN, "Exposure T: the time, area or population behind each count.",
+        example="Years")
+    exposure_in: str | None = _option(
+        VARIABLES, choice("both", "count"), "The parts that ln T enters. If not given: both for "
+        "a zero-inflated model, as in NCSS, and count for any other.", example="count")
+    offset: str | None = _option(
+        VARIABLES, COLUMN, "Added as it is to the count predictor.", example="LogYears")
+    z_offset: str | None = _option(
+        VARIABLES, COLUMN, "Added as it is to the zero predictor.", example="LogYears")
+    freq: str | None = _option(
+        VARIABLES, COLUMN, "Frequencies: how many observations each row stands for.",
+        example="Sites")
+    weights: str | None = _option(
+        VARIABLES, COLUMN, "Weights that multiply each row's log-likelihood.", example="Weight")
+    trials: str | None = _option(
+        VARIABLES, text("COLUMN|N"), "Binomial totals: a column or a number.", example="Size")
+    filter: str | None = _option(
+        VARIABLES, text("CONDITION"), "The rows to use: comparisons, and, or, not, in.",
+        example="Age >= 18 and State in ('Ohio', 'Utah')")
+    x_absorb: str | None = _option(
+        VARIABLES, COLUMN, "A factor of the count part whose effects are fitted but not listed.",
+        example="Site")
+    z_absorb: str | None = _option(
+        VARIABLES, COLUMN, "The same for the zero part.", example="Site")
+
+    x_terms: str = _option(
+        MODELS, _TERMS, "Terms of the count part: all products up to a degree, or every "
+        "interaction.", "1way")
+    z_terms: str = _option(
+        MODELS, _TERMS, "Terms of the zero part.", "1way")
+    x_model: str | None = _option(
+        MODELS, text("MODEL"), "Custom model of the count part: + or a blank lists terms, * "
+        "multiplies, | gives both sides and their product.", example="A|B A*A")
+    z_model: str | None = _option(
+        MODELS, text("MODEL"), "Custom model of the zero part.", example="(A + B)*C")
+    x_max_order: int | None = _option(
+        MODELS, whole_number(1), "Most variables in one term of the count part.", example=2)
+    z_max_order: int | None = _option(
+        MODELS, whole_number(1), "Most variables in one term of the zero part.", example=2)
+    no_x_intercept: bool = _option(
+        MODELS, SWITCH, "Remove the count part's intercept.", False)
+    no_z_intercept: bool = _option(
+        MODELS, SWITCH, "Remove the zero part's intercept.", False)
+    formula: str | None = _option(
+        MODELS, text("FORMULA"), "An R formula, instead of the variable lists: count terms, a "
+        "bar, zero terms.", example="y ~ a*C(b) + log(c + 1) | a")
+    family: str = _option(
+        MODELS, choice("poisson", "negbin", "binomial"), "The count distribution.", "poisson")
+    zeros: str = _option(
+        MODELS, choice("inflated", "hurdle", "truncated", "modified", "tau", "none"),
+        "How zeros are treated.", "inflated")
+    zero_link: str = _option(
+        MODELS, choice("logit", "probit", "cloglog", "loglog"), "The zero part's link.", "logit")
+    zero_param: str | None = _option(
+        MODELS, choice("zero", "nonzero"), "The state whose probability the zero part models. "
+        "If not given: nonzero for a hurdle, and zero otherwise.", example="nonzero")
+    tau_form: str = _option(
+        MODELS, choice("proportional", "additive", "linear"), "With --zeros tau, the zero "
+        "predictor is -tau eta, -eta - log tau, or a - tau eta.", "proportional")
+
+    method: str = _option(
+        ITERATIONS, choice("newton", "em"), "The algorithm. Both end at the same maximum.",
+        "newton")
+    max_iter: int = _option(
+        ITERATIONS, whole_number(1), "Most iterations from one start.", 100)
+    tol: float = _option(
+        ITERATIONS, number_between(0, 1), "Convergence target for the Newton decrement: twice "
+        "the log-likelihood still to be gained.", 1e-9)
+
+    ci: str = _option(
+        INFERENCE, choice("wald", "profile", "bootstrap"), "The coefficients' intervals.", "wald")
+    se: str | None = _option(
+        INFERENCE, choice("model", "robust"), "Standard errors. If not given: robust with "
+        "--cluster, and model otherwise.", example="robust")
+    cluster: str | None = _option(
+        INFERENCE, COLUMN, "Clusters, for robust standard errors and the bootstrap.",
+        example="Nest")
+    resamples: int = _option(
+        INFERENCE, whole_number(20, 10**6), "Bootstrap resamples.", 1000)
+    seed: int = _option(
+        INFERENCE, whole_number(0), "Seed of the bootstrap and the quantile residuals.", 1)
+    jobs: int | None = _option(
+        INFERENCE, whole_number(1, 1024), "Processes for a bootstrap or a batch. If not given: "
+        "one for each core.", example=4)
+    select: str | None = _option(
+        INFERENCE, choice("backward"), "Remove whole terms, the least significant first.",
+        example="backward")
+    select_p: float = _option(
+        INFERENCE, number_between(0, 1), "The p-value above which a term is removed.", 0.2)
+
+    report: tuple[str, ...] = _option(
+        REPORT_TAB, several(*REPORTS, "all"), "The reports to give.",
+        ("summary", "coefficients", "rates"))
+    alpha: float = _option(
+        REPORT_TAB, number_between(1e-12, 1), "One minus the confidence level.", 0.05)
+    counts: tuple[int, ...] = _option(
+        REPORT_TAB, COUNTS, "The counts whose probabilities are reported or stored.",
+        (0, 1, 2, 3, 4))
+    exposure_value: float = _option(
+        REPORT_TAB, number_between(0, math.inf), "The exposure of the incidence report.", 1.0)
+
+    format: str | None = _option(
+        REPORT_OPTIONS, choice(*FORMATS), "The reports' format. If not given: by the output's "
+        "extension, or text.", example="json")
+    output: str | None = _option(
+        REPORT_OPTIONS, FILE, "Write the reports here instead of printing them.",
+        example="report.html")
+    decimals: int | str | None = _option(
+        REPORT_OPTIONS, DECIMALS, "Decimal places shown. If not given: what suits each number.",
+        example=3)
+    precision: str = _option(
+        REPORT_OPTIONS, choice("single", "double"), "Digits of unformatted numbers: 7 or 13.",
+        "single")
+    labels: str = _option(
+        REPORT_OPTIONS, choice("names", "labels", "both"), "How variables are shown.", "names")
+    variable_labels: Mapping[str, str] | None = _option(
+        REPORT_OPTIONS, LABELS, "Labels for the columns.", example={"Female": "Is a woman"})
+
+    plots: str | None = _option(
+        PLOTS, FOLDER, "Draw the plots into this folder.", example="plots")
+    plot_kinds: tuple[str, ...] = _option(
+        PLOTS, several(*PLOT_KINDS, "all"), "The plots to draw.", ("all",))
+    plot_residual: str = _option(
+        PLOTS, choice("raw", "pearson"), "The residual that is plotted.", "pearson")
+    plot_format: str = _option(
+        PLOTS, choice("png", "svg", "pdf"), "The plots' file format.", "png")
+
+    store: str | None = _option(
+        STORAGE, FILE, "Write every input row and column, then the items, to CSV or Parquet.",
+        example="fitted.csv")
+    store_items: tuple[str, ...] = _option(
+        STORAGE, several(*STORE_ITEMS, "all"), "The items to store.",
+        ("mu", "pi", "mean", "raw", "pearson"))
+    store_at: str | None = _option(
+        STORAGE, COLUMN, "Store the items from this column rightwards, replacing what is there.",
+        example="mu")
+    store_covariance: str | None = _option(
+        STORAGE, FILE, "Write the covariance matrix to CSV or Parquet.", example="covariance.csv")
+    save_model: str | None = _option(
+        STORAGE, FILE, "Save the model as JSON, for zipfit predict.", example="model.json")
+    # fmt: on
+
+    def changed(self, values: Mapping[str, Any], where: str | None = None) -> "Settings":
+        """With these values, checked. None or an empty text restores a setting's default.
+
+        `where` names the template that they came from, for messages.
+        """
+        checked = {}
+        for key, value in values.items():
+            if key not in OPTIONS:
+                hint = nearest(key.replace("-", "_"), list(OPTIONS))
+                raise ZipfitError(f"{where or 'zipfit'} has no setting {key!r}. {hint}")
+            option, source = OPTIONS[key], f"{key} in {where}" if where else flag(key)
+            unset = value is None or (isinstance(value, str) and not value)
+            checked[key] = option.default if unset else option.kind.read(value, source)
+        return replace(self, **checked)
+
+    def given(self) -> dict[str, Any]:
+        """The settings that differ from their defaults."""
+        values = {key: getattr(self, key) for key in OPTIONS}
+        return {key: value for key, value in values.items() if value != OPTIONS[key].default}
+
+    @property
+    def has_zero_terms(self) -> bool:
+        return self.zeros in ("inflated", "hurdle", "modified")
+
+    @property
+    def exposure_in_zero(self) -> bool:
+        return self.exposure_in == "both" or (not self.exposure_in and self.zeros == "inflated")
+
+    @property
+    def modelled_state(self) -> str:
+        return self.zero_param or ("nonzero" if self.zeros == "hurdle" else "zero")
+
+    @property
+    def is_robust(self) -> bool:
+        return self.se == "robust" or self.cluster is not None
+
+
+OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
+PATH_KEYS = tuple(key for key, option in OPTIONS.items() if option.kind in (FILE, FOLDER))

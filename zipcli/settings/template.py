@@ -1,0 +1,82 @@
+"""Templates: settings in a TOML file, with paths relative to that file."""
+
+import os
+import textwrap
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from zipcli.files import check_version, read_text
+from zipcli.messages import ZipfitError
+from zipcli.settings.options import OPTIONS, PATH_KEYS, Settings
+
+FORMAT_VERSION = 1
+
+
+def settings_from(template: str | os.PathLike[str] | None, values: Mapping[str, Any]) -> Settings:
+    """A template's settings, if there is one, overridden by these values."""
+    return (read_template(Path(template)) if template else Settings()).changed(values)
+
+
+def read_template(path: Path) -> Settings:
+    try:
+        values = tomllib.loads(read_text(path, "template"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ZipfitError(
+            f"The template {path} is not valid TOML: {error}. Each line is key = value, with text "
+            "in quotes."
+        ) from None
+    check_version(values.pop("format_version", 1), FORMAT_VERSION, f"The template {path}")
+    settings = Settings().changed(values, where=str(path))
+    paths: dict[str, Any] = {
+        key: str(path.parent / Path(value).expanduser())
+        for key in PATH_KEYS
+        if (value := getattr(settings, key)) and value != "-"
+    }
+    return replace(settings, **paths)
+
+
+def template_text(settings: Settings, folder: Path) -> str:
+    """The template for a file in this folder, with every setting explained."""
+    given = settings.given()
+    for key in PATH_KEYS:
+        if given.get(key, "-") != "-":
+            given[key] = _relative(given[key], folder)
+    lines = [
+        "# A zipfit template: zipfit run --template FILE",
+        "# Flags override it. Paths are relative to this file. A setting behind a #",
+        "# shows its default or, where it has none, an example.",
+        f"format_version = {FORMAT_VERSION}",
+    ]
+    tab = None
+    for key, option in OPTIONS.items():
+        if option.tab != tab:
+            tab = option.tab
+            lines += ["", f"# ==== {tab} ".ljust(78, "=")]
+        choices = f" Choices: {', '.join(option.kind.choices)}." if option.kind.choices else ""
+        lines += ["", *(f"# {line}" for line in textwrap.wrap(option.help + choices, 76))]
+        shown = option.example if option.default is None else option.default
+        lines.append(
+            f"{key} = {_toml(given[key])}" if key in given else f"# {key} = {_toml(shown)}"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _relative(path: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return str(Path(path).resolve())
+
+
+def _toml(value: Any) -> str:
+    """A value on one line, so that it can stand behind a # and in any order."""
+    import tomli_w
+
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
