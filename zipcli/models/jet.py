@@ -1,0 +1,126 @@
+"""A per-row value with its exact first and second derivatives, and the rules that combine them.
+
+Distributions and links each state their own derivatives once. Every likelihood is then a short
+expression in jets, so that the chain rule is written only here.
+"""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from zipcli.arrays import Floats
+
+
+class Channel(IntEnum):
+    """The predictors that a row's density can depend on. The last two are scalars."""
+
+    COUNT = 0
+    ZERO = 1
+    DISPERSION = 2
+    TAU = 3
+
+
+COUNT, ZERO, DISPERSION, TAU = Channel
+Predictors = dict[Channel, Floats]
+Curve = tuple[Any, Any, Any]  # a function's value, slope and curvature
+
+# A predictor this far out stands for infinity: exp(-FAR) is nothing beside any other number.
+FAR = 200.0
+
+
+@dataclass(slots=True)
+class Jet:
+    """Absent derivatives are zero. `second` holds each pair once, the lower channel first."""
+
+    value: Any
+    first: dict[Channel, Any] = field(default_factory=dict)
+    second: dict[tuple[Channel, Channel], Any] = field(default_factory=dict)
+
+    @staticmethod
+    def of(channel: Channel, curve: Curve) -> "Jet":
+        return Jet(curve[0], {channel: curve[1]}, {(channel, channel): curve[2]})
+
+    @staticmethod
+    def variable(channel: Channel, value: Floats) -> "Jet":
+        return Jet(value, {channel: 1.0})
+
+    def __add__(self, other: "Jet") -> "Jet":
+        return Jet(
+            self.value + other.value,
+            _merged(self.first, other.first),
+            _merged(self.second, other.second),
+        )
+
+    def __neg__(self) -> "Jet":
+        return self.scaled(-1.0)
+
+    def __sub__(self, other: "Jet") -> "Jet":
+        return self + -other
+
+    def __mul__(self, other: "Jet") -> "Jet":
+        first, second = _blend(self, other.value, other, self.value)
+        for a, left in self.first.items():
+            for b, right in other.first.items():
+                term = left * right * (2 if a == b else 1)
+                second = _merged(second, {(min(a, b), max(a, b)): term})
+        return Jet(self.value * other.value, first, second)
+
+    def scaled(self, factor: Any) -> "Jet":
+        return Jet(self.value * factor, _scaled(self.first, factor), _scaled(self.second, factor))
+
+    def through(self, curve: Curve) -> "Jet":
+        """The chain rule, given a function's curve at this jet's value."""
+        value, slope, curvature = curve
+        second = _merged(_scaled(self.second, slope), _outer(self.first, curvature))
+        return Jet(value, _scaled(self.first, slope), second)
+
+    def exp(self) -> "Jet":
+        value = np.exp(self.value)
+        return self.through((value, value, value))
+
+    def log(self) -> "Jet":
+        return self.through((np.log(self.value), 1 / self.value, -1 / self.value**2))
+
+
+def log_sum(a: Jet, b: Jet) -> Jet:
+    """log(exp(a) + exp(b)), without leaving log space."""
+    gap = a.value - b.value
+    ratio = np.exp(-np.abs(gap))
+    larger = 1 / (1 + ratio)
+    smaller = ratio * larger
+    a_leads = gap > 0
+    first, second = _blend(
+        a, np.where(a_leads, larger, smaller), b, np.where(a_leads, smaller, larger)
+    )
+    spread = _outer(_merged(a.first, _scaled(b.first, -1.0)), larger * smaller)
+    return Jet(np.maximum(a.value, b.value) + np.log1p(ratio), first, _merged(second, spread))
+
+
+def _times(a: Any, b: Any) -> Any:
+    return b if type(a) is float and a == 1.0 else a * b
+
+
+def _scaled(terms: dict[Any, Any], factor: Any) -> dict[Any, Any]:
+    return {key: _times(term, factor) for key, term in terms.items()}
+
+
+def _merged(a: dict[Any, Any], b: dict[Any, Any]) -> dict[Any, Any]:
+    total = dict(a)
+    for key, term in b.items():
+        total[key] = total[key] + term if key in total else term
+    return total
+
+
+def _blend(a: Jet, weight_a: Any, b: Jet, weight_b: Any) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    return (
+        _merged(_scaled(a.first, weight_a), _scaled(b.first, weight_b)),
+        _merged(_scaled(a.second, weight_a), _scaled(b.second, weight_b)),
+    )
+
+
+def _outer(first: dict[Channel, Any], factor: Any) -> dict[tuple[Channel, Channel], Any]:
+    # The factor goes in first: it is zero exactly where the slopes' product would overflow.
+    weighted = _scaled(first, factor)
+    return {(a, b): _times(first[b], weighted[a]) for a in first for b in first if a <= b}

@@ -1,0 +1,99 @@
+"""Links for a probability. Each gives log p and log(1 - p), precise in both tails."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.models.jet import Curve
+
+# exp() of this is finite even when squared.
+_LARGEST_EXPONENT = 300.0
+
+
+def safe_exp(x: Floats) -> Floats:
+    return np.exp(np.minimum(x, _LARGEST_EXPONENT))
+
+
+def softplus(x: Floats) -> Curve:
+    """log(1 + exp(x))."""
+    ratio = np.exp(-np.abs(x))
+    larger = 1 / (1 + ratio)
+    smaller = ratio * larger
+    return np.maximum(x, 0) + np.log1p(ratio), np.where(x > 0, larger, smaller), larger * smaller
+
+
+def log_complement(log_p: Floats) -> Curve:
+    """log(1 - p) as a function of log p."""
+    p, complement = np.exp(log_p), -np.expm1(log_p)
+    odds = p / complement
+    value = np.where(p < 0.5, np.log1p(-np.minimum(p, 0.5)), np.log(complement))
+    return value, -odds, -odds / complement
+
+
+def _logit_log_q(x: Floats) -> Curve:
+    value, slope, curvature = softplus(x)
+    return -value, -slope, -curvature
+
+
+def _probit_log_q(x: Floats) -> Curve:
+    from scipy.special import erfcx, log_ndtr
+
+    hazard = math.sqrt(2 / math.pi) / erfcx(x / math.sqrt(2))
+    return log_ndtr(-x), -hazard, -np.clip(hazard * (hazard - x), 0, 1)
+
+
+def _cloglog_log_q(x: Floats) -> Curve:
+    value = -safe_exp(x)
+    return value, value, value
+
+
+def _cloglog_log_p(x: Floats) -> Curve:
+    # Far to the left log p is x itself, and exp(x) would underflow.
+    inside = np.maximum(x, -_LARGEST_EXPONENT)
+    log_q = -safe_exp(inside)
+    value, slope, curvature = log_complement(log_q)
+    return value + (x - inside), slope * log_q, (curvature * log_q + slope) * log_q
+
+
+@dataclass(frozen=True)
+class _Mirrored:
+    function: Callable[[Floats], Curve]
+
+    def __call__(self, x: Floats) -> Curve:
+        value, slope, curvature = self.function(-x)
+        return value, -slope, curvature
+
+
+def _logit(p: float) -> float:
+    return math.log(p / (1 - p))
+
+
+def _cloglog(p: float) -> float:
+    return math.log(-math.log1p(-p))
+
+
+def _loglog(p: float) -> float:
+    return -math.log(-math.log(p))
+
+
+@dataclass(frozen=True)
+class Link:
+    name: str
+    log_p: Callable[[Floats], Curve]
+    log_q: Callable[[Floats], Curve]
+    of_probability: Callable[[float], float]
+
+
+LINKS = {
+    link.name: link
+    for link in (
+        Link("logit", _Mirrored(_logit_log_q), _logit_log_q, _logit),
+        Link("probit", _Mirrored(_probit_log_q), _probit_log_q, NormalDist().inv_cdf),
+        Link("cloglog", _cloglog_log_p, _cloglog_log_q, _cloglog),
+        Link("loglog", _Mirrored(_cloglog_log_q), _Mirrored(_cloglog_log_p), _loglog),
+    )
+}
