@@ -1,0 +1,126 @@
+"""Rows in cache-sized blocks, and the one seam through which every sum over rows passes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from zipcli.arrays import Floats, Indices
+from zipcli.models.family import Counts
+from zipcli.models.jet import Channel
+from zipcli.threads import apply_to_each, in_shares
+
+Result = TypeVar("Result")
+
+BLOCK_ROWS = 16_384
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Which group each row belongs to. Sums by group never build indicator columns."""
+
+    codes: Indices
+
+    @cached_property
+    def _runs(self) -> tuple[Indices | None, Indices, Indices]:
+        in_order = bool((self.codes[1:] >= self.codes[:-1]).all())
+        order = None if in_order else np.argsort(self.codes, kind="stable")
+        codes = self.codes if order is None else self.codes[order]
+        starts = np.flatnonzero(np.diff(codes, prepend=-1))
+        return order, starts, codes[starts]
+
+    def add(self, totals: Floats, values: Floats) -> None:
+        """Add values (the last axis is rows) to totals (the last axis is groups)."""
+        order, starts, present = self._runs
+        ordered = values if order is None else values.take(order, axis=-1)
+        totals[..., present] += np.add.reduceat(ordered, starts, axis=-1)
+
+
+@dataclass
+class Block:
+    """Rows whose counts are all zero or all positive. Matrices are columns by rows."""
+
+    counts: Counts
+    matrices: dict[Channel, Floats]
+    offsets: dict[Channel, Floats] = field(default_factory=dict)
+    groups: dict[Channel, Grouping] = field(default_factory=dict)
+    weights: Floats | None = None  # frequencies times likelihood weights
+    frequencies: Floats | None = None
+    clusters: Indices | None = None
+    latent: Floats | None = None  # what EM's E step expects of each row
+
+    def __len__(self) -> int:
+        return len(self.counts.y)
+
+    def matrix(self, channel: Channel) -> Floats:
+        """A channel's design; a shape parameter's is one column of ones."""
+        return self.matrices[channel] if channel in self.matrices else np.ones((1, len(self)))
+
+    def weighted(self, values: Any) -> Floats:
+        if self.weights is not None:
+            return np.asarray(values * self.weights)
+        return values if np.ndim(values) else np.full(len(self), values)
+
+    def take(self, rows: Indices | slice) -> "Block":
+        def part(values: Floats | None) -> Floats | None:
+            return None if values is None else values[rows]
+
+        copies = {id(m): np.ascontiguousarray(m[:, rows]) for m in self.matrices.values()}
+        return Block(
+            self.counts.take(rows),
+            {channel: copies[id(matrix)] for channel, matrix in self.matrices.items()},
+            {channel: offset[rows] for channel, offset in self.offsets.items()},
+            {channel: Grouping(groups.codes[rows]) for channel, groups in self.groups.items()},
+            part(self.weights),
+            part(self.frequencies),
+            part(self.clusters),
+        )
+
+
+def joined(blocks: Sequence[Block]) -> list[Block]:
+    """Many small blocks as at most two: the zeros and the positive counts."""
+
+    def join(parts: list[Floats | None]) -> Any:
+        return None if parts[0] is None else np.concatenate(parts, axis=-1)  # type: ignore[arg-type]
+
+    kinds = [[b for b in blocks if b.counts.are_zero == zero] for zero in (True, False)]
+    return [
+        Block(
+            Counts(join([b.counts.y for b in kind]), join([b.counts.trials for b in kind])),
+            {c: join([b.matrices[c] for b in kind]) for c in kind[0].matrices},
+            {c: join([b.offsets[c] for b in kind]) for c in kind[0].offsets},
+            {c: Grouping(join([b.groups[c].codes for b in kind])) for c in kind[0].groups},
+            join([b.weights for b in kind]),
+            join([b.frequencies for b in kind]),
+            join([b.clusters for b in kind]),
+        )
+        for kind in kinds
+        if kind
+    ]
+
+
+class Store(Protocol):
+    """Holds blocks, here or elsewhere, in shares that can be worked on side by side."""
+
+    def map(self, function: Callable[[Sequence[Block]], Result]) -> list[Result]:
+        """The function's result for each share of the blocks."""
+
+    def rewritten(self, function: Callable[[Block], Block]) -> "Store":
+        """A store of the changed blocks."""
+
+
+def each_block(store: Store, function: Callable[[Block], Result]) -> list[Result]:
+    return [result for share in store.map(partial(apply_to_each, function)) for result in share]
+
+
+@dataclass(frozen=True)
+class LocalStore:
+    blocks: Sequence[Block]
+
+    def map(self, function: Callable[[Sequence[Block]], Result]) -> list[Result]:
+        return in_shares(function, self.blocks)
+
+    def rewritten(self, function: Callable[[Block], Block]) -> "LocalStore":
+        return LocalStore(each_block(self, function))

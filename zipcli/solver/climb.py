@@ -1,0 +1,134 @@
+"""One start followed to its end: a finite maximum, a limit at infinity, or neither."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.models.jet import DISPERSION, FAR, TAU, Channel
+from zipcli.models.tau import Tau
+from zipcli.solver.boundary import push_to_limit
+from zipcli.solver.information import invert
+from zipcli.solver.newton import Control, Point, ascend, hold_at
+from zipcli.solver.problem import Problem
+
+_MOST_LEGS = 12
+# Past these, in the solver's scale, a shape is checked for running away: alpha of 22,000 and
+# tau of 550. If it is, it is followed to the second value and held there.
+_RUNAWAY = {DISPERSION: (10.0, 22.0), TAU: (7.0, 13.0)}
+
+
+@dataclass(frozen=True)
+class Runaway:
+    """A shape parameter that goes to infinity, and how the others change as it does."""
+
+    channel: Channel
+    sign: int
+    drift: Floats
+
+
+@dataclass(frozen=True)
+class Solution:
+    point: Point
+    start: Floats
+    runaway: Runaway | None = None
+    ridges: Floats | None = None  # core directions, as rows, that the data cannot tell apart
+    higher_at_boundary: float | None = None
+    rivals: tuple[Floats, ...] = ()  # where other starts ended
+
+    @property
+    def value(self) -> float:
+        return self.point.value
+
+    @property
+    def status(self) -> str:
+        if not self.point.converged:
+            return "not_converged"
+        freedom = self.point.freedom
+        return "converged" if freedom.core is None and freedom.frozen is None else "boundary"
+
+
+def climb(problem: Problem, point: Point, control: Control) -> Solution:
+    start, runaway = point.theta, None
+    pause = partial(_is_leaving, problem)
+    point, paused = ascend(problem, point, control, pause), True
+    for _ in range(_MOST_LEGS):
+        if not point.sums.is_finite or (point.converged and _is_well_inside(problem, point)):
+            break
+        limit = push_to_limit(problem, point)
+        if limit is None and runaway is None:
+            limit, runaway = _follow_runaway(problem, point, control)
+        if limit is not None:
+            if runaway is not None:
+                held = problem.layout.unit_vector(runaway.channel)[None]
+                limit = replace(limit, freedom=limit.freedom.holding(held))
+            point, paused = ascend(problem, limit, control, pause), True
+        elif paused and not point.converged:
+            point, paused = ascend(problem, point, control), False
+        else:
+            break
+    ridges = _ridges(problem, point) if point.converged else None
+    if ridges is not None:
+        point = replace(point, freedom=point.freedom.holding(ridges))
+    return Solution(point, start, runaway, ridges)
+
+
+def _is_leaving(problem: Problem, point: Point, step: Floats, decrement: float) -> bool:
+    """Long steps that gain next to nothing are the mark of a top at infinity."""
+    if decrement < 1e-6 * problem.totals.unit and np.abs(step).max(initial=0) > 0.01:
+        return True
+    shapes = _large_shapes(problem, point)
+    return any(step[problem.layout.dense[channel].start] != 0 for channel in shapes)
+
+
+def _large_shapes(problem: Problem, point: Point) -> list[Channel]:
+    model, found = problem.model, []
+    for channel, (threshold, _) in _RUNAWAY.items():
+        if channel in problem.layout.dense:
+            value = point.theta[problem.layout.dense[channel].start]
+            signed = channel == TAU and isinstance(model, Tau) and model.form != "additive"
+            if threshold < (abs(value) if signed else value) < FAR / 2:
+                found.append(channel)
+    return found
+
+
+def _is_well_inside(problem: Problem, point: Point) -> bool:
+    """True when every direction is so well determined that no row needs looking at."""
+    totals = problem.totals
+    inverse = invert(point.sums, point.freedom, totals.unit)
+    widest_group = inverse.tail.max(initial=0) * totals.unit
+    return bool((inverse.root**2).sum() * totals.weight < 1e5 and widest_group < 1e3)
+
+
+def _follow_runaway(
+    problem: Problem, point: Point, control: Control
+) -> tuple[Point | None, Runaway | None]:
+    """A limit that takes several predictors to reach, so that no row goes quiet in any one.
+
+    The truncated negative binomial turns logarithmic as alpha grows and mu shrinks; ZIP(tau)
+    turns into a step in the count predictor.
+    """
+    for channel in _large_shapes(problem, point):
+        functional = problem.layout.unit_vector(channel)
+        value = float(functional @ point.theta[: problem.layout.core_size])
+        sign, end = int(np.sign(value)), _RUNAWAY[channel][1]
+        path = [hold_at(problem, point, functional, value, control)]
+        for size in np.arange(abs(value) + 0.5, max(end, abs(value) + 1.2), 0.5):
+            further = hold_at(problem, path[-1], functional, sign * size, control)
+            if not further.value >= path[-1].value - problem.totals.rounding - 1e-9:
+                break
+            path.append(further)
+        if len(path) > 2:
+            last = path[-1]
+            drift = (last.theta - path[-3].theta)[: problem.layout.core_size]
+            return point.moved(last.theta, last.sums, "limit"), Runaway(channel, sign, drift)
+    return None, None
+
+
+def _ridges(problem: Problem, point: Point) -> Floats | None:
+    inverse = invert(point.sums, point.freedom, problem.totals.unit)
+    lengths = (inverse.axes**2).sum(axis=0)
+    per_predictor_unit = inverse.curvatures / lengths / problem.totals.unit
+    flat = (inverse.curvatures < 1e-8) & (per_predictor_unit < 1e-6 + problem.totals.rounding)
+    return (inverse.axes / np.sqrt(lengths))[:, flat].T if flat.any() else None

@@ -1,0 +1,160 @@
+"""The covariance of the working parameters: from the observed information, or the sandwich."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from zipcli.arrays import Floats, Indices
+from zipcli.models.jet import ZERO, Jet
+from zipcli.models.zeros import Modified
+from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.information import Inverse, invert
+from zipcli.solver.layout import Layout
+from zipcli.solver.modified import staged
+from zipcli.solver.newton import Point
+from zipcli.solver.problem import Objective, Problem
+
+
+@dataclass(frozen=True)
+class RowCovariance:
+    """The covariances that one row can involve: the core's, and those of the row's own group."""
+
+    core: Floats
+    cross: Floats  # tail parts by core by groups
+    tail: Floats  # tail parts by tail parts by groups
+
+    def variance(self, layout: Layout, block: Block, jet: Jet) -> Floats:
+        """The delta method, for each row's value of the jet."""
+        gradient = _core_gradients(layout, block, jet)
+        variance = (gradient * (self.core @ gradient)).sum(axis=0)
+        for a, channel in enumerate(layout.tail):
+            slope, codes = jet.first.get(channel, 0.0), block.groups[channel].codes
+            variance += 2 * slope * (gradient * self.cross[a][:, codes]).sum(axis=0)
+            for b, other in enumerate(layout.tail):
+                variance += slope * jet.first.get(other, 0.0) * self.tail[a, b][codes]
+        return np.asarray(np.maximum(variance, 0))
+
+
+def _core_gradients(layout: Layout, block: Block, jet: Jet) -> Floats:
+    gradient = np.zeros((layout.core_size, len(block)))
+    for channel, slope in jet.first.items():
+        gradient[layout.dense[channel]] = block.matrix(channel) * slope
+        if channel in layout.groups and channel not in layout.tail:
+            places = layout.groups[channel].start + block.groups[channel].codes
+            gradient[places, np.arange(len(block))] = slope
+    return gradient
+
+
+@dataclass(frozen=True)
+class Covariance:
+    layout: Layout
+    inverse: Inverse
+    scores: Any = None  # S, dense or sparse, such that the sandwich's filling is S.T @ S
+    # In a two-step fit, how each second-step parameter follows the first step's: all by cells.
+    coupling: Floats | None = None
+
+    def times(self, vectors: Floats) -> Floats:
+        """The covariance matrix times these columns, without ever forming it."""
+        if self.coupling is not None:
+            vectors = vectors + self.coupling @ vectors[self.layout.dense[ZERO]]
+        result = self.inverse.solve(vectors)
+        if self.scores is not None:
+            result = self.inverse.solve(self.scores.T @ (self.scores @ result))
+        if self.coupling is not None:
+            result[self.layout.dense[ZERO]] += self.coupling.T @ result
+        return result
+
+    def std_errors(self, gradients: Floats) -> Floats:
+        """Of the quantities that have these rows as gradients."""
+        variances = (gradients.T * self.times(gradients.T)).sum(axis=0)
+        return np.asarray(np.sqrt(np.maximum(variances, 0)))
+
+    @cached_property
+    def _with_core(self) -> Floats:
+        return self.times(np.eye(self.layout.size, self.layout.core_size))
+
+    @cached_property
+    def core(self) -> Floats:
+        core = self._with_core[: self.layout.core_size]
+        return np.asarray((core + core.T) / 2)
+
+    def for_rows(self) -> RowCovariance:
+        size, (parts, groups) = self.layout.core_size, self.layout.tail_shape
+        cross = self._with_core[size:].reshape(parts, groups, size).transpose(0, 2, 1)
+        return RowCovariance(self.core, cross, self._tail_blocks() if parts else self.inverse.tail)
+
+    def _tail_blocks(self) -> Floats:
+        """A group's effect is its own part, A, less its regression K on the core."""
+        size, (parts, groups) = self.layout.core_size, self.layout.tail_shape
+        first_step = replace(self, coupling=None)
+        regression, own = self.inverse.regression, self.inverse.tail
+        through_core = np.einsum("amg,bmg->abg", regression, first_step.core @ regression)
+        if self.scores is None:
+            return np.asarray(own + through_core)
+        by_part = [self.scores[:, size + a * groups :][:, :groups] for a in range(parts)]
+        filling = np.array([[a.multiply(b).sum(axis=0) for b in by_part] for a in by_part])
+        own = np.einsum("abg,bcg,cdg->adg", own, filling, own)
+        cross = first_step._with_core[size:].reshape(parts, groups, size)
+        mixed = np.einsum("agm,bmg->abg", cross, regression)
+        return np.asarray(own - mixed - mixed.transpose(1, 0, 2) - through_core)
+
+
+def estimate_covariance(problem: Problem, point: Point, robust: bool, clusters: int) -> Covariance:
+    layout, sums, coupling = problem.layout, point.sums, None
+    if isinstance(problem.model, Modified):
+        # Murphy and Topel (1985): p inherits the first step's error through its own equation.
+        cells = layout.dense[ZERO]
+        mixed = np.vstack([sums.core[:, cells], *sums.cross[:, cells].mT])
+        coupling = -mixed / np.maximum(sums.core.diagonal()[cells], 1e-300)
+        coupling[cells] = 0
+        if point.freedom.core is not None:
+            coupling *= (point.freedom.core[cells] ** 2).sum(axis=1) > 0.5
+        problem = staged(problem)
+        sums = problem.sums(point.theta)
+    inverse = invert(sums, point.freedom, problem.totals.unit)
+    scores = _scores(problem, point.theta, clusters) if robust else None
+    return Covariance(layout, inverse, scores, coupling)
+
+
+def _scores(problem: Problem, theta: Floats, clusters: int) -> Any:
+    from scipy import sparse
+
+    of_block = partial(_block_scores, problem.objective, problem.layout, theta, clusters)
+    pieces = each_block(problem.store, of_block)
+    if clusters:
+        scores = sum(pieces[1:], pieces[0])
+    else:
+        scores = sparse.vstack(pieces, "csr") if problem.layout.tail else np.vstack(pieces)
+    units = clusters or problem.totals.observations
+    return scores * np.sqrt(units / max(units - 1, 1))
+
+
+def _block_scores(
+    objective: Objective, layout: Layout, theta: Floats, clusters: int, block: Block
+) -> Any:
+    jet, weight = objective(block, layout.predictors(theta, block)), block.weighted(1.0)
+    if not clusters and block.frequencies is not None:  # repeated rows are independent
+        weight = weight / np.sqrt(block.frequencies)
+    jet = jet.scaled(weight)
+    if block.clusters is not None:
+        return summed_gradients(layout, block, jet, block.clusters, clusters)
+    if layout.tail:
+        return summed_gradients(layout, block, jet, np.arange(len(block)), len(block))
+    # The same cross-products as the rows' scores have, in far fewer rows.
+    return np.linalg.qr(_core_gradients(layout, block, jet).T, mode="r")
+
+
+def summed_gradients(layout: Layout, block: Block, jet: Jet, sets: Indices, count: int) -> Any:
+    """A sparse matrix: for each of `count` sets of rows, the gradient of the jet's sum over it."""
+    from scipy import sparse
+
+    members = np.ones(len(block)), (sets, np.arange(len(block)))
+    summing = sparse.csr_array(members, shape=(count, len(block)))
+    pieces = [summing @ sparse.csr_array(_core_gradients(layout, block, jet).T)]
+    for channel in layout.tail:
+        slope = np.broadcast_to(jet.first.get(channel, 0.0), len(block))
+        entries = slope, (sets, block.groups[channel].codes)
+        pieces.append(sparse.csr_array(entries, shape=(count, layout.tail_shape[1])))
+    return sparse.hstack(pieces, "csr")

@@ -1,0 +1,154 @@
+"""Damped Newton ascent, judged by the Newton decrement, which has no units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.solver.information import Freedom, Inverse, invert
+from zipcli.solver.problem import Problem, Sums
+
+_FIRST_RADIUS = 2.0
+_MOST_BACKTRACKS = 30
+
+
+@dataclass(frozen=True)
+class Control:
+    max_iterations: int = 100
+    tolerance: float = 1e-9
+
+
+@dataclass(frozen=True)
+class Iteration:
+    method: str
+    log_likelihood: float
+    decrement: float  # at the point it started from
+
+
+@dataclass(frozen=True)
+class Point:
+    """Where an ascent stands, and how it got there."""
+
+    theta: Floats
+    sums: Sums
+    freedom: Freedom = field(default_factory=Freedom)
+    trace: tuple[Iteration, ...] = ()
+    converged: bool = False
+
+    @staticmethod
+    def at(problem: Problem, theta: Floats, freedom: Freedom | None = None) -> "Point":
+        sums = problem.sums(theta)
+        return Point(theta, sums, freedom or Freedom(), (Iteration("start", sums.value, np.nan),))
+
+    @property
+    def value(self) -> float:
+        return self.sums.value
+
+    @property
+    def iterations(self) -> int:
+        return sum(step.method == "newton" for step in self.trace)
+
+    def moved(self, theta: Floats, sums: Sums, method: str, decrement: float = np.nan) -> "Point":
+        trace = (*self.trace, Iteration(method, sums.value, decrement))
+        return Point(theta, sums, self.freedom, trace)
+
+
+Pause = Callable[[Point, Floats, float], bool]  # given the point, its step and its decrement
+
+
+def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None = None) -> Point:
+    """Climb until converged, paused, stuck, or out of iterations."""
+    unit, radius = problem.totals.unit, _FIRST_RADIUS
+    target = max(control.tolerance * unit, 1e-15 * problem.totals.rounding)
+    point = replace(point, converged=False)
+    while point.sums.is_finite:
+        inverse = invert(point.sums, point.freedom, unit, radius)
+        step = inverse.solve(point.sums.score)
+        decrement = float(step @ point.sums.score)
+        spent = point.iterations >= control.max_iterations
+        if pause is not None and pause(point, step, decrement):
+            break
+        if decrement < target:
+            if not spent and (escape := _leave_saddle(problem, point, inverse)):
+                point = escape
+                continue
+            # The last step squares the error for the price of one pass.
+            if not spent and decrement > 1e-7 * target:
+                point = _search_line(problem, point, step, decrement, 1)[0] or point
+            return replace(point, converged=True)
+        if spent:
+            break
+        moved, length = _search_line(problem, point, step, decrement, _MOST_BACKTRACKS)
+        if moved is None:
+            return replace(point, converged=decrement < max(problem.totals.rounding, 1e-7 * unit))
+        taken = length * float(np.linalg.norm(step[: problem.layout.core_size]))
+        radius = max(radius, 2 * taken) if length == 1 else max(taken, 0.25)
+        point = moved
+    return point
+
+
+def _search_line(
+    problem: Problem, point: Point, step: Floats, decrement: float, tries: int
+) -> tuple[Point | None, float]:
+    theta = point.theta + step
+    sums = problem.sums(theta)
+    gain = sums.value - point.value
+    # Near the top, gains drown in rounding; the slope along the step still tells.
+    flat = abs(gain) <= problem.totals.rounding and abs(step @ sums.score) < 0.9 * decrement
+    if sums.is_finite and (gain > 1e-4 * decrement or flat):
+        if gain > max(0.6 * decrement, 100 * problem.totals.weight):
+            theta = _stretch(problem, point.theta, step, sums.value)
+            sums = problem.sums(theta)
+        return point.moved(theta, sums, "newton", decrement), 1.0
+    length = 1.0
+    for _ in range(tries - 1):
+        # The top of the parabola through what is known, kept to a sensible range.
+        shortfall = length * decrement - gain
+        best = 0.5 * length * decrement / shortfall if shortfall > 0 else 0.0
+        length *= min(max(best, 0.2), 0.5)
+        theta = point.theta + length * step
+        gain = problem.value(theta) - point.value
+        if gain > 1e-4 * length * decrement and (sums := problem.sums(theta)).is_finite:
+            return point.moved(theta, sums, "newton", decrement), length
+    return None, 0.0
+
+
+def _stretch(problem: Problem, theta: Floats, step: Floats, value: float) -> Floats:
+    """Far up an exponential, Newton's step is one unit however far there is to go."""
+    while (further := problem.value(theta + 2 * step)) > value + problem.totals.weight:
+        step, value = 2 * step, further
+    return theta + step
+
+
+def _leave_saddle(problem: Problem, point: Point, inverse: Inverse) -> Point | None:
+    """The score also vanishes at a saddle, where symmetric data can lead a start."""
+    if not len(inverse.curvatures) or inverse.curvatures[0] > -1e-7:
+        return None
+    axis = inverse.axes[:, 0] / np.linalg.norm(inverse.axes[:, 0])
+    direction = np.concatenate([axis, -(axis @ inverse.regression).ravel()])
+    for length in (1, -1, 0.1, -0.1):
+        theta = point.theta + length * direction
+        if problem.value(theta) > point.value + problem.totals.rounding + 1e-8:
+            return point.moved(theta, problem.sums(theta), "newton")
+    return None
+
+
+def hold_at(
+    problem: Problem, point: Point, functional: Floats, value: float, control: Control
+) -> Point:
+    """The best fit with `functional @ core` held at a value, reached from a nearby fit.
+
+    `point.freedom` must leave the functional free; the result keeps that freedom.
+    """
+    size = problem.layout.core_size
+    gap = value - functional @ point.theta[:size]
+    padded = np.pad(functional, (0, problem.layout.size - size))
+    ways = [padded]
+    if point.sums.is_finite:
+        # Along the tangent the others adjust as the quadratic approximation would have them.
+        ways.append(invert(point.sums, point.freedom, problem.totals.unit).solve(padded))
+    trials = [point.theta + gap * way / (padded @ way) for way in ways if padded @ way]
+    start = max(trials, key=lambda theta: np.nan_to_num(problem.value(theta), nan=-np.inf))
+    held = Point.at(problem, start, point.freedom.holding(functional[None]))
+    return replace(ascend(problem, held, control), freedom=point.freedom)

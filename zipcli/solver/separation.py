@@ -1,0 +1,86 @@
+"""The geometry of separation: cones of directions d with constraints @ d >= 0."""
+
+from typing import Any
+
+import numpy as np
+
+from zipcli.arrays import Floats
+
+# In orthonormal columns a real movement is of order 1, and rounding of order 1e-15.
+MOVES = 1e-7
+_ROWS_PER_PROGRAM = 500
+
+
+def separating_direction(constraints: Floats, guess: Floats) -> Floats:
+    """A unit direction that makes as many constraints as possible strict, or else zeros."""
+    constraints = constraints[(np.abs(constraints) > MOVES).any(axis=1)]
+    if not constraints.size:
+        return np.zeros_like(guess)
+    # Usually the fit is already on its way, and no linear program is needed.
+    for direction in (guess, constraints.mean(axis=0)):
+        length = np.linalg.norm(direction)
+        if length and (constraints @ direction).min() > 100 * MOVES * length:
+            return np.asarray(direction / length)
+    if len(guess) == 1:
+        return np.zeros_like(guess)
+    constraints = _distinct(constraints)
+    chosen = np.argsort(constraints @ guess)[:_ROWS_PER_PROGRAM]
+    while True:
+        direction = _widest(constraints[chosen])
+        slope = constraints @ direction
+        slope[chosen] = 0
+        broken = np.argsort(slope)[: min(_ROWS_PER_PROGRAM, int((slope < -MOVES).sum()))]
+        if not len(broken):
+            return direction
+        chosen = np.concatenate([chosen, broken])
+
+
+def _distinct(constraints: Floats) -> Floats:
+    units = constraints / np.linalg.norm(constraints, axis=1, keepdims=True)
+    return np.asarray(units[np.unique(units.round(9), axis=0, return_index=True)[1]])
+
+
+def _widest(constraints: Floats) -> Floats:
+    """Maximise the sum of margins t, where 0 <= t <= 1 and t <= constraints @ d."""
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    rows, size = constraints.shape
+    margins: Any = sparse.hstack([sparse.csr_array(-constraints), sparse.eye_array(rows)])
+    result = linprog(
+        np.concatenate([np.zeros(size), -np.ones(rows)]),
+        A_ub=margins,
+        b_ub=np.zeros(rows),
+        bounds=[(-1e5, 1e5)] * size + [(0, 1)] * rows,
+    )
+    if result.x is None or result.x[size:].max() < 0.5:
+        return np.zeros(size)
+    direction = result.x[:size]
+    # The program is only as exact as its tolerance, and the push will magnify any error.
+    level = constraints[result.x[size:] < 0.5]
+    if len(level):
+        _, sizes, rotation = np.linalg.svd(level, full_matrices=False)
+        binding = rotation[sizes > MOVES]
+        direction = direction - binding.T @ (binding @ direction)
+    length = np.linalg.norm(direction)
+    return direction / length if length > MOVES else np.zeros(size)
+
+
+def forced_signs(constraints: Floats, functionals: Floats) -> list[int]:
+    """For each functional, +1 or -1 if it has that sign throughout the open cone, else 0.
+
+    By Farkas' lemma, that is when it, or its negative, is a nonnegative mix of the constraints.
+    """
+    constraints = constraints[(np.abs(constraints) > MOVES).any(axis=1)]
+    if not constraints.size:
+        return [0] * len(functionals)
+    if constraints.shape[1] == 1:
+        return [int(np.sign(row[0] * constraints.sum())) for row in functionals]
+    from scipy.optimize import nnls
+
+    edges = _distinct(constraints).T
+
+    def in_cone(vector: Floats) -> bool:
+        return bool(nnls(edges, vector / np.linalg.norm(vector), maxiter=10_000)[1] < 1e-6)
+
+    return [int(in_cone(row)) - int(in_cone(-row)) for row in functionals]
