@@ -1,0 +1,187 @@
+"""Delimited text. Cells are kept as text, exactly as typed; columns find their own types."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from zipcli.arrays import Mask
+from zipcli.data.arrow import Cells, matches
+from zipcli.data.column import Conventions
+from zipcli.data.decoding import as_utf8
+from zipcli.data.numbers import decimal_mark_shown, looks_like_number
+from zipcli.data.sniffing import (
+    DELIMITERS,
+    Record,
+    delimiter_named,
+    find_header,
+    first_records,
+    guess_delimiter,
+    records,
+    usual_width,
+)
+from zipcli.data.table import Table
+from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
+from zipcli.settings.options import Settings
+
+_SAMPLE_BYTES = 1 << 18
+_LINE_END = re.compile(rb"\r\n|\r|\n")
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The lines below the header."""
+
+    content: bytes
+    first_line: int
+    delimiter: str
+    width: int
+    source: str
+
+
+def read_delimited(content: bytes, settings: Settings, source: str) -> Table:
+    content, encoding_guess = as_utf8(content, settings.encoding, source)
+    guesses = [encoding_guess] if encoding_guess else []
+    skipped = settings.skip or 0
+    content = _after_lines(content, skipped)
+    delimiter = delimiter_named(settings.delimiter) if settings.delimiter else None
+    if declared := re.match(rb'"?sep=([!#-~\t])"?[,;\t]*(\r\n|\r|\n)', content, re.IGNORECASE):
+        delimiter = delimiter or declared[1].decode()
+        content, skipped = content[declared.end() :], skipped + 1
+    sample = _sample(content)
+    if delimiter is None:
+        delimiter = guess_delimiter(sample)
+        name = next(name for name, mark in DELIMITERS.items() if mark == delimiter)
+        if delimiter != "," and delimiter in sample:
+            guesses.append(f"{name}s between cells (--delimiter)")
+    rows = first_records(sample, delimiter)
+    if not rows:
+        raise ZipfitError(f"{source} is empty. It needs a line of column names, then the data.")
+    place = 0 if settings.skip is not None else find_header(rows)
+    header, rows = rows[place], rows[place + 1 :]
+    if place:
+        guesses.append(f"the header on line {skipped + header.line + 1} (--skip)")
+    headers = [cell.strip() for cell in header.cells]
+    if _has_row_names(header, rows, delimiter, sample):
+        headers.insert(0, "")
+        guesses.append("row names in an unnamed first column")
+    body = _after_lines(content, header.next_line)
+    lines = _Body(body, skipped + header.next_line, delimiter, len(headers), source)
+    columns = _read_fast(lines, sample) or _read_carefully(lines)
+    decimal = settings.decimal or decimal_mark_shown(cell for row in rows for cell in row.cells)
+    if decimal == "comma" and not settings.decimal:
+        guesses.append("decimal commas (--decimal)")
+    conventions = Conventions(
+        settings.na, settings.not_na, decimal, not decimal and delimiter != ","
+    )
+    return tidy_table(headers, columns, source, conventions, guesses)
+
+
+def tidy_table(
+    headers: list[str],
+    columns: list[Cells],
+    source: str,
+    conventions: Conventions,
+    guesses: list[str],
+) -> Table:
+    """A table without the empty rows and nameless empty columns that spreadsheets leave."""
+    kept = [i for i, name in enumerate(headers) if name or not _is_blank(columns[i]).all()]
+    headers, columns = [headers[i] for i in kept], [columns[i] for i in kept]
+    empty = np.ones(len(columns[0]), dtype=bool)
+    for cells in columns:
+        if not (empty := empty & _is_blank(cells)).any():
+            break
+    else:
+        columns = [cells.filter(pa.array(~empty)) for cells in columns]
+    notices = [Notice(NOTE, f"Read {source} with {listed(guesses)}.")] if guesses else []
+    size = len(columns[0])
+    last_row = [str(cells[size - 1].as_py()).strip() for cells in columns] if size else []
+    if totals := [x for x in last_row if re.fullmatch(r"(grand )?totals?:?|sum:?", x.casefold())]:
+        message = (
+            f"Row {size}, the last, says {totals[0]!r}. It is read as data: if it sums the other "
+            "rows, remove it."
+        )
+        notices.append(Notice("total_row", message))
+    return Table(headers, size, columns.__getitem__, source, conventions, notices=notices)
+
+
+def _is_blank(cells: Cells) -> Mask:
+    return matches(cells, r"\s*")
+
+
+def _after_lines(content: bytes, lines: int) -> bytes:
+    position = 0
+    for _ in range(lines):
+        if (end := _LINE_END.search(content, position)) is None:
+            return b""
+        position = end.end()
+    return content[position:]
+
+
+def _sample(content: bytes) -> str:
+    """Whole lines from the start: enough for a header and some rows, however wide they are."""
+    size = _SAMPLE_BYTES
+    while size < len(content) and len(_LINE_END.findall(content, 0, size)) < 5:
+        size *= 4
+    end = _LINE_END.search(content, size)
+    return content[: end.end() if end else None].decode()
+
+
+def _has_row_names(header: Record, rows: Sequence[Record], delimiter: str, sample: str) -> bool:
+    """R writes a header one cell short. So does a file whose decimal commas split its cells."""
+    if not rows or usual_width(rows) != len(header.cells) + 1:
+        return False
+    names = [row.cells[0] for row in rows]
+    if len(set(names)) < len(names) or not any(row.cells[-1].strip() for row in rows):
+        return False
+    return delimiter != "," or f'"{names[0]}",' in sample or not looks_like_number(names[0])
+
+
+def _read_fast(body: _Body, sample: str) -> list[Cells] | None:
+    """Arrow's reader, for files on which it is sure to be right."""
+    has_quotes = b'"' in body.content
+    if body.delimiter == " " or (has_quotes and (' "' in sample or b', "' in body.content)):
+        return None
+    names = [str(index) for index in range(body.width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(body.content),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=body.delimiter, newlines_in_values=has_quotes),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if has_quotes:
+        # A stray quote swallows the lines after it without a word.
+        trimmed = body.content.rstrip()
+        if table.num_rows != (trimmed.count(b"\n") or trimmed.count(b"\r")) + 1:
+            return None
+    return list(table.columns)
+
+
+def _read_carefully(body: _Body) -> list[Cells]:
+    rows, width = [], body.width
+    try:
+        for record in records(body.content.decode(), body.delimiter, strict=True):
+            cells = record.cells
+            if len(cells) < width or any(cell.strip() for cell in cells[width:]):
+                raise ZipfitError(
+                    f"Line {body.first_line + record.line + 1} of {body.source} has "
+                    f"{counted(len(cells), 'cell')}, and the header has {width}: "
+                    f"{body.delimiter.join(cells)[:60]!r}. Correct or remove that line; a cell "
+                    "that holds the delimiter needs quotes. If the header or the delimiter was "
+                    "misjudged, use --skip or --delimiter."
+                )
+            rows.append(cells[:width])
+    except csv.Error as error:
+        raise ZipfitError(
+            f"Line {body.first_line + error.args[0] + 1} of {body.source} has a quote that is not "
+            "closed where its cell ends. Close it, or double any quote inside the cell."
+        ) from None
+    columns = zip(*rows, strict=True) if rows else [()] * width
+    return [pa.chunked_array([pa.array(cells, pa.string())]) for cells in columns]

@@ -1,0 +1,167 @@
+"""Row filters: comparisons joined by and, or and not. They are parsed here, never run as code.
+
+A comparison with a missing value is neither true nor false, so `not` does not let it through.
+"""
+
+import operator
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from zipcli.arrays import Floats, Mask
+from zipcli.data.column import Column, natural_order, number_label
+from zipcli.data.scanner import Scanner
+from zipcli.data.table import Table
+from zipcli.messages import nearest
+
+_COMPARISONS = {
+    "==": operator.eq,
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<>": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+_MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
+_STOPS = "=!<>()[],&|"
+_END_OF_WORD = r"(?![\w.])"
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?" + _END_OF_WORD
+
+# Truth is 1, falsehood 0 and the unknown 1/2: and is then min, or is max, and not is 1 - x.
+Truth = Floats
+
+
+@dataclass(frozen=True)
+class _Literal:
+    value: float | str
+    position: int
+
+
+def passing_rows(condition: str, table: Table, check_levels: bool = True) -> Mask:
+    """`check_levels` refuses a level that its column lacks, as it is probably misspelt."""
+    parser = _Parser(Scanner(condition, "--filter", table), check_levels)
+    truth = parser.either()
+    if parser.scanner.peek():
+        raise parser.scanner.error("expected 'and', 'or' or the end here.")
+    return np.asarray(truth == 1)
+
+
+@dataclass
+class _Parser:
+    scanner: Scanner
+    check_levels: bool
+
+    def either(self) -> Truth:
+        truth = self.both()
+        while self.scanner.take(rf"or{_END_OF_WORD}|\|\|?"):
+            truth = np.maximum(truth, self.both())
+        return truth
+
+    def both(self) -> Truth:
+        truth = self.negation()
+        while self.scanner.take(rf"and{_END_OF_WORD}|&&?"):
+            truth = np.minimum(truth, self.negation())
+        return truth
+
+    def negation(self) -> Truth:
+        scanner, negated = self.scanner, False
+        while scanner.take(rf"not{_END_OF_WORD}|!(?!=)"):
+            negated = not negated
+        opened_at = scanner.position
+        if scanner.open_bracket():
+            truth = self.either()
+            scanner.close_bracket(opened_at)
+        else:
+            truth = self.comparison()
+        return 1 - truth if negated else truth
+
+    def comparison(self) -> Truth:
+        scanner, left = self.scanner, self.operand()
+        if membership := scanner.take(rf"(not\s+)?in{_END_OF_WORD}|%in%"):
+            truth = np.max([self.compare(left, "==", item) for item in self.items()], axis=0)
+            return np.asarray(1 - truth if membership.lower().startswith("not") else truth)
+        truths = []
+        while symbol := scanner.take("|".join(_COMPARISONS)):  # 0 < x <= 5 is a chain
+            right = self.operand(after=left)
+            truths.append(self.compare(left, symbol, right))
+            left = right
+        if not truths:
+            raise scanner.error("expected a comparison here: ==, !=, <, <=, >, >= or in.")
+        return np.asarray(np.min(truths, axis=0))
+
+    def items(self) -> list[Column | _Literal]:
+        scanner = self.scanner
+        if not scanner.take(r"c?\(|\["):
+            raise scanner.error("expected a list in brackets here, as in (1, 2).")
+        items = [self.operand()]
+        while scanner.take(",") and scanner.peek() not in ")]":
+            items.append(self.operand())
+        if not scanner.take(r"[)\]]"):
+            raise scanner.error("expected a comma or the list's closing bracket here.")
+        return items
+
+    def operand(self, after: Column | _Literal | None = None) -> Column | _Literal:
+        scanner = self.scanner
+        next_character, start = scanner.peek(), scanner.position
+        if number := scanner.take(_NUMBER):
+            return _Literal(float(number), start)
+        if next_character and next_character in "'\"":
+            quoted = scanner.take(f"{next_character}[^{next_character}]*{next_character}")
+            if quoted is None:
+                raise scanner.error("this quote is never closed.")
+            return _Literal(quoted[1:-1].strip(), start)
+        if name := scanner.known_name(_STOPS):
+            return scanner.table.column(name)
+        if word := scanner.take(rf"(true|false){_END_OF_WORD}"):
+            return _Literal(word, start)
+        word = scanner.take(rf"[^\s{re.escape(_STOPS)}]+")
+        if word is None:
+            raise scanner.error("expected a column, a number or a text in quotes here.")
+        hint = f"If it is a level, put it in quotes: '{word}'."
+        if not (isinstance(after, Column) and not after.is_numeric):
+            hint = nearest(word, scanner.table.names)
+        raise scanner.error(f"{word!r} is no column. {hint}", start)
+
+    def compare(self, left: Column | _Literal, symbol: str, right: Column | _Literal) -> Truth:
+        if isinstance(left, _Literal):
+            if isinstance(right, _Literal):
+                raise self.scanner.error(
+                    "neither side is a column. A name that looks like a number goes in backticks.",
+                    left.position,
+                )
+            return self.compare(right, _MIRRORED.get(symbol, symbol), left)
+        is_equality = symbol not in _MIRRORED
+        if isinstance(right, Column):
+            if is_equality and not (left.is_numeric and right.is_numeric):
+                return _compare_labels(left, symbol, right)
+            return _compare_numbers(left.numbers, symbol, right.numbers)
+        if isinstance(right.value, float) and (left.is_numeric or not is_equality):
+            return _compare_numbers(left.numbers, symbol, left.as_stored(right.value))
+        return self.compare_level(left, symbol, right)
+
+    def compare_level(self, column: Column, symbol: str, literal: _Literal) -> Truth:
+        level = literal.value if isinstance(literal.value, str) else number_label(literal.value)
+        categories = column.categories
+        labels = categories.labels
+        if level.casefold() in ("true", "false"):
+            level = next((x for x in labels if x.casefold() == level.casefold()), level)
+        needs_place = symbol in _MIRRORED and (categories.is_ordered or column.is_numeric)
+        if level not in labels and (needs_place or (self.check_levels and symbol not in _MIRRORED)):
+            problem = f"column {column.name!r} has no level {level!r}. {nearest(level, labels)}"
+            raise self.scanner.error(problem, literal.position)
+        key = {x: i for i, x in enumerate(labels)}.__getitem__ if needs_place else natural_order
+        by_level = [_COMPARISONS[symbol](key(label), key(level)) for label in labels]
+        return np.array([*by_level, 0.5])[categories.codes]
+
+
+def _compare_numbers(left: Floats, symbol: str, right: Floats | float) -> Truth:
+    return np.where(np.isnan(left) | np.isnan(right), 0.5, _COMPARISONS[symbol](left, right))
+
+
+def _compare_labels(left: Column, symbol: str, right: Column) -> Truth:
+    a, b = left.categories, right.categories
+    texts = (np.array([*side.labels, ""], dtype=object)[side.codes] for side in (a, b))
+    return np.where((a.codes < 0) | (b.codes < 0), 0.5, _COMPARISONS[symbol](*texts))

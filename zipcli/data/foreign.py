@@ -1,0 +1,95 @@
+"""Workbooks and other statistical packages' files, through their optional readers."""
+
+import datetime
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from zipcli.data.column import Conventions, number_label
+from zipcli.data.delimited import tidy_table
+from zipcli.data.frames import from_frame
+from zipcli.data.sniffing import Record, find_header
+from zipcli.data.table import Table
+from zipcli.extras import require
+from zipcli.messages import ZipfitError, listed, nearest
+from zipcli.settings.options import Settings
+
+
+def read_workbook(content: bytes, settings: Settings, source: str) -> Table:
+    calamine = require("python_calamine", "excel", f"Reading {source}")
+    book = _guarded(partial(calamine.load_workbook, io.BytesIO(content)), source, "a workbook")
+
+    def rows_of(name: str) -> list[Record]:
+        sheet = _guarded(partial(book.get_sheet_by_name, name), source, "a workbook")
+        rows = enumerate(sheet.to_python(skip_empty_area=False) if sheet.height else [])
+        found = (Record(line, line + 1, [_cell_text(c) for c in row]) for line, row in rows)
+        return [row for row in found if row.line >= (settings.skip or 0) and any(row.cells)]
+
+    names = [_sheet_named(settings.sheet, book.sheet_names)] if settings.sheet else book.sheet_names
+    filled = {name: rows for name in names if (rows := rows_of(name))}
+    if not filled:
+        raise ZipfitError(f"{source} has no data in {listed(map(repr, names))}.")
+    if len(filled) > 1:
+        raise ZipfitError(
+            f"{source} has data in several sheets: {listed(map(repr, filled), most=20)}. Choose "
+            "one with --sheet."
+        )
+    (rows,) = filled.values()
+    place = 0 if settings.skip is not None else find_header(rows)
+    guesses = [f"the header in row {rows[place].line + 1} (--skip)"] if place else []
+    headers = [cell.strip() for cell in rows[place].cells]
+    columns = [
+        pa.chunked_array([[row.cells[index] for row in rows[place + 1 :]]], pa.string())
+        for index in range(len(headers))
+    ]
+    if settings.decimal == "comma":
+        raise ZipfitError(
+            f"--decimal is for text files, and {source} is a workbook. Remove it, and turn any "
+            "numbers that the sheet holds as text into numbers."
+        )
+    conventions = Conventions(settings.na, settings.not_na, settings.decimal)
+    return tidy_table(headers, columns, source, conventions, guesses)
+
+
+def _sheet_named(wanted: str, names: list[str]) -> str:
+    for name in names:
+        if name.casefold() == wanted.casefold():
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise ZipfitError(f"--sheet {wanted!r} is no sheet of the workbook. {nearest(wanted, names)}")
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return number_label(cell)
+    return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)
+
+
+def read_package_file(content: bytes, reader: str, settings: Settings, source: str) -> Table:
+    """Stata, SPSS or SAS, with their variable and value labels."""
+    pyreadstat = require("pyreadstat", "stats", f"Reading {source}")
+    read = partial(getattr(pyreadstat, f"read_{reader}"), io.BytesIO(content))
+    if settings.encoding:
+        read = partial(read, encoding=settings.encoding)
+    frame, about = _guarded(read, source, f"a .{reader} file")
+    table = from_frame(frame, settings, source)
+    table.variable_labels = {k: v for k, v in about.column_names_to_labels.items() if v}
+    table.value_labels = {
+        name: {float(code): text for code, text in labels.items() if not isinstance(code, str)}
+        for name, labels in about.variable_value_labels.items()
+    }
+    return table
+
+
+def _guarded(read: Callable[[], Any], source: str, kind: str) -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return read()
+    except Exception as error:  # the readers raise many kinds for a damaged file
+        raise ZipfitError(f"{source} cannot be read as {kind}: {error}.") from None

@@ -1,0 +1,90 @@
+"""Tables that are typed already: pandas DataFrames, Parquet and Feather."""
+
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from zipcli.data.arrow import Cells
+from zipcli.data.column import Conventions
+from zipcli.data.table import Table
+from zipcli.messages import ZipfitError
+from zipcli.settings.options import Settings
+
+
+def _conventions(settings: Settings) -> Conventions:
+    return Conventions(settings.na, settings.not_na, settings.decimal)
+
+
+def from_frame(frame: Any, settings: Settings, source: str = "the data") -> Table:
+    # Later changes to the user's frame must not reach into a fit that was made from it.
+    import pandas as pd
+
+    frame = frame.copy(deep=int(pd.__version__.partition(".")[0]) < 3)
+    headers = [str(name) for name in frame.columns]
+    cells = partial(_series_cells, frame)
+    table = Table(headers, len(frame), cells, source, _conventions(settings))
+    table.checksum = partial(_frame_checksum, frame)
+    return table
+
+
+def _series_cells(frame: Any, index: int) -> Cells:
+    import pandas as pd
+
+    series = frame.iloc[:, index]
+    if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.categories.dtype.kind == "O":
+        series = series.cat.rename_categories(str)  # pd.cut's intervals, for one
+    try:
+        cells = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, TypeError, OverflowError):  # numbers and text in one column
+        gaps = series.isna()
+        cells = pa.array([None if gap else str(x) for x, gap in zip(series, gaps, strict=True)])
+    return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
+
+
+def _frame_checksum(frame: Any) -> str | None:
+    import hashlib
+
+    import pandas as pd
+
+    try:
+        rows = pd.util.hash_pandas_object(frame, index=False).to_numpy()
+    except TypeError:
+        return None
+    return hashlib.sha256(repr(list(frame.columns)).encode() + rows.tobytes()).hexdigest()
+
+
+def from_arrow(table: Any, settings: Settings, source: str) -> Table:
+    return Table(table.column_names, table.num_rows, table.column, source, _conventions(settings))
+
+
+def read_feather(content: bytes, settings: Settings, source: str) -> Table:
+    import pyarrow.ipc
+
+    try:
+        return from_arrow(pyarrow.ipc.open_file(content).read_all(), settings, source)
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged(source, "Feather", error) from None
+
+
+def read_parquet(where: Any, settings: Settings, source: str) -> Table:
+    """Only the columns that are used are ever read."""
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(where)
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged(source, "Parquet", error) from None
+    headers = file.schema_arrow.names
+
+    def cells(index: int) -> Cells:
+        try:
+            return file.read([headers[index]]).column(0)
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged(source, "Parquet", error) from None
+
+    return Table(headers, file.metadata.num_rows, cells, source, _conventions(settings))
+
+
+def _damaged(source: str, kind: str, error: Exception) -> ZipfitError:
+    return ZipfitError(f"{source} cannot be read as {kind}: {str(error).rstrip('.')}.")

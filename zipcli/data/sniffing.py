@@ -1,0 +1,109 @@
+"""Working out a text table's delimiter and header from its first lines."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from zipcli.data.numbers import looks_like_number
+from zipcli.messages import ZipfitError
+
+# In order of preference: where commas also fit, they are likelier to be decimal marks.
+DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "blank": " "}
+_SAMPLE_RECORDS = 200
+
+
+@dataclass(frozen=True)
+class Record:
+    line: int  # where it starts, from 0
+    next_line: int
+    cells: list[str]
+
+
+def delimiter_named(name: str) -> str:
+    aliases = {"\\t": "\t", "space": " ", "blanks": " ", "pipe": "|"}
+    character = (DELIMITERS | aliases).get(name.casefold(), name)
+    if len(character) != 1 or not character.isascii() or character in '"\r\n\0':
+        raise ZipfitError(
+            f"--delimiter must be {', '.join(DELIMITERS)} or one character, not {name!r}."
+        )
+    return character
+
+
+def records(text: str, delimiter: str, strict: bool = False) -> Iterator[Record]:
+    """The rows that are not blank. With `strict`, a stray quote is an error that has a line."""
+    lines: Iterator[str] = io.StringIO(text, newline="")
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    elif '" ' in text:
+        padding = re.compile(rf'(?<!")" +(?={re.escape(delimiter)}|\r|$)')
+        lines = (padding.sub('"', line) for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = 0
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells):
+                yield Record(line, reader.line_num, cells)
+            line = reader.line_num
+    except csv.Error:
+        if strict:
+            raise csv.Error(line) from None
+
+
+def first_records(text: str, delimiter: str) -> list[Record]:
+    return list(islice(records(text, delimiter), _SAMPLE_RECORDS))
+
+
+def usual_width(rows: Sequence[Record]) -> int:
+    widths = Counter(len(row.cells) for row in rows)
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def guess_delimiter(text: str) -> str:
+    def merit(delimiter: str) -> tuple[bool, float]:
+        rows = first_records(text, delimiter) if delimiter in text else []
+        width = usual_width(rows)
+        if width < 2:
+            return False, 0
+        body = rows[find_header(rows) :]
+        header_fits = len(body[0].cells) >= max(width - 1, 2) and not _is_data(body[0])
+        return header_fits, round(sum(len(row.cells) == width for row in body[1:]) / len(rows), 1)
+
+    candidates = list(DELIMITERS.values())
+    merits = {delimiter: merit(delimiter) for delimiter in candidates}
+    # Blanks also split padded cells and the words of any text, so they are a last resort.
+    marked = max(candidates[:-1], key=merits.__getitem__)
+    if merits[marked][0] and merits[marked][1] >= 0.3:
+        return marked
+    best = max(candidates, key=merits.__getitem__)
+    if merits[best] == (False, 0):
+        return ","
+    header = text.lstrip().partition("\n")[0]
+    if not merits[best][0] and best not in header:  # one column, whose cells hold the mark
+        return next((mark for mark in candidates[:-1] if mark not in text), ",")
+    return best
+
+
+def _is_data(row: Record) -> bool:
+    filled = [cell for cell in row.cells if cell.strip()]
+    return all(map(looks_like_number, filled))
+
+
+def find_header(rows: Sequence[Record]) -> int:
+    """The header's place among the rows, below any titles and comments."""
+    filled = [sum(bool(cell.strip()) for cell in row.cells) for row in rows]
+    typical, width = sorted(filled)[len(filled) // 2], usual_width(rows)
+    for index, row in enumerate(rows[:30]):
+        if _is_data(row) and index:
+            return index - 1
+        below = rows[index + 1] if index + 1 < len(rows) else None
+        header_below = below is not None and not any(map(looks_like_number, below.cells))
+        set_apart = below is not None and (below.line > row.next_line or row.cells[0][:1] == "#")
+        too_few = filled[index] < min(typical, 2) or filled[index] <= typical / 2
+        other_width = len(row.cells) != width and below is not None and len(below.cells) == width
+        if not (too_few or (header_below and (set_apart or other_width))):
+            return index
+    return 0

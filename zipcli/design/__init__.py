@@ -1,0 +1,1 @@
+"""Codings, terms, and the recipe that turns rows into matrices."""

@@ -1,0 +1,215 @@
+"""From settings to a recipe: first its terms, from the columns' names and types alone, and then
+the levels and constants that it learns from the rows that are used."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.data.scanner import Scanner
+from zipcli.data.table import Table
+from zipcli.design.coding import FULL
+from zipcli.design.expression import column
+from zipcli.design.features import Factor, Feature, Inputs, Numeric
+from zipcli.design.recipe import PART_NAMES, Part, Recipe
+from zipcli.design.terms import custom_terms, standard_terms
+from zipcli.design.variables import Mention, Typist, read_list, with_coding
+from zipcli.limits import MAX_COLUMNS, MAX_COUNT, too_many_columns
+from zipcli.messages import NOTE, Notice, ZipfitError, flag, listed
+from zipcli.models.jet import COUNT, ZERO
+from zipcli.settings.options import Settings
+
+_ROLE_KEYS = (
+    "exposure",
+    "offset",
+    "z_offset",
+    "freq",
+    "weights",
+    "cluster",
+    "x_absorb",
+    "z_absorb",
+)
+
+
+def draft_recipe(
+    settings: Settings,
+    table: Table,
+    is_categorical: Callable[[str], bool] | None = None,
+    drop_idle_bar: bool = False,
+) -> Recipe:
+    """`drop_idle_bar` lets one formula serve models with and without zero terms."""
+    typist = Typist(
+        table, settings.coding, is_categorical or (lambda name: table.column(name).is_categorical())
+    )
+    roles = {
+        key: table.resolve(name, flag(key))
+        for key in _ROLE_KEYS
+        if (name := getattr(settings, key))
+    }
+    trials = _trials(settings, table)
+    y = _response(settings.y, typist) if settings.y else None
+    if settings.formula:
+        reserved = {*roles.values(), str(trials)}
+        y, count, zero = _from_formula(settings, typist, y, reserved, drop_idle_bar)
+    else:
+        count, zero = (_from_lists(settings, side, typist) for side in "xz")
+    assert y is not None
+    if settings.zeros == "tau":
+        zero = Part(((),) if settings.tau_form == "linear" else ())
+    elif settings.zeros == "modified":
+        zero = _cells(zero)
+    parts = {COUNT: _completed(count, roles.get("x_absorb"), roles.get("offset"), True)}
+    if settings.zeros not in ("none", "truncated"):
+        extras = roles.get("z_absorb"), roles.get("z_offset"), settings.exposure_in_zero
+        parts[ZERO] = _completed(zero, *extras)
+    for channel, part in parts.items():
+        if not (part.terms or part.absorb or (channel == ZERO and settings.zeros == "tau")):
+            raise ZipfitError(
+                f"The {PART_NAMES[channel]} part has neither an intercept nor a variable, so "
+                "there is nothing to fit. Keep its intercept."
+            )
+    recipe = Recipe(y, parts, roles.get("exposure"), trials)
+    if y in recipe.factors or y in recipe.numeric_columns:
+        raise ZipfitError(
+            f"{y!r} is the counts, so it cannot also help to explain them. Remove it."
+        )
+    return recipe
+
+
+def _response(text: str, typist: Typist) -> str:
+    if found := typist.table.find(text):
+        return found
+    if len(pieces := text.replace(",", " ").split()) > 1 and all(map(typist.table.find, pieces)):
+        raise ZipfitError("--y names one column. To fit several in turn, use zipfit batch.")
+    return typist.table.resolve(text, "--y")
+
+
+def _trials(settings: Settings, table: Table) -> str | float | None:
+    if settings.trials is None or table.find(settings.trials):
+        return settings.trials and table.find(settings.trials)
+    try:
+        number = float(settings.trials)
+    except ValueError:
+        return table.resolve(settings.trials, "--trials")
+    if not (1 <= number <= MAX_COUNT and number.is_integer()):
+        raise ZipfitError(f"--trials must be a column or a whole number from 1, not {number:g}.")
+    return number
+
+
+def _from_formula(
+    settings: Settings, typist: Typist, y: str | None, reserved: set[str], drop_idle_bar: bool
+) -> tuple[str, Part, Part]:
+    from zipcli.design.formula import read_formula
+
+    formula = read_formula(str(settings.formula), typist, y, reserved)
+    if not (y or formula.y) or (y and formula.y and y != formula.y):
+        raise ZipfitError("Name the counts once: before the formula's ~, or with --y.")
+    if formula.zero is not None and not (settings.has_zero_terms or drop_idle_bar):
+        raise ZipfitError(
+            f"--zeros {settings.zeros} has no zero terms. Remove the formula's bar and the rest."
+        )
+    same_in_both = Part(((),)) if settings.zeros == "modified" else formula.count
+    return str(y or formula.y), formula.count, formula.zero or same_in_both
+
+
+def _from_lists(settings: Settings, side: str, typist: Typist) -> Part:
+    mentions: dict[str, Mention] = {}
+
+    def remember(mention: Mention, source: str) -> Mention:
+        known = mentions.setdefault(mention.name, mention)
+        old, new = ((m.scheme, m.reference) for m in (known, mention))
+        if any(old) and any(new) and old != new:
+            raise ZipfitError(f"{source} gives {mention.name!r} a second coding. Keep one.")
+        if mention.is_declared_categorical and not any(old):
+            mentions[mention.name] = mention
+        return mentions[mention.name]
+
+    for key in (side, "xz", f"{side}_cat"):
+        for mention in read_list(getattr(settings, key), flag(key), typist):
+            declared = mention.is_declared_categorical or key.endswith("_cat")
+            remember(replace(mention, is_declared_categorical=declared), flag(key))
+    max_order, source = getattr(settings, f"{side}_max_order"), flag(f"{side}_model")
+
+    def read_feature(scanner: Scanner) -> Feature:
+        mention = with_coding(scanner.name("+*|(),"), scanner, typist)
+        return typist.feature(remember(mention, source))
+
+    if model := getattr(settings, f"{side}_model"):
+        # The first reading gathers the codings, which hold wherever in the model they stand.
+        for _ in range(2):
+            terms = custom_terms(Scanner(model, source, typist.table), read_feature, max_order)
+        used = {feature.label for term in terms for feature in term}
+        if unused := [name for name in mentions if name not in used]:
+            message = f"{source} leaves out {listed(unused)}."
+            typist.table.notices.append(Notice(NOTE, message))
+    else:
+        features = [typist.feature(mention) for mention in mentions.values()]
+        kind = getattr(settings, f"{side}_terms")
+        terms = standard_terms(features, kind, max_order, f"--{side}-terms {kind}")
+    return Part(tuple(terms if getattr(settings, f"no_{side}_intercept") else [(), *terms]))
+
+
+def _cells(part: Part) -> Part:
+    """The zero-modified model's p: one for each combination of levels."""
+    for feature in (*part.features, *part.offsets):
+        if not isinstance(feature, Factor):
+            raise ZipfitError(
+                f"With --zeros modified, p varies only by categories, and {feature.label!r} is "
+                "numeric. List it with --z-cat, or use --zeros hurdle."
+            )
+    return Part((tuple(dict.fromkeys(Factor(feature.label, FULL) for feature in part.features)),))
+
+
+def _completed(part: Part, absorb: str | None, offset: str | None, has_exposure: bool) -> Part:
+    offsets = part.offsets + ((Numeric(offset, column(offset)),) if offset else ())
+    if absorb:
+        part = replace(part.without(()), absorb=Factor(absorb))
+    return replace(part, offsets=offsets, has_exposure=has_exposure)
+
+
+def learn_recipe(
+    draft: Recipe,
+    settings: Settings,
+    levels: Mapping[str, Mapping[str, float]],
+    fitted_rows: Callable[[], tuple[Inputs, Floats]],
+) -> Recipe:
+    """`levels` has each categorical column's levels, in order, with their frequencies."""
+
+    def learned(feature: Feature) -> Feature:
+        if isinstance(feature, Factor):
+            return feature.learned(levels[feature.label], settings.reference)
+        return feature.learned(*fitted_rows()) if feature.curve else feature
+
+    parts = {channel: part.changing_features(learned) for channel, part in draft.parts.items()}
+    if (width := sum(part.width for part in parts.values())) > MAX_COLUMNS:
+        raise too_many_columns("The model", f"{width:,}, more")
+    return replace(draft, parts=parts)
+
+
+def coding_notes(recipe: Recipe) -> Iterator[Notice]:
+    for channel, part in recipe.parts.items():
+        factors = [feature for feature in part.features if isinstance(feature, Factor)]
+        for factor in factors:
+            if factor.scheme == "P" and _is_uneven(factor.levels):
+                yield Notice(
+                    NOTE,
+                    f"Polynomial coding takes the levels of {factor.label!r} as evenly spaced, "
+                    f"and {listed(factor.levels)} are not.",
+                )
+        coded = [factor.label for factor in factors if factor.scheme != FULL]
+        if coded and len(coded) == len(factors) and not (part.has_intercept or part.absorb):
+            yield Notice(
+                NOTE,
+                f"The {PART_NAMES[channel]} part has no intercept, but {listed(coded)} still "
+                "gets one column fewer than it has levels, as in NCSS. For a coefficient for every "
+                "level, use --formula with - 1.",
+            )
+
+
+def _is_uneven(levels: tuple[str, ...]) -> bool:
+    try:
+        gaps = np.diff([float(level) for level in levels])
+    except ValueError:
+        return False
+    return not np.allclose(gaps, gaps[0], atol=0)

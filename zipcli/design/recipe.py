@@ -1,0 +1,178 @@
+"""The recipe: plain data that turns any rows into the same design columns."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.design import expression
+from zipcli.design.features import Factor, Feature, Inputs, Numeric
+from zipcli.models.jet import COUNT, ZERO, Channel
+
+Term = tuple[Feature, ...]  # a product; the intercept is the empty one
+PART_NAMES = {COUNT: "count", ZERO: "zero"}
+INTERCEPT = "Intercept"
+
+
+def term_name(term: Term, show: Callable[[str], str] = str) -> str:
+    return "*".join(show(feature.label) for feature in term) or INTERCEPT
+
+
+def term_width(term: Term) -> int:
+    return math.prod(len(feature.suffixes) for feature in term)
+
+
+@dataclass(frozen=True)
+class Part:
+    terms: tuple[Term, ...] = ()
+    absorb: Factor | None = None
+    offsets: tuple[Numeric, ...] = ()
+    has_exposure: bool = False
+
+    @property
+    def has_intercept(self) -> bool:
+        return self.terms[:1] == ((),)
+
+    @property
+    def width(self) -> int:
+        return sum(map(term_width, self.terms))
+
+    @property
+    def features(self) -> list[Feature]:
+        """Those of the terms, each once."""
+        return list(dict.fromkeys(feature for term in self.terms for feature in term))
+
+    @cached_property
+    def spans(self) -> dict[Term, slice]:
+        """Each term's columns."""
+        spans, start = {}, 0
+        for term in self.terms:
+            spans[term] = slice(start, start := start + term_width(term))
+        return spans
+
+    def column_names(self, show: Callable[[str], str] = str) -> list[str]:
+        names = list(self._names(show))
+        if max(Counter(names).values(), default=1) == 1:
+            return names
+        # A column called Intercept, or a*b beside the product of a and b.
+        plain = {f.label for f in self.features if f.label.isidentifier()} - {INTERCEPT}
+        return list(self._names(lambda label: show(label) if label in plain else f"`{label}`"))
+
+    def _names(self, show: Callable[[str], str]) -> Iterator[str]:
+        for term in self.terms:
+            pieces = [
+                [show(f.label) + ("" if suffix is None else f"[{suffix}]") for suffix in f.suffixes]
+                for f in term
+            ]
+            yield from ("*".join(names) or INTERCEPT for names in product(*pieces))
+
+    def matrix(self, inputs: Inputs) -> Floats:
+        """Columns by rows."""
+        columns = {feature: feature.columns(inputs) for feature in self.features}
+        matrix = np.empty((self.width, inputs.size))
+        for term, span in self.spans.items():
+            values = columns[term[0]] if term else np.ones((1, 1))
+            for feature in term[1:]:
+                values = (values[:, None] * columns[feature]).reshape(
+                    len(values) * len(columns[feature]), inputs.size
+                )
+            matrix[span] = values
+        return matrix
+
+    def without(self, term: Term) -> "Part":
+        return replace(self, terms=tuple(other for other in self.terms if other != term))
+
+    def changing_features(self, change: Callable[[Any], Any]) -> "Part":
+        changed = {feature: change(feature) for feature in self.features}
+        return replace(
+            self,
+            terms=tuple(tuple(changed[feature] for feature in term) for term in self.terms),
+            absorb=self.absorb and change(self.absorb),
+        )
+
+
+@dataclass(frozen=True)
+class Recipe:
+    y: str
+    parts: dict[Channel, Part]
+    exposure: str | None = None
+    trials: str | float | None = None
+
+    @property
+    def factors(self) -> dict[str, Factor]:
+        """A factor for each categorical column. All that share a column share its levels."""
+        found = [f for part in self.parts.values() for f in (*part.features, part.absorb)]
+        return {feature.label: feature for feature in found if isinstance(feature, Factor)}
+
+    @property
+    def numeric_columns(self) -> list[str]:
+        """The columns that a prediction needs as numbers."""
+        found = [f for part in self.parts.values() for f in (*part.features, *part.offsets)]
+        numeric = [feature for feature in found if isinstance(feature, Numeric)]
+        names = [name for feature in numeric for name in feature.names]
+        names += [name for name in (self.exposure, self.trials) if isinstance(name, str)]
+        return list(dict.fromkeys(names))
+
+    def with_part(self, channel: Channel, part: Part) -> "Recipe":
+        return replace(self, parts={**self.parts, channel: part})
+
+    def offset(self, channel: Channel, inputs: Inputs, exposure: float | None = None) -> Any:
+        """The part's offset, or None. `exposure` stands in for the rows' own."""
+        part = self.parts[channel]
+        pieces = [offset.columns(inputs)[0] for offset in part.offsets]
+        if part.has_exposure and exposure is not None:
+            pieces.append(np.full(inputs.size, math.log(exposure)))
+        elif part.has_exposure and self.exposure:
+            pieces.append(np.log(inputs.numbers[self.exposure]))
+        return sum(pieces) if pieces else None
+
+    def trials_of(self, inputs: Inputs) -> Floats | None:
+        if isinstance(self.trials, str):
+            return inputs.numbers[self.trials]
+        return None if self.trials is None else np.full(inputs.size, self.trials)
+
+    def to_json(self) -> dict[str, Any]:
+        parts = {PART_NAMES[channel]: _part_to_json(part) for channel, part in self.parts.items()}
+        return {"y": self.y, "exposure": self.exposure, "trials": self.trials, "parts": parts}
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> "Recipe":
+        parts = {
+            channel: _part_from_json(data["parts"][name])
+            for channel, name in PART_NAMES.items()
+            if name in data["parts"]
+        }
+        return Recipe(data["y"], parts, data["exposure"], data["trials"])
+
+
+def _part_to_json(part: Part) -> dict[str, Any]:
+    place = {feature: index for index, feature in enumerate(part.features)}
+    return {
+        "features": [asdict(feature) for feature in place],
+        "terms": [[place[feature] for feature in term] for term in part.terms],
+        "absorb": part.absorb and asdict(part.absorb),
+        "offsets": [asdict(offset) for offset in part.offsets],
+        "has_exposure": part.has_exposure,
+    }
+
+
+def _feature_from_json(data: dict[str, Any]) -> Any:
+    if "levels" in data:
+        return Factor(**{**data, "levels": tuple(data["levels"])})
+    return Numeric(**{**data, "expression": expression.from_json(data["expression"])})
+
+
+def _part_from_json(data: dict[str, Any]) -> Part:
+    features = [_feature_from_json(feature) for feature in data["features"]]
+    return Part(
+        tuple(tuple(features[index] for index in term) for term in data["terms"]),
+        data["absorb"] and _feature_from_json(data["absorb"]),
+        tuple(_feature_from_json(offset) for offset in data["offsets"]),
+        data["has_exposure"],
+    )
