@@ -1,0 +1,88 @@
+"""One fit and everything that can be worked out from it, each piece when first asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from zipcli.data.table import Table
+from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of
+from zipcli.fitting.diagnosis import diagnose
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.prediction import Prediction
+from zipcli.fitting.predictor import Predictor
+from zipcli.fitting.sample import OneSample, Sample
+from zipcli.inference.intervals import Intervals, coefficient_intervals
+from zipcli.inference.selection import Step, select_backward
+from zipcli.messages import Notice
+from zipcli.settings.options import Settings
+
+
+@dataclass(frozen=True)
+class Analysis:
+    settings: Settings
+    estimate: Estimate
+    table: Table  # of a partitioned data set, only its columns and checksum
+    selection: Sequence[Step] = ()
+
+    @staticmethod
+    def of(estimate: Estimate, table: Table) -> "Analysis":
+        settings = estimate.settings
+        if not settings.select:
+            return Analysis(settings, estimate, table)
+        chosen, steps = select_backward(estimate)
+        return Analysis(settings, chosen, table, steps)
+
+    @property
+    def status(self) -> str:
+        return self.estimate.solution.status
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.estimate)
+
+    @cached_property
+    def coefficients(self) -> list[Coefficient]:
+        return coefficients_of(self.estimate, self.limits)
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        return coefficient_intervals(self.estimate, self.coefficients)
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        return Predictor.of(self.estimate, self.limits)
+
+    @property
+    def sample(self) -> Sample:
+        return self.estimate.samples.whole("A row-by-row report or a plot")
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return Prediction(self.predictor, self.table, self.sample.predicted)
+
+    @cached_property
+    def notices(self) -> list[Notice]:
+        found = [*diagnose(self.estimate, self.limits, self.coefficients), *self.intervals.notices]
+        if isinstance(self.estimate.samples, OneSample):
+            unanswered = self.sample.predicted & ~self.sample.used
+            if unanswered.any():
+                found += Prediction(self.predictor, self.table, unanswered).notices()
+        if self.selection:
+            message = (
+                "The terms were chosen with these same data, so the p-values are optimistic and "
+                "the intervals too narrow."
+            )
+            found.append(Notice("after_selection", message))
+        return found
+
+    def label(self, name: str) -> str:
+        """A column as --labels says to show it."""
+        labels = {**self.table.variable_labels, **self._given_labels}
+        if self.settings.labels == "names" or name not in labels:
+            return name
+        return labels[name] if self.settings.labels == "labels" else f"{name} ({labels[name]})"
+
+    @cached_property
+    def _given_labels(self) -> dict[str, str]:
+        given = self.settings.variable_labels or {}
+        return {self.table.resolve(name, "variable_labels"): text for name, text in given.items()}

@@ -1,0 +1,184 @@
+"""The estimate in the user's units: each coefficient has a standard error, or a flag."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.design.recipe import PART_NAMES, Recipe, Term
+from zipcli.fitting.estimate import Estimate
+from zipcli.models.jet import COUNT, DISPERSION, FAR, TAU, ZERO, Channel, Jet, Predictors
+from zipcli.models.zeros import Model, Modified
+from zipcli.solver.blocks import Block
+from zipcli.solver.boundary import Movable, Slack, constraints, movable_rows, spent_slack
+from zipcli.solver.modified import first_step
+from zipcli.solver.problem import Problem
+from zipcli.solver.separation import forced_signs
+
+SHAPE_NAMES = {DISPERSION: "alpha", TAU: "tau"}
+_FLAG_OF_SIGN = {1: "+inf", -1: "-inf", 0: "undetermined"}
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    channel: Channel
+    term: str
+    source: Term | None  # the model term that it belongs to; None for a shape
+    functional: Floats  # of the core; for a shape it gives the solver's scale
+    estimate: float = math.nan
+    std_error: float = math.nan
+    flag: str | None = None
+    slope: float = 1.0  # of the estimate with respect to the functional
+
+    @property
+    def part(self) -> str:
+        return PART_NAMES.get(self.channel, "shape")
+
+
+def column_names(
+    model: Model, recipe: Recipe, channel: Channel, show: Callable[[str], str] = str
+) -> list[str]:
+    part = recipe.parts[channel]
+    if channel == ZERO and isinstance(model, Modified):
+        cells = product(*(feature.suffixes for feature in part.features))
+        return [f"p[{','.join(map(str, cell))}]" if cell else "p" for cell in cells]
+    return part.column_names(show)
+
+
+def prefix(model: Model, channel: Channel) -> str:
+    return {COUNT: f"{model.family.prefix}_", ZERO: "Lg_"}.get(channel, "")
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What is at infinity, or undetermined, in a boundary fit."""
+
+    estimate: Estimate
+
+    @cached_property
+    def slack(self) -> dict[Channel, Slack]:
+        if self.estimate.solution.status != "boundary":
+            return {}
+        found = spent_slack(self._problem, self.estimate.solution.point.theta)
+        return {channel: slack for channel, slack in found.items() if slack}
+
+    @property
+    def _problem(self) -> Problem:
+        problem = self.estimate.problem
+        return first_step(problem) if isinstance(problem.model, Modified) else problem
+
+    @cached_property
+    def rows(self) -> dict[Channel, Movable]:
+        """The rows that each slack moves, signed by the infinity they have reached, if any."""
+        found = {}
+        for channel, slack in self.slack.items():
+            rows = movable_rows(self._problem, self.estimate.solution.point.theta, channel, slack)
+            reached = np.sign(rows.predictor) * (np.abs(rows.predictor) > FAR / 2)
+            found[channel] = replace(rows, sign=reached)
+        return found
+
+    @cached_property
+    def no_inflation(self) -> bool:
+        problem = self.estimate.problem
+        if ZERO not in self.slack and TAU not in self.slack:
+            return False
+        total = problem.maximising(partial(_pi, problem.model)).value(
+            self.estimate.solution.point.theta
+        )
+        return total < 1e-12 * problem.totals.unit
+
+    def flags(self, channel: Channel, functionals: Floats) -> list[str | None]:
+        """`functionals` are unit rows over the core."""
+        flags: list[str | None] = [None] * len(functionals)
+        ridges = self.estimate.solution.ridges
+        if ridges is not None:
+            for index in np.flatnonzero(np.abs(functionals @ ridges.T).max(axis=1) > 1e-4):
+                flags[index] = "undetermined"
+        if channel in self.slack:
+            slack = self.slack[channel]
+            loose = functionals[:, self.estimate.problem.layout.dense[channel]] @ slack.directions
+            lost = np.flatnonzero(np.abs(loose).max(axis=1, initial=0) > 1e-8)
+            if (
+                channel == ZERO
+                and self.no_inflation
+                and self.estimate.recipe.parts[ZERO].has_intercept
+            ):
+                # With no excess zeros, the intercept says so and the slopes have no meaning.
+                signs = [int(self.rows[ZERO].sign[0]) * (index == 0) for index in lost]
+            else:
+                signs = forced_signs(constraints(slack, self.rows[channel]), loose[lost])
+            for index, sign in zip(lost, signs, strict=True):
+                flags[index] = _FLAG_OF_SIGN[sign]
+        return flags
+
+
+def _pi(model: Model, block: Block, at: Predictors) -> Jet:
+    return Jet(model.pi(at).value)
+
+
+def coefficients_of(estimate: Estimate, limits: Limits) -> list[Coefficient]:
+    problem, found = estimate.problem, []
+    for channel in sorted(problem.layout.dense):
+        if channel in SHAPE_NAMES:
+            names, functionals = [SHAPE_NAMES[channel]], problem.layout.unit_vector(channel)[None]
+            sources: list[Term | None] = [None]
+        else:
+            names = column_names(problem.model, estimate.recipe, channel)
+            spans = estimate.recipe.parts[channel].spans.items()
+            sources = [term for term, span in spans for _ in range(span.stop - span.start)]
+            functionals = problem.natural(channel)
+        # As unit rows, so that no unit of measurement can overflow a variance.
+        sizes = np.hypot.reduce(functionals, axis=1, initial=0)
+        units = functionals / np.where(sizes > 0, sizes, 1)[:, None]
+        values = functionals @ estimate.solution.point.theta[: problem.layout.core_size]
+        errors = sizes * np.sqrt(np.maximum(((units @ estimate.covariance.core) * units).sum(1), 0))
+        flags = limits.flags(channel, units)
+        for index, name in enumerate(names):
+            flag = flags[index] if sizes[index] else "aliased"
+            numbers = float(values[index]), float(errors[index])
+            found.append(
+                Coefficient(channel, name, sources[index], functionals[index], *numbers, flag)
+            )
+    found = _with_p_at_bound(estimate, [_with_runaway(estimate, item) for item in found])
+    return [_finished(estimate, item) for item in found]
+
+
+def _with_runaway(estimate: Estimate, item: Coefficient) -> Coefficient:
+    """Flags what moves as the runaway shape does: outwards, or in towards a constraint."""
+    runaway = estimate.solution.runaway
+    if runaway is None or item.flag:
+        return item
+    drift = float(item.functional @ runaway.drift)
+    if item.channel == runaway.channel or abs(drift) > 0.01 * np.linalg.norm(item.functional):
+        return replace(item, flag=_FLAG_OF_SIGN[int(np.sign(drift))])
+    pinned = item.std_error < 1e-3 * np.linalg.norm(item.functional)
+    return replace(item, flag="boundary") if pinned and abs(drift) > 0.1 * item.std_error else item
+
+
+def _with_p_at_bound(estimate: Estimate, items: list[Coefficient]) -> list[Coefficient]:
+    if estimate.p_at_bound is None:
+        return items
+    at_bound = iter(estimate.p_at_bound)
+    cells = [item for item in items if item.channel != ZERO or item.flag != "aliased"]
+    return [
+        replace(item, flag="boundary") if item.channel == ZERO and next(at_bound) else item
+        for item in cells
+    ]
+
+
+def _finished(estimate: Estimate, item: Coefficient) -> Coefficient:
+    """On its natural scale, and without the numbers that do not exist."""
+    if item.channel in SHAPE_NAMES:
+        model = estimate.problem.model
+        value, slope = model.shape(item.channel, item.estimate)
+        item = replace(item, estimate=value, std_error=item.std_error * slope, slope=slope)
+        if item.flag == "-inf" and value >= 0:
+            item = replace(item, estimate=0.0, flag="boundary")
+    if item.flag is None:
+        return item
+    value = item.estimate if item.flag == "boundary" else math.nan
+    return replace(item, estimate=value, std_error=math.nan)

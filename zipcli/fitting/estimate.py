@@ -1,0 +1,153 @@
+"""Posing the solver's problem from a recipe and rows, and solving it."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from zipcli.arrays import Mask
+from zipcli.design.recipe import Recipe
+from zipcli.fitting.sample import Sample, Samples, Survey
+from zipcli.limits import MAX_SECOND_ABSORBED_LEVELS
+from zipcli.messages import ZipfitError, counted
+from zipcli.models import build_model
+from zipcli.models.jet import COUNT, ZERO, Channel
+from zipcli.models.zeros import Model, Modified
+from zipcli.settings.options import Settings
+from zipcli.solver.basis import Basis, cell_basis, find_basis, in_working_columns
+from zipcli.solver.blocks import Store
+from zipcli.solver.climb import Solution
+from zipcli.solver.covariance import Covariance, estimate_covariance
+from zipcli.solver.em import maximise_by_em
+from zipcli.solver.layout import Layout
+from zipcli.solver.modified import fit_in_two_steps
+from zipcli.solver.newton import Control
+from zipcli.solver.problem import Problem, Totals
+from zipcli.solver.search import maximise
+
+
+@dataclass(frozen=True)
+class Estimate:
+    settings: Settings
+    recipe: Recipe
+    samples: Samples
+    survey: Survey
+    problem: Problem
+    solution: Solution
+    p_at_bound: Mask | None = None  # for each cell of a zero-modified model
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.solution.value
+
+    @property
+    def parameters(self) -> int:
+        return self.problem.layout.size
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameters - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        penalty = float(np.log(self.problem.totals.observations))
+        return penalty * self.parameters - 2 * self.log_likelihood
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        clusters = len(cluster_levels(self.survey))
+        return estimate_covariance(
+            self.problem, self.solution.point, self.settings.is_robust, clusters
+        )
+
+    def refitted(self, recipe: Recipe, **changes: object) -> "Estimate":
+        """Another model of the same rows."""
+        settings = self.settings.changed({"method": "newton", **changes})
+        return estimate(settings, recipe, self.samples, self.survey)
+
+
+def model_of(settings: Settings) -> Model:
+    return build_model(
+        settings.family,
+        settings.zeros,
+        settings.zero_link,
+        settings.modelled_state,
+        settings.tau_form,
+    )
+
+
+def control_of(settings: Settings) -> Control:
+    # A looser target would leave the boundary unexamined, and saves next to nothing.
+    return Control(settings.max_iter, min(settings.tol, 1e-6))
+
+
+def cluster_levels(survey: Survey) -> list[str]:
+    return list(survey.levels_used[survey.cluster]) if survey.cluster else []
+
+
+def layout_of(model: Model, recipe: Recipe, bases: dict[Channel, Basis]) -> Layout:
+    widths = {c: bases[c].transform.shape[1] if c in bases else 1 for c in model.channels}
+    absorbed = {channel: part.absorb for channel, part in recipe.parts.items() if part.absorb}
+    groups = {channel: len(factor.levels) for channel, factor in absorbed.items()}
+    shared = len({factor.label for factor in absorbed.values()}) == 1
+    if not shared and min(groups.values(), default=0) > MAX_SECOND_ABSORBED_LEVELS:
+        raise ZipfitError(
+            "When the parts absorb different factors, the smaller may have at most "
+            f"{MAX_SECOND_ABSORBED_LEVELS:,} levels, and here it has {min(groups.values()):,}. "
+            "Absorb the same factor in both parts, or only one."
+        )
+    return Layout.of(widths, groups, shared)
+
+
+def estimate(settings: Settings, recipe: Recipe, samples: Samples, survey: Survey) -> Estimate:
+    levels = cluster_levels(survey)
+    store = samples.store(partial(Sample.blocks, recipe=recipe, cluster_levels=levels))
+    return solve(settings, recipe, samples, survey, pose(model_of(settings), recipe, store))
+
+
+def solve(
+    settings: Settings, recipe: Recipe, samples: Samples, survey: Survey, problem: Problem
+) -> Estimate:
+    solver = maximise_by_em if settings.method == "em" else maximise
+    if isinstance(problem.model, Modified):
+        steps = fit_in_two_steps(problem, control_of(settings), solver)
+        return Estimate(settings, recipe, samples, survey, problem, steps.solution, steps.at_bound)
+    solution = solver(problem, control_of(settings))
+    if not solution.point.sums.is_finite:
+        raise ZipfitError(
+            "The likelihood cannot be computed for these data. An offset far from the log scale, "
+            "or enormous weights, can cause this: check --offset and --weights."
+        )
+    return Estimate(settings, recipe, samples, survey, problem, solution)
+
+
+def pose(model: Model, recipe: Recipe, store: Store) -> Problem:
+    totals = Totals.of(store)
+    if totals.zero_weight == totals.weight:
+        raise ZipfitError(
+            f"All {counted(totals.rows, 'count')} of {recipe.y!r} in the rows used are zero, so "
+            "there is nothing to fit. Check --y and any --filter."
+        )
+    bases: dict[Channel, Basis] = {}
+    for channel, part in recipe.parts.items():
+        count = recipe.parts[COUNT]
+        if channel == ZERO and isinstance(model, Modified):
+            bases[channel] = cell_basis(store, channel)
+        elif channel == ZERO and (part.terms, part.absorb) == (count.terms, count.absorb):
+            bases[channel] = bases[COUNT]
+        else:
+            groups = len(part.absorb.levels) if part.absorb else 0
+            bases[channel] = find_basis(store, channel, part.has_intercept, groups)
+    layout = layout_of(model, recipe, bases)
+    if not layout.width(COUNT) + layout.group_count(COUNT):
+        raise ZipfitError("Every column of the count part is zero. Keep its intercept.")
+    wanted = layout.size + sum(len(basis.aliases) for basis in bases.values())
+    exhausted = any(layout.width(channel) >= totals.observations for channel in bases)
+    if layout.size > totals.observations or (exhausted and wanted > layout.size):
+        raise ZipfitError(
+            f"The model has {counted(wanted, 'parameter')} but only "
+            f"{counted(totals.observations, 'row')} to estimate them from. Use fewer terms."
+        )
+    return Problem(
+        model, store.rewritten(partial(in_working_columns, bases)), layout, bases, totals
+    )

@@ -1,0 +1,175 @@
+"""What a fitted model says of each row of a table. NaN stands where it can say nothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from zipcli.arrays import Floats, Indices, Mask
+from zipcli.data.table import Table
+from zipcli.design.features import Inputs
+from zipcli.fitting.predictor import Predictor, is_steady
+from zipcli.fitting.rows import RowSet
+from zipcli.fitting.sample import UNSEEN, read_inputs
+from zipcli.messages import Notice, counted, listed
+from zipcli.models.distribution import Distribution
+from zipcli.models.jet import COUNT, ZERO, Channel
+from zipcli.models.zeros import Modified
+
+# A limit is stood for by a predictor of FAR or so; past these it is shown as the limit itself.
+_NOTHING, _INFINITE = 1e-40, 1e40
+
+
+def normal_quantile(alpha: float) -> float:
+    return -NormalDist().inv_cdf(alpha / 2)
+
+
+def _snapped(values: Floats) -> Floats:
+    size = np.abs(values)
+    return np.where(size < _NOTHING, 0.0, np.where(size < _INFINITE, values, np.nan))
+
+
+@dataclass(frozen=True)
+class Prediction:
+    predictor: Predictor
+    table: Table
+    wanted: Mask  # rows with complete covariates that are to be predicted
+    exposure: float | None = None  # in place of the rows' own
+
+    def at_exposure(self, exposure: float) -> "Prediction":
+        return replace(self, exposure=exposure)
+
+    @cached_property
+    def _all_inputs(self) -> Inputs:
+        return read_inputs(self.predictor.recipe, self.table)
+
+    @cached_property
+    def _rows(self) -> Indices:
+        """The wanted rows whose levels the model knows."""
+        known = self.wanted.copy()
+        for codes in self._all_inputs.codes.values():
+            known &= codes != UNSEEN
+        return np.flatnonzero(known)
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        inputs = self._all_inputs
+        return inputs if len(self._rows) == inputs.size else inputs.take(self._rows)
+
+    def _distribution_at(self, theta: Floats) -> Distribution:
+        predictor = self.predictor
+        with np.errstate(all="ignore"):
+            at = predictor.predictors(self._inputs, theta, self.exposure)
+            trials = predictor.recipe.trials_of(self._inputs)
+            unusable = ~np.isfinite(sum(at[channel] for channel in predictor.bases))
+            if isinstance(predictor.model, Modified):  # p may be past this row's own bound
+                nonzero = np.exp(predictor.model.family.log_nonzero(at, trials).value)
+                unusable |= at[ZERO] * nonzero > 1 + 1e-9
+        for channel in predictor.bases:
+            at[channel][unusable] = np.nan
+        return Distribution(predictor.model, at, trials)
+
+    @cached_property
+    def _distribution(self) -> Distribution:
+        return self._distribution_at(self.predictor.theta)
+
+    @cached_property
+    def _drifted(self) -> Distribution | None:
+        predictor = self.predictor
+        if predictor.drift is None:
+            return None
+        return self._distribution_at(predictor.drifted_theta)
+
+    def _spread(self, values: Floats) -> Floats:
+        full = np.full(self.table.size, np.nan)
+        full[self._rows] = np.where(np.isnan(self._distribution.at[COUNT]), np.nan, values)
+        return full
+
+    def design(self, channel: Channel) -> Floats:
+        """The part's columns in the user's units."""
+        part = self.predictor.recipe.parts[channel]
+        matrix = np.full((part.width, self.table.size), np.nan)
+        with np.errstate(all="ignore"):
+            matrix[:, self._rows] = part.matrix(self._inputs)
+        return matrix
+
+    def value(self, function: Callable[[Distribution], Floats]) -> Floats:
+        """For every row of the table."""
+        with np.errstate(all="ignore"):
+            values = _snapped(function(self._distribution))
+            if self._drifted is not None:
+                values = np.where(is_steady(values, function(self._drifted)), values, np.nan)
+        return self._spread(values)
+
+    @cached_property
+    def mu(self) -> Floats:
+        return self.value(lambda distribution: distribution.mu)
+
+    @cached_property
+    def pi(self) -> Floats:
+        return self.value(lambda distribution: distribution.pi)
+
+    @cached_property
+    def mean(self) -> Floats:
+        return self.value(lambda distribution: distribution.mean)
+
+    @cached_property
+    def sd(self) -> Floats:
+        return np.asarray(np.sqrt(self.value(lambda distribution: distribution.variance)))
+
+    def probability(self, count: int) -> Floats:
+        return self.value(lambda distribution: distribution.probability(count))
+
+    def posterior(self, y: Floats) -> Floats:
+        return self.value(lambda distribution: distribution.posterior(y[self._rows]))
+
+    def survival(self, count: Floats) -> Floats:
+        return self.value(lambda distribution: distribution.survival(count[self._rows]))
+
+    def pearson(self, y: Floats) -> Floats:
+        """A count that is certain, and as predicted, has the limit of its residual: 0."""
+        raw = y - self.mean
+        with np.errstate(all="ignore"):
+            return np.where((self.sd == 0) & (np.abs(raw) <= 1e-9 * y), 0.0, raw / self.sd)
+
+    def count_interval(self, alpha: float) -> tuple[Floats, Floats]:
+        with np.errstate(all="ignore"):
+            ends = [self._distribution.quantile(share) for share in (alpha / 2, 1 - alpha / 2)]
+        low, high = (np.where(np.isnan(self.sd), np.nan, self._spread(end)) for end in ends)
+        return low, high
+
+    def mean_interval(self, alpha: float) -> tuple[Floats, Floats, Floats]:
+        """The delta method on the log scale: the mean's standard error, and its limits."""
+        predictor = self.predictor
+        with np.errstate(all="ignore"):
+            variance = predictor.per_row(self._inputs, predictor.log_mean_variance, self.exposure)
+            error = self._spread(np.sqrt(variance))
+            error[self.sd == 0] = np.nan  # a mean at its limit has no Wald interval
+            factor = np.exp(normal_quantile(alpha) * error)
+            return self.mean * error, self.mean / factor, _snapped(self.mean * factor)
+
+    def notices(self) -> list[Notice]:
+        """Of the wanted rows that get no prediction."""
+        found, first_row = [], self.table.first_row
+        explained = np.zeros_like(self.wanted)
+        for name, codes in self._all_inputs.codes.items():
+            if (unseen := self.wanted & (codes == UNSEEN)).any():
+                categories, rows = self.table.column(name).categories, RowSet.of(unseen, first_row)
+                levels = [repr(categories.labels[c]) for c in np.unique(categories.codes[unseen])]
+                message = (
+                    f"No prediction for {counted(rows.count, 'row')} ({rows}): no fitted row had "
+                    f"{name} = {listed(levels, last='or')}."
+                )
+                found.append(Notice("unseen_level", message))
+                explained |= unseen
+        rows = RowSet.of(self.wanted & ~explained & np.isnan(self.mean), first_row)
+        if rows.count:
+            message = (
+                f"No prediction for {counted(rows.count, 'row')} ({rows}): the fit does not "
+                "determine a mean there. The rows need a coefficient that is aliased or "
+                "undetermined, or lie where the model or its transforms are not defined."
+            )
+            found.append(Notice("not_predicted", message))
+        return found

@@ -1,0 +1,235 @@
+"""A table's rows as a model sees them, and the blocks that they make for the solver."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from zipcli.arrays import Floats, Indices, Mask
+from zipcli.data.column import sorted_labels
+from zipcli.data.filter import passing_rows
+from zipcli.data.table import Table
+from zipcli.design.features import Inputs
+from zipcli.design.recipe import Recipe
+from zipcli.fitting.rows import FILTERED, RowSet, Sieve
+from zipcli.messages import Notice, ZipfitError, flag
+from zipcli.models.family import Counts
+from zipcli.settings.options import Settings
+from zipcli.solver.blocks import BLOCK_ROWS, Block, Grouping, LocalStore, Store
+from zipcli.threads import in_threads
+
+Result = TypeVar("Result")
+UNSEEN = -2  # the code of a level that the model does not have
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What is known of the rows before fitting. Those of a data set's partitions add up."""
+
+    rows_read: int
+    rows_used: int
+    dropped: dict[str, RowSet]
+    levels: dict[str, dict[str, float]]  # in order, with their frequencies
+    ordered: frozenset[str]  # the columns whose file gives the order
+    cluster: str | None
+    notices: tuple[Notice, ...]
+
+    def __add__(self, other: "Survey") -> "Survey":
+        levels = {}
+        for name, mine in self.levels.items():
+            theirs = other.levels[name]
+            order = list(mine | theirs) if name in self.ordered else sorted_labels({*mine, *theirs})
+            levels[name] = {label: mine.get(label, 0) + theirs.get(label, 0) for label in order}
+        dropped = {
+            reason: self.dropped.get(reason, RowSet()) + other.dropped.get(reason, RowSet())
+            for reason in self.dropped | other.dropped
+        }
+        read, used = self.rows_read + other.rows_read, self.rows_used + other.rows_used
+        notices = self.notices + other.notices
+        return Survey(read, used, dropped, levels, self.ordered, self.cluster, notices)
+
+    @cached_property
+    def levels_used(self) -> dict[str, dict[str, float]]:
+        """A level that occurs only in dropped rows is no level of the model."""
+        return {
+            name: {label: total for label, total in totals.items() if total}
+            for name, totals in self.levels.items()
+        }
+
+
+@dataclass(frozen=True)
+class Sample:
+    table: Table
+    used: Mask
+    predicted: Mask  # the used rows, and those that lack only their count
+    y: Floats
+    frequencies: Floats | None
+    weights: Floats | None
+    cluster: str | None
+    dropped: dict[str, RowSet]
+    order: Indices | None = None  # of the used rows, if not the table's
+
+    @staticmethod
+    def select(table: Table, recipe: Recipe, settings: Settings, is_whole: bool = True) -> "Sample":
+        sieve = Sieve(table, np.ones(table.size, dtype=bool))
+        if settings.filter:
+            sieve.drop(~passing_rows(settings.filter, table, check_levels=is_whole), FILTERED)
+        sieve.drop_unpredictable(recipe)
+        unanswered = sieve.kept & np.isnan(table.column(recipe.y).numbers)
+        hint = "If they are rates, give the counts as --y and their denominators as --exposure."
+        y = sieve.whole_numbers(recipe.y, "the counts", hint)
+        if recipe.trials:
+            trials = recipe.trials
+            most = table.column(trials).numbers if isinstance(trials, str) else trials
+            sieve.refuse(y > most, recipe.y, "cannot exceed the trials", "Check --trials.")
+        if settings.zeros == "truncated":
+            sieve.drop(y == 0, "a count of zero, which a truncated model cannot have")
+        named = {
+            key: table.resolve(name, flag(key))
+            for key in ("freq", "weights", "cluster")
+            if (name := getattr(settings, key))
+        }
+        frequencies = weights = None
+        if name := named.get("freq"):
+            frequencies = sieve.whole_numbers(name, "the frequencies", "Others go in --weights.")
+            sieve.drop(frequencies == 0, "a frequency of zero")
+        if name := named.get("weights"):
+            weights = sieve.numbers(name)
+            sieve.refuse(
+                weights < 0, name, "is the weights, so it cannot be negative", "Correct it."
+            )
+            sieve.drop(weights == 0, "a weight of zero")
+        if name := named.get("cluster"):
+            sieve.drop(table.column(name).categories.codes < 0, f"{name} missing")
+        used = sieve.kept
+        return Sample(table, used, used | unanswered, y, frequencies, weights, name, sieve.dropped)
+
+    @cached_property
+    def rows(self) -> Indices:
+        return np.flatnonzero(self.used) if self.order is None else self.order
+
+    @cached_property
+    def used_frequencies(self) -> Floats:
+        return np.ones(len(self.rows)) if self.frequencies is None else self.frequencies[self.rows]
+
+    @cached_property
+    def used_weights(self) -> Floats:
+        """Frequencies times weights."""
+        return self.used_frequencies * (1 if self.weights is None else self.weights[self.rows])
+
+    def survey(self, recipe: Recipe) -> Survey:
+        levels, ordered = {}, set()
+        for name in dict.fromkeys(filter(None, [*recipe.factors, self.cluster])):
+            categories = self.table.column(name).categories
+            size = len(categories.labels)
+            totals = np.bincount(categories.codes[self.used], self.used_frequencies, size)
+            levels[name] = dict(zip(categories.labels, totals.tolist(), strict=True))
+            ordered |= {name} if categories.is_ordered else set()
+        used, notices = int(self.used.sum()), tuple(self.table.notices)
+        return Survey(
+            self.table.size, used, self.dropped, levels, frozenset(ordered), self.cluster, notices
+        )
+
+    def blocks(self, recipe: Recipe, cluster_levels: Sequence[str] = ()) -> list[Block]:
+        inputs = read_inputs(recipe, self.table)
+        clusters = level_codes(self.table, self.cluster, cluster_levels) if self.cluster else None
+        pieces = list(self._pieces(recipe, inputs))
+        return in_threads(partial(self._block, recipe, inputs, clusters), pieces)
+
+    def _pieces(self, recipe: Recipe, inputs: Inputs) -> Iterator[Indices]:
+        """Zeros apart from positive counts; and in order of the largest absorbed factor, whose
+        sums are then sums over runs."""
+        absorbed = [part.absorb for part in recipe.parts.values() if part.absorb]
+        length = chunk_rows(recipe)
+        is_zero = (self.y == 0).take(self.rows)
+        for wanted in (is_zero, ~is_zero):
+            rows = self.rows.compress(wanted)
+            if absorbed:
+                largest = max(absorbed, key=lambda factor: len(factor.levels))
+                codes = inputs.codes[largest.label][rows]
+                small = codes.astype(np.min_scalar_type(len(largest.levels)))  # sorts by radix
+                rows = rows[np.argsort(small, kind="stable")]
+            yield from np.array_split(rows, -(-len(rows) // length)) if len(rows) else ()
+
+    def _block(
+        self, recipe: Recipe, inputs: Inputs, clusters: Indices | None, rows: Indices
+    ) -> Block:
+        block = design_block(recipe, inputs.take(rows), self.y[rows])
+        self._check_finite(recipe, block, rows)
+        if self.frequencies is not None:
+            block.weights = block.frequencies = self.frequencies[rows]
+        if self.weights is not None:
+            block.weights = block.weighted(self.weights[rows])
+        return block if clusters is None else replace(block, clusters=clusters[rows])
+
+    def _check_finite(self, recipe: Recipe, block: Block, rows: Indices) -> None:
+        for channel, part in recipe.parts.items():
+            for values in (block.matrices[channel], block.offsets.get(channel, np.zeros(1))[None]):
+                if not np.abs(values.sum()) < 1e150 and (bad := ~(np.abs(values) < 1e100)).any():
+                    column, row = np.argwhere(bad)[0]
+                    is_term = values is block.matrices[channel]
+                    raise ZipfitError(
+                        f"{part.column_names()[column] if is_term else 'The offset'} is "
+                        f"{values[column, row]:g} in row {rows[row] + self.table.first_row}, which "
+                        "cannot be fitted. Shift or rescale the variable, or --filter the row out."
+                    )
+
+
+class Samples(Protocol):
+    """The samples of a data set's partitions, wherever they are. Usually there is just one."""
+
+    def map(self, function: Callable[[Sample], Result]) -> list[Result]: ...
+
+    def store(self, function: Callable[[Sample], list[Block]]) -> Store: ...
+
+    def whole(self, purpose: str) -> Sample:
+        """All the rows at once, or an error saying that `purpose` is not offered without them."""
+
+
+@dataclass(frozen=True)
+class OneSample:
+    sample: Sample
+
+    def map(self, function: Callable[[Sample], Result]) -> list[Result]:
+        return [function(self.sample)]
+
+    def store(self, function: Callable[[Sample], list[Block]]) -> Store:
+        return LocalStore(function(self.sample))
+
+    def whole(self, purpose: str) -> Sample:
+        return self.sample
+
+
+def chunk_rows(recipe: Recipe) -> int:
+    width = max(part.width for part in recipe.parts.values())
+    return max(min(BLOCK_ROWS, 2**21 // max(width, 1)), 2_048)
+
+
+def level_codes(table: Table, name: str, levels: Sequence[str]) -> Indices:
+    categories = table.column(name).categories
+    place = {label: index for index, label in enumerate(levels)}
+    return np.array([*(place.get(x, UNSEEN) for x in categories.labels), -1])[categories.codes]
+
+
+def read_inputs(recipe: Recipe, table: Table) -> Inputs:
+    return Inputs(
+        table.size,
+        {name: table.column(name).numbers for name in recipe.numeric_columns},
+        {name: level_codes(table, name, f.levels) for name, f in recipe.factors.items()},
+    )
+
+
+def design_block(recipe: Recipe, inputs: Inputs, y: Floats, exposure: float | None = None) -> Block:
+    """Parts with the same terms share one matrix."""
+    block = Block(Counts(y, recipe.trials_of(inputs)), {})
+    for channel, part in recipe.parts.items():
+        twins = (m for c, m in block.matrices.items() if recipe.parts[c].terms == part.terms)
+        twin = next(twins, None)
+        block.matrices[channel] = part.matrix(inputs) if twin is None else twin
+        if (offset := recipe.offset(channel, inputs, exposure)) is not None:
+            block.offsets[channel] = offset
+        if part.absorb:
+            block.groups[channel] = Grouping(inputs.codes[part.absorb.label])
+    return block

@@ -1,0 +1,1 @@
+"""Intervals, tests, margins, effects, selection and the comparison of models."""

@@ -1,0 +1,62 @@
+"""Averages of a model's predictions over chosen rows, with gradients for the delta method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from zipcli.arrays import Floats, Indices
+from zipcli.design.features import Inputs
+from zipcli.fitting.predictor import Predictor, is_steady
+from zipcli.models.jet import Jet, Predictors
+from zipcli.models.zeros import Model
+from zipcli.solver.covariance import summed_gradients
+from zipcli.solver.problem import add_gradient
+
+Quantity = Callable[[Model, Predictors, Floats | None], Jet]
+QUANTITIES: dict[str, Quantity] = {
+    "pi": lambda model, at, trials: model.pi(at),
+    "mu": lambda model, at, trials: model.family.log_mean(at, trials).exp(),
+    "mean": lambda model, at, trials: model.log_mean(at, trials).exp(),
+}
+
+
+@dataclass(frozen=True)
+class Averages:
+    values: Floats
+    gradients: Floats
+
+    def __sub__(self, other: "Averages") -> "Averages":
+        return Averages(self.values - other.values, self.gradients - other.gradients)
+
+
+def weighted_sums(
+    predictor: Predictor,
+    inputs: Inputs,
+    quantity: str,
+    weights: Floats,
+    sets: Indices | None = None,
+    exposure: float | None = None,
+) -> Averages:
+    """One sum for each set of rows. It is NaN if the fit leaves any of its rows undetermined."""
+    layout, function = predictor.layout, QUANTITIES[quantity]
+    count = 1 if sets is None else int(sets.max()) + 1
+    values, gradients, start = np.zeros(count), np.zeros((count, layout.size)), 0
+    with np.errstate(all="ignore"):
+        for block, known in predictor.blocks(inputs, exposure):
+            rows = slice(start, start := start + len(block))
+            trials = block.counts.trials
+            jet = function(predictor.model, layout.predictors(predictor.theta, block), trials)
+            known &= np.abs(jet.value) < 1e40
+            if predictor.drift is not None:
+                drifted = layout.predictors(predictor.drifted_theta, block)
+                known &= is_steady(jet.value, function(predictor.model, drifted, trials).value)
+            jet = Jet(np.where(known, jet.value, np.nan), jet.first).scaled(weights[rows])
+            if sets is None:
+                values += jet.value.sum()
+                add_gradient(gradients[0], layout, block, jet)
+            else:
+                values += np.bincount(sets[rows], jet.value, count)
+                gradients += summed_gradients(layout, block, jet, sets[rows], count).toarray()
+    values[np.abs(values) < 1e-40] = 0
+    return Averages(values, np.where(np.isfinite(values)[:, None], gradients, 0))

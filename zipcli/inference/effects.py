@@ -1,0 +1,96 @@
+"""Average marginal effects on E(Y), through both parts and every term that a variable is in."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.design.expression import column, has_steps
+from zipcli.design.features import Factor, Inputs, Numeric
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.predictor import Predictor
+from zipcli.fitting.sample import read_inputs
+from zipcli.inference.averages import Averages, weighted_sums
+from zipcli.inference.margins import level_values
+
+_RELATIVE_STEP = 1e-4  # a central difference is then right to about eight digits
+
+
+@dataclass(frozen=True)
+class Effect:
+    variable: str
+    level: str | None  # None for a slope
+    reference: str | None
+    estimate: float
+    std_error: float
+
+
+def average_effects(estimate: Estimate, predictor: Predictor) -> Iterator[Effect]:
+    sample = estimate.samples.whole("--report effects")
+    inputs = read_inputs(estimate.recipe, sample.table).take(sample.rows)
+    shares = sample.used_weights / sample.used_weights.sum()
+    uses: dict[str, list[Numeric | Factor]] = {}
+    for part in estimate.recipe.parts.values():
+        for feature in part.features:
+            names = [feature.label] if isinstance(feature, Factor) else feature.names
+            for name in names:
+                uses.setdefault(name, []).append(feature)
+    for name, features in uses.items():
+        numeric = [feature for feature in features if isinstance(feature, Numeric)]
+        factors = [feature for feature in features if isinstance(feature, Factor)]
+        if factors:
+            found = list(_contrasts(predictor, inputs, shares, factors[0]))
+        else:
+            found = [(None, None, _slope(predictor, inputs, shares, name, numeric))]
+        for level, reference, change in found:
+            value, (error,) = (
+                float(change.values[0]),
+                estimate.covariance.std_errors(change.gradients),
+            )
+            yield Effect(
+                name,
+                level,
+                reference,
+                value,
+                error if error > 1e-100 and value == value else math.nan,
+            )
+
+
+def _contrasts(
+    predictor: Predictor, inputs: Inputs, shares: Floats, factor: Factor
+) -> Iterator[tuple[str | None, str | None, Averages]]:
+    def with_everyone_at(level: str) -> Averages:
+        name, place = factor.label, factor.levels.index(level)
+        numbers = dict(inputs.numbers)
+        if name in numbers:
+            numbers[name] = np.full(inputs.size, level_values(factor)[place])
+        codes = {**inputs.codes, name: np.full(inputs.size, place)}
+        return weighted_sums(predictor, Inputs(inputs.size, numbers, codes), "mean", shares)
+
+    reference = factor.reference or factor.levels[0]
+    base = with_everyone_at(reference)
+    for level in factor.levels:
+        if level != reference:
+            yield level, reference, with_everyone_at(level) - base
+
+
+def _slope(
+    predictor: Predictor, inputs: Inputs, shares: Floats, name: str, features: list[Numeric]
+) -> Averages:
+    values = inputs.numbers[name]
+    spread = math.sqrt(shares @ (values - shares @ values) ** 2)
+    step = np.full(inputs.size, _RELATIVE_STEP * spread)
+    if any(feature.expression != column(name) for feature in features):
+        # A logarithm bends on the scale of the value itself.
+        step = np.where(values == 0, step, np.minimum(step, _RELATIVE_STEP * np.abs(values)))
+    if not spread or any(has_steps(feature.expression) for feature in features):
+        return Averages(np.full(1, np.nan), np.zeros((1, predictor.layout.size)))
+    above, below = values + step, values - step
+
+    def total(moved: Floats) -> Averages:
+        shifted = replace(inputs, numbers={**inputs.numbers, name: moved})
+        return weighted_sums(predictor, shifted, "mean", shares / (above - below))
+
+    return total(above) - total(below)

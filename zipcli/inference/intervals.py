@@ -1,0 +1,42 @@
+"""Confidence limits for the coefficients. An open end is infinite; NaN means there is none."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from zipcli.fitting.coefficients import Coefficient
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.prediction import normal_quantile
+from zipcli.messages import Notice
+from zipcli.models.jet import DISPERSION
+
+
+@dataclass(frozen=True)
+class Intervals:
+    limits: list[tuple[float, float]]
+    notices: tuple[Notice, ...] = ()
+    failed_resamples: int | None = None
+
+
+def coefficient_intervals(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Intervals:
+    settings = estimate.settings
+    if settings.ci == "wald":
+        z = normal_quantile(settings.alpha)
+        return Intervals([_wald(item, z) for item in coefficients])
+    if estimate.solution.status == "not_converged":
+        return Intervals([(math.nan, math.nan)] * len(coefficients))
+    if settings.ci == "profile":
+        from zipcli.inference.profile import profile_intervals
+
+        return Intervals(*profile_intervals(estimate, coefficients))
+    from zipcli.inference.bootstrap import bootstrap_intervals
+
+    return Intervals(*bootstrap_intervals(estimate, coefficients))
+
+
+def _wald(item: Coefficient, z: float) -> tuple[float, float]:
+    if item.channel == DISPERSION and item.flag is None:  # on the log scale, to stay above 0
+        reach = z * item.std_error / item.estimate
+        factor = math.exp(reach) if reach < 700 else math.inf
+        return item.estimate / factor, item.estimate * factor
+    return item.estimate - z * item.std_error, item.estimate + z * item.std_error

@@ -1,0 +1,132 @@
+"""Profile likelihood intervals: how far a coefficient can go before the best fit with it held
+there falls half a chi-square quantile below the maximum."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.fitting.coefficients import SHAPE_NAMES, Coefficient
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.prediction import normal_quantile
+from zipcli.messages import Notice, listed
+from zipcli.progress import progress
+from zipcli.solver.information import Freedom
+from zipcli.solver.newton import Control, Point, hold_at
+from zipcli.solver.problem import Problem
+from zipcli.solver.starts import first_start
+
+_CONTROL = Control(max_iterations=200, tolerance=1e-8)
+_MOST_STEPS = 80
+# Distances are changes in the predictor. Beyond these, an end that has not been met is open.
+_FARTHEST, _FARTHEST_SHAPE = 1e5, 20.0
+
+
+def profile_intervals(
+    estimate: Estimate, coefficients: Sequence[Coefficient]
+) -> tuple[list[tuple[float, float]], tuple[Notice, ...]]:
+    limits = []
+    with progress("Profiling", len(coefficients)) as advance:
+        for item in coefficients:
+            limits.append(profile_interval(estimate, item))
+            advance()
+    pairs = zip(coefficients, limits, strict=True)
+    lost = [item.term for item, ends in pairs if not item.flag and np.isnan(ends).any()]
+    message = f"The profile of {listed(lost)} could not be followed to a limit, which is left out."
+    return limits, (Notice("profile_failed", message),) if lost else ()
+
+
+def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, float]:
+    if item.flag in ("aliased", "undetermined") or estimate.solution.ridges is not None:
+        return math.nan, math.nan
+    problem, solution = estimate.problem, estimate.solution
+    size = float(np.hypot.reduce(item.functional))
+    is_shape = item.channel in SHAPE_NAMES
+    fresh = Point.at(problem, first_start(problem))
+    rivals = [Point.at(problem, theta) for theta in solution.rivals[:3]]
+    profile = _Profile(
+        problem,
+        item.functional / size,
+        solution.value,
+        normal_quantile(estimate.settings.alpha),
+        [*rivals, fresh] if rivals or solution.status == "boundary" else [],
+        _FARTHEST_SHAPE if is_shape else _FARTHEST,
+    )
+    inside = replace(solution.point, freedom=Freedom())
+    if item.flag in ("+inf", "-inf") or (item.flag and is_shape):
+        way = 1 if item.flag == "+inf" else -1
+        ends = [profile.finite_end(fresh, way), way * math.inf][::way]
+    else:
+        first_step = profile.z * item.std_error / size / item.slope if not item.flag else 0.1
+        ends = [profile.end(inside, way, min(first_step, 5.0)) for way in (-1, 1)]
+    if not is_shape:
+        return ends[0] * size, ends[1] * size
+    low, high = (problem.model.shape(item.channel, end)[0] for end in ends)
+    return -math.inf if low < -1e20 else low, math.inf if high > 1e20 else high
+
+
+@dataclass(frozen=True)
+class _Profile:
+    problem: Problem
+    functional: Floats  # of unit length
+    top: float
+    z: float
+    restarts: list[Point]  # from which a higher branch of the profile might be reached
+    farthest: float
+
+    def position(self, point: Point) -> float:
+        return float(self.functional @ point.theta[: len(self.functional)])
+
+    def held(self, start: Point, position: float) -> Point:
+        return hold_at(self.problem, start, self.functional, position, _CONTROL)
+
+    def excess(self, point: Point) -> float:
+        """The root of the deviance less z: negative inside the interval, and nearly linear."""
+        if not point.sums.is_finite:
+            return math.inf
+        return math.sqrt(max(2 * (self.top - point.value), 0)) - self.z
+
+    def finite_end(self, start: Point, way: int) -> float:
+        """The other end, for a coefficient whose estimate is infinite in this direction."""
+        point, step = self.held(start, self.position(start)), 0.5
+        while self.excess(point) >= 0:
+            if step > self.farthest:
+                return math.nan
+            point, step = self.held(point, self.position(point) + way * step), 2 * step
+        return self.end(point, -way, 0.5)
+
+    def end(self, inside: Point, way: int, step: float) -> float:
+        """Newton's method on the excess: at most doubling outwards, and within any bracket."""
+        outside, position = way * math.inf, self.position(inside) + way * step
+        for _ in range(_MOST_STEPS):
+            point = self.held(inside, position)
+            inner = self.position(inside)
+            closed = abs(position - inner) < 1e-9 * (abs(inner) + step)
+            if abs(self.excess(point)) < 1e-6 or closed:
+                others = [self.held(start, position) for start in self.restarts]
+                better = max([point, *others], key=lambda other: -self.excess(other))
+                if self.excess(better) > -1e-4:
+                    return position
+                point, outside = better, way * math.inf
+            if self.excess(point) < 0:
+                if way * position > self.farthest:
+                    return way * math.inf
+                step, inside = max(2 * abs(position - inner), step), point
+                if position == outside:
+                    outside = way * math.inf
+            else:
+                outside = position
+            position = self._next(point, self.position(inside), outside, way, step)
+        return math.nan
+
+    def _next(self, point: Point, inner: float, outer: float, way: int, step: float) -> float:
+        slope = -float(self.functional @ point.sums.score[: len(self.functional)])
+        excess = self.excess(point)
+        guess = self.position(point) - excess * (excess + self.z) / slope if slope else math.nan
+        if excess + self.z < 1e-3:  # on a plateau, where the slope says nothing
+            guess = math.nan
+        if math.isinf(outer):
+            return guess if 0 < way * (guess - inner) < step else inner + way * step
+        return guess if way * inner < way * guess < way * outer else (inner + outer) / 2

@@ -1,0 +1,67 @@
+"""NCSS's strategy of backward elimination, on whole terms and always on the same rows."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from zipcli.design.recipe import PART_NAMES, Part, Term
+from zipcli.fitting.coefficients import Limits, coefficients_of
+from zipcli.fitting.estimate import Estimate
+from zipcli.inference.distributions import chi_square_p
+from zipcli.inference.terms import Member, likelihood_ratio, testable_terms, wald_test
+from zipcli.progress import progress
+
+
+@dataclass(frozen=True)
+class Step:
+    """A term's removal and the fit after it; the first step is the full model."""
+
+    part: str | None
+    term: Term | None
+    df: int | None
+    p_value: float
+    parameters: int
+    log_likelihood: float
+    aic: float
+
+
+def select_backward(estimate: Estimate) -> tuple[Estimate, list[Step]]:
+    def step(part: str | None, term: Term | None, df: int | None, p_value: float) -> Step:
+        return Step(
+            part, term, df, p_value, estimate.parameters, estimate.log_likelihood, estimate.aic
+        )
+
+    steps = [step(None, None, None, math.nan)]
+    with progress("Selecting terms"):
+        while estimate.solution.status != "not_converged":
+            tested = _removable(estimate)
+            weakest = max(tested, key=lambda member: tested[member][1], default=None)
+            if weakest is None or tested[weakest][1] <= estimate.settings.select_p:
+                break
+            (channel, term), recipe = weakest, estimate.recipe
+            recipe = recipe.with_part(channel, recipe.parts[channel].without(term))
+            estimate = estimate.refitted(recipe, method=estimate.settings.method)
+            steps.append(step(PART_NAMES[channel], term, *tested[weakest]))
+    return estimate, steps
+
+
+def _removable(estimate: Estimate) -> dict[Member, tuple[int, float]]:
+    """Each candidate's degrees of freedom and p-value: Wald's, where there is one."""
+    coefficients, found = coefficients_of(estimate, Limits(estimate)), {}
+    for member in testable_terms(estimate):
+        if _is_needed(estimate.recipe.parts[member[0]], member[1]):
+            continue
+        df, statistic = wald_test(estimate, coefficients, [member])
+        if df and math.isnan(statistic):
+            statistic = likelihood_ratio(estimate, [member])
+        p_value = chi_square_p(statistic, df) if df else 1.0  # an aliased term adds nothing
+        if not math.isnan(p_value):
+            found[member] = df, p_value
+    return found
+
+
+def _is_needed(part: Part, term: Term) -> bool:
+    """Because a higher term contains it, or because it is all that the part has."""
+    own = Counter(feature.label for feature in term)
+    contained = any(own < Counter(feature.label for feature in other) for other in part.terms)
+    return contained or (len(part.terms) == 1 and not part.absorb)

@@ -1,0 +1,138 @@
+"""Tests of the model as a whole, against its simpler and richer neighbours on the same rows."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from zipcli.design.recipe import Part, Recipe
+from zipcli.fitting.estimate import Estimate
+from zipcli.inference.distributions import boundary_p, chi_square_p, upper_p
+from zipcli.inference.score import inflation_z, overdispersion_z
+from zipcli.inference.terms import likelihood_ratio, maximised, testable_terms, twice_the_gain
+from zipcli.messages import ZipfitError
+from zipcli.models.jet import COUNT, ZERO
+
+
+@dataclass(frozen=True)
+class ModelTest:
+    test: str
+    description: str
+    statistic: float
+    df: int | None
+    distribution: str
+    p_value: float
+
+
+def chi_square_test(test: str, description: str, statistic: float, df: int) -> ModelTest:
+    return ModelTest(test, description, statistic, df, "chi-square", chi_square_p(statistic, df))
+
+
+def boundary_test(test: str, description: str, statistic: float, df: int = 1) -> ModelTest:
+    return ModelTest(test, description, statistic, df, "chi-bar", boundary_p(statistic, df))
+
+
+def model_tests(estimate: Estimate) -> list[ModelTest]:
+    neighbours = _Neighbours(estimate)
+    found: list[ModelTest] = []
+    for tests in (
+        neighbours.intercepts_only,
+        neighbours.inflation,
+        neighbours.modification,
+        neighbours.overdispersion,
+        neighbours.tau,
+    ):
+        with suppress(ZipfitError):  # a richer neighbour may have more parameters than rows
+            found += tests()
+    return found
+
+
+def zero_modification_test(estimate: Estimate) -> ModelTest:
+    return next(_Neighbours(estimate).modification())
+
+
+def has_offsets(recipe: Recipe) -> bool:
+    return bool(recipe.exposure or any(part.offsets for part in recipe.parts.values()))
+
+
+@dataclass(frozen=True)
+class _Neighbours:
+    fit: Estimate
+
+    @cached_property
+    def plain(self) -> Estimate:
+        recipe = replace(self.fit.recipe, parts={COUNT: self.fit.recipe.parts[COUNT]})
+        return (
+            self.fit
+            if self.fit.settings.zeros == "none"
+            else self.fit.refitted(recipe, zeros="none")
+        )
+
+    def intercepts_only(self) -> Iterator[ModelTest]:
+        fit, members = self.fit, testable_terms(self.fit)
+        kept = (fit.problem.bases[c].kept[fit.recipe.parts[c].spans[term]] for c, term in members)
+        df = sum(int(columns.sum()) for columns in kept)
+        # With intercepts alone the linear form's a and tau merge, and no chi-square applies.
+        if df and not (fit.settings.zeros == "tau" and fit.settings.tau_form == "linear"):
+            description = "Model against intercepts only (LR)"
+            yield chi_square_test(
+                "intercepts_only", description, likelihood_ratio(fit, members), df
+            )
+
+    def inflation(self) -> Iterator[ModelTest]:
+        fit, zeros = self.fit, self.fit.settings.zeros
+        if zeros == "truncated":
+            return
+        if fit.settings.family == "poisson":
+            z = inflation_z(self.plain)
+            description = f"Too {'few' if z < 0 else 'many'} zeros for Poisson (score)"
+            yield chi_square_test("score_inflation", description, z * z, 1)
+        if zeros in ("inflated", "tau", "none"):
+            # The slopes of a zero part vanish from the null model, and no standard distribution
+            # then applies. So the alternative has one constant, whatever was fitted.
+            constant = Part(((),), has_exposure=fit.settings.exposure_in_zero)
+            inflated = fit.refitted(fit.recipe.with_part(ZERO, constant), zeros="inflated")
+            statistic = twice_the_gain(inflated.solution, self.plain.solution)
+            description = "Constant inflation against none (LR)"
+            yield boundary_test("lr_inflation", description, statistic)
+
+    def modification(self) -> Iterator[ModelTest]:
+        fit = self.fit
+        if fit.settings.zeros == "modified":
+            # Two steps fall a little short of the maximum, so the gain can be below zero.
+            statistic = max(2 * (fit.log_likelihood - self.plain.log_likelihood), 0)
+            description = "Zero modification against none (LR)"
+            df = fit.problem.layout.width(ZERO)
+            yield chi_square_test("lr_zero_modification", description, statistic, df)
+
+    def overdispersion(self) -> Iterator[ModelTest]:
+        fit, family = self.fit, self.fit.settings.family
+        if family == "binomial":
+            return
+        poisson, negbin = (
+            fit if family == other else fit.refitted(fit.recipe, family=other)
+            for other in ("poisson", "negbin")
+        )
+        if fit.settings.zeros in ("inflated", "tau", "none"):
+            z = overdispersion_z(poisson)
+            description = "Overdispersion (score)"
+            yield ModelTest("score_overdispersion", description, z, None, "normal", upper_p(z))
+        statistic = twice_the_gain(maximised(negbin), maximised(poisson))
+        description = "Negative binomial against Poisson (LR)"
+        yield boundary_test("lr_overdispersion", description, statistic)
+
+    def tau(self) -> Iterator[ModelTest]:
+        fit, count = self.fit, self.fit.recipe.parts[COUNT]
+        # Tau multiplies an offset too, which no free zero part can imitate.
+        if has_offsets(fit.recipe) or not count.has_intercept:
+            return
+        if fit.settings.zeros == "tau":
+            tied, free = fit, fit.refitted(fit.recipe.with_part(ZERO, count), zeros="inflated")
+        elif fit.settings.zeros == "inflated" and {*fit.recipe.parts[ZERO].terms} >= {*count.terms}:
+            tied, free = fit.refitted(fit.recipe.with_part(ZERO, Part()), zeros="tau"), fit
+        else:
+            return
+        if (df := free.parameters - tied.parameters) > 0:
+            statistic = twice_the_gain(free.solution, tied.solution)
+            description = "Free zero part against tau (LR)"
+            yield chi_square_test("lr_tau", description, statistic, df)
