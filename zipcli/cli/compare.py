@@ -1,0 +1,90 @@
+"""zipfit compare"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from zipcli.cli.options import (
+    TabbedCommand,
+    data_argument,
+    given_values,
+    template_option,
+    with_data,
+    with_settings,
+)
+from zipcli.cli.terminal import show
+from zipcli.files import same_file
+from zipcli.messages import ZipfitError, flag
+from zipcli.progress import shown_on_terminal
+from zipcli.settings.options import DATA, ITERATIONS, MODELS, OPTIONS, VARIABLES, Settings
+from zipcli.settings.template import settings_from
+
+_READING_KEYS = [key for key, option in OPTIONS.items() if option.tab == DATA and key != "data"]
+_MODEL_KEYS = [
+    k for k, option in OPTIONS.items() if option.tab in (DATA, VARIABLES, MODELS, ITERATIONS)
+]
+_OUTPUT_KEYS = ("format", "output", "decimals", "precision", "plots", "plot_format")
+
+
+@click.command(cls=TabbedCommand)
+@data_argument
+@with_settings((*_MODEL_KEYS, *_OUTPUT_KEYS))
+@template_option(
+    "Given twice or more, the models to compare; flags apply to all. Given once, the settings "
+    "for the usual rivals.",
+    multiple=True,
+)
+def compare(data: tuple[str, ...], template: tuple[str, ...], **flags: Any) -> int:
+    """Fit rival models to the same rows and rank them.
+
+    The usual rivals are the Poisson and negative binomial models, their zero-inflated and hurdle
+    forms, and ZIP(tau). With --trials they are the binomial forms, and with --zeros truncated
+    the truncated ones.
+
+    \b
+    Examples:
+      zipfit compare long1990.csv --y Articles --xz Female,MentorArts
+      zipfit compare --template genstat5.toml --template genstat6.toml
+    """
+    from zipcli.outputs import Outputs
+    from zipcli.reports.comparison import compare_models
+    from zipcli.rivals import usual_rivals
+
+    values = given_values(flags)
+    # Of a template, only the model counts: its reports and files are those of zipfit run.
+    models = [_model_only(settings_from(path, values)) for path in template or [None]]
+    models = [with_data(settings, data) for settings in models]
+    if len(models) > 1:
+        _check_same_data(models)
+        stems = [Path(path).stem for path in template]
+        rivals = dict(
+            zip(stems if len(set(stems)) == len(stems) else template, models, strict=True)
+        )
+    elif values.keys() & {"family", "zeros"} and not (
+        models[0].trials or models[0].zeros == "truncated"
+    ):
+        raise ZipfitError(
+            "zipfit compare tries each family and zero model itself. Remove --family and --zeros, "
+            "or give each model as a --template."
+        )
+    else:
+        rivals = usual_rivals(models[0])
+    settings = models[0].changed({key: values[key] for key in _OUTPUT_KEYS if key in values})
+    outputs = Outputs.checked(settings, template)
+    with shown_on_terminal():
+        document = compare_models(rivals, outputs, are_usual=len(models) == 1)
+    return show(document, outputs)
+
+
+def _model_only(settings: Settings) -> Settings:
+    return settings.changed({key: None for key in OPTIONS if key not in _MODEL_KEYS})
+
+
+def _check_same_data(models: list[Settings]) -> None:
+    paths = [Path(settings.data or "") for settings in models]
+    if not all(same_file(path, paths[0]) for path in paths):
+        raise ZipfitError("The templates name different data files. Give one file as DATA.")
+    for key in _READING_KEYS:
+        if len({getattr(settings, key) for settings in models}) > 1:
+            raise ZipfitError(f"The templates differ in {key}. Give {flag(key)} for them all.")

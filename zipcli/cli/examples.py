@@ -1,0 +1,42 @@
+"""zipfit examples"""
+
+from pathlib import Path
+
+import click
+
+from zipcli.files import bytes_writer, write_files
+from zipcli.messages import ZipfitError, listed
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def _bundled_files() -> dict[str, bytes]:
+    """An installed copy carries them inside the package; a checkout has them beside it."""
+    root = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+    files = {path.name: path.read_bytes() for path in sorted((root / "example_data").iterdir())}
+    for path in sorted((root / "templates").glob("*.toml")):
+        files[path.name] = path.read_bytes().replace(b"../example_data/", b"")
+    return files
+
+
+@click.command()
+@click.argument(
+    "folder", default="zipfit-examples", type=click.Path(path_type=Path, readable=False)
+)
+def examples(folder: Path) -> None:
+    """Copy out the example data and templates.
+
+    They go into FOLDER, or zipfit-examples if none is given. A file that you have changed is
+    never replaced.
+    """
+    files = {folder / name: content for name, content in _bundled_files().items()}
+    if changed := [
+        p.name for p, content in files.items() if p.is_file() and p.read_bytes() != content
+    ]:
+        raise ZipfitError(
+            f"{folder} already has a different {listed(changed)}. Nothing was copied: name another "
+            "folder, or move those files away."
+        )
+    write_files({path: bytes_writer(content) for path, content in files.items()})
+    click.echo(f"Copied {len(files)} files to {folder}. CREDITS.md there describes the data. Try:")
+    click.echo(f"  zipfit run {folder / 'long1990.csv'} --y Articles --xz Female,MentorArts")

@@ -1,0 +1,64 @@
+"""zipfit predict"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from zipcli.cli.options import (
+    TabbedCommand,
+    TabbedOption,
+    completer,
+    data_argument,
+    given_values,
+    with_data,
+    with_settings,
+)
+from zipcli.cli.terminal import show
+from zipcli.progress import shown_on_terminal
+from zipcli.settings.kinds import FILE, several
+from zipcli.settings.options import DATA, OPTIONS, REPORT_TAB
+
+_REPORTS = several("predicted", "intervals", "incidence", "residuals", "all")
+_KEYS = (
+    *(key for key, option in OPTIONS.items() if option.tab == DATA),
+    *("alpha", "counts", "exposure_value", "seed", "format", "output", "decimals", "precision"),
+    *("store", "store_items", "store_at"),
+)
+
+
+@click.command(cls=TabbedCommand)
+@click.argument("model", shell_complete=completer(FILE))
+@data_argument
+@with_settings(_KEYS)
+@click.option(
+    "--report",
+    cls=TabbedOption,
+    tab=REPORT_TAB,
+    multiple=True,
+    metavar="LIST",
+    shell_complete=completer(_REPORTS),
+    help=f"Choices: {', '.join(_REPORTS.choices)}. Default: the first three.",
+)
+def predict(model: str, data: tuple[str, ...], report: tuple[str, ...], **flags: Any) -> int:
+    """Apply a saved model to new rows.
+
+    DATA needs the model's variables, and its exposure, offsets and trials if it has them. The
+    fit's --alpha, --counts, --exposure-value and missing-value codes hold unless given again.
+
+    \b
+    Example:
+      zipfit run possums.csv --y no_lb --xz lstags --save-model model.json
+      zipfit predict model.json possums.csv --report intervals
+    """
+    from zipcli.new_rows import predict_table, prediction_settings
+    from zipcli.outputs import Outputs
+    from zipcli.saved import SavedModel
+
+    saved = SavedModel.read(Path(model))
+    values = given_values(flags) | ({"report": _REPORTS.read(report, "--report")} if report else {})
+    settings = with_data(prediction_settings(saved.settings).changed(values), data)
+    outputs = Outputs.checked(settings, [model])
+    with shown_on_terminal():
+        document = predict_table(saved, model, outputs)
+    return show(document, outputs)

@@ -1,0 +1,74 @@
+"""Results to standard output; notes, warnings and errors to standard error."""
+
+import os
+import re
+import shutil
+import sys
+from typing import TYPE_CHECKING, TextIO
+
+import click
+
+from zipcli.messages import ZipfitError
+
+if TYPE_CHECKING:
+    from zipcli.outputs import Outputs
+    from zipcli.reports.table import Document
+
+SOME_FAILED, BAD_INPUT, NOT_CONVERGED, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
+_COLOURS = {"Error": "red", "Internal error": "red", "Warning": "yellow"}
+
+
+def _is_colourful(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def _width() -> int:
+    return max(shutil.get_terminal_size().columns, 40)
+
+
+def say(heading: str, message: str) -> None:
+    """Wrapped on a terminal; in a log it is one line, which grep can find."""
+    first, *rest = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", f"{heading}: {message}").split(
+        "\n"
+    )
+    if sys.stderr.isatty():
+        from zipcli.reports.formats.text import wrap
+
+        first = "\n".join(wrap(first, _width(), "  "))
+    if _is_colourful(sys.stderr):
+        style = click.style(heading, fg=_COLOURS.get(heading.partition(" (")[0]), bold=True)
+        first = first.replace(heading, style, 1)
+    print(first, *rest, sep="\n", file=sys.stderr)
+
+
+def show(document: "Document", outputs: "Outputs") -> int:
+    """Print what has not gone to a file, and return the exit status."""
+    from zipcli.reports.formats import render, text
+
+    is_printed = not outputs.settings.output
+    is_on_screen = is_printed and outputs.format == "text" and sys.stdout.isatty()
+    for note in document.notes:
+        say("Note", note)
+    if not (is_on_screen and sys.stderr.isatty()):  # or they would be read twice
+        for notice in document.warnings:
+            say(f"Warning ({notice.code})", notice.message)
+    if is_on_screen:
+        bold = (lambda title: click.style(title, bold=True)) if _is_colourful(sys.stdout) else str
+        page = text.render(document, False, _width(), bold)
+        _print(page.encode(sys.stdout.encoding, errors="replace"))
+    elif is_printed:
+        if outputs.format == "xlsx" and sys.stdout.isatty():
+            raise ZipfitError("A workbook cannot be printed. Add --output report.xlsx.")
+        _print(render(document, outputs.format, saved=False))
+    return NOT_CONVERGED if document.status == "not_converged" else 0
+
+
+def _print(content: bytes) -> None:
+    try:
+        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        # What is still buffered would fail again, noisily, as Python exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # as in: zipfit run ... | head
+            raise ZipfitError(f"The report cannot be printed: {error.strerror}.") from None

@@ -1,0 +1,85 @@
+"""Applying a fitted model to new rows."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from zipcli.data.read import load_table
+from zipcli.data.table import Table
+from zipcli.fitting.prediction import Prediction
+from zipcli.fitting.predictor import Predictor
+from zipcli.fitting.rows import Sieve, describe_dropped
+from zipcli.messages import Notice, ZipfitError, counted
+from zipcli.outputs import Outputs
+from zipcli.reports.catalogue import OF_ROWS, run_record
+from zipcli.reports.rowwise import Rows
+from zipcli.reports.storage import stored_rows_writer
+from zipcli.reports.table import Document
+from zipcli.reports.wording import model_name
+from zipcli.saved import SavedModel
+from zipcli.settings.options import Settings
+
+PREDICTION_REPORTS = ("predicted", "intervals", "incidence")
+# Of a fit's settings, those that still hold for another file's rows.
+_CARRIED = (
+    *("na", "not_na", "family", "zeros", "zero_link", "zero_param", "tau_form", "exposure_in"),
+    *("alpha", "counts", "exposure_value", "seed"),
+)
+
+
+def prediction_settings(fitted: Settings) -> Settings:
+    return replace(Settings(report=PREDICTION_REPORTS), **{k: getattr(fitted, k) for k in _CARRIED})
+
+
+def new_rows(predictor: Predictor, table: Table, settings: Settings) -> tuple[Rows, list[Notice]]:
+    """Every row is listed, so that the results line up with the table."""
+    recipe = predictor.recipe
+    if settings.family == "binomial" and settings.exposure_value != 1:
+        raise ZipfitError("--exposure-value has no meaning for a binomial model. Remove it.")
+    sieve = Sieve(table, np.ones(table.size, dtype=bool))
+    sieve.drop_unpredictable(recipe)
+    prediction = Prediction(predictor, table, sieve.kept)
+    notices = prediction.notices()
+    if sieve.dropped:
+        total = counted(table.size - sieve.kept.sum(), "row")
+        message = f"No prediction for {total}: {describe_dropped(sieve.dropped)}."
+        notices.insert(0, Notice("rows_dropped", message))
+    y = np.full(table.size, np.nan)
+    if table.find(recipe.y):
+        y = replace(sieve, dropped={}).whole_numbers(
+            recipe.y, "the counts", "Correct or empty them."
+        )
+    rows = Rows(settings, prediction, np.arange(table.size), y, f"{recipe.y} (Y)")
+    return rows, [*notices, *table.notices]
+
+
+@np.errstate(all="ignore")
+def predict_table(saved: SavedModel, model_path: str, outputs: Outputs) -> Document:
+    """The work of zipfit predict."""
+    settings, recipe = outputs.settings, saved.predictor.recipe
+    if settings.store_at and not settings.store:
+        raise ZipfitError("--store-at has no effect without --store.")
+    table = load_table(None, settings)
+    rows, notices = new_rows(saved.predictor, table, settings)
+    has_counts = not np.isnan(rows.y).all()
+    if "residuals" in settings.report and not has_counts:
+        raise ZipfitError(f"Residuals need the counts, and {table.source} has no {recipe.y!r}.")
+    wanted = OF_ROWS.keys() - ({"residuals"} if not has_counts else set())
+    names = [
+        name
+        for name in OF_ROWS
+        if name in (wanted if "all" in settings.report else settings.report)
+    ]
+    if settings.store:
+        outputs.writers[Path(settings.store)] = stored_rows_writer(rows, Path(settings.store))
+    document = Document(
+        f"Predictions from a {model_name(settings, capital=False)} regression of {recipe.y}",
+        saved.status,
+        [notice for notice in saved.notices if notice.code == "not_converged"] + notices,
+        [OF_ROWS[name](rows) for name in names],
+        run_record(settings, table) | {"model": model_path},
+        settings.decimals,
+        settings.precision,
+    )
+    return outputs.finish(document)

@@ -1,0 +1,1 @@
+"""Plots: `catalogue` says what to draw, and the rest draws it without knowing any statistics."""

@@ -1,0 +1,101 @@
+"""The look that all plots share, and turning one into a file."""
+
+import io
+import logging
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+# Okabe and Ito's colours, which survive colour blindness and greyscale.
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
+PALETTE = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_WIDER_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "Hiragino Sans", "Yu Gothic"),
+    *("Microsoft YaHei", "WenQuanYi Zen Hei"),
+)
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    draw: Callable[[Any], None]  # on a matplotlib Figure
+
+
+@dataclass(frozen=True)
+class Image:
+    content: bytes
+    lacks_glyphs: bool
+
+
+@cache
+def _style() -> dict[Any, Any]:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    logging.getLogger("fontTools").setLevel(logging.ERROR)
+    from matplotlib import font_manager
+
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return {
+        "font.family": ["DejaVu Sans", *[name for name in _WIDER_FONTS if name in installed][:2]],
+        "font.size": 10,
+        "text.parse_math": False,  # a column may be called $x$
+        "text.usetex": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "legend.frameon": False,
+        "legend.fontsize": 8.5,
+        "legend.title_fontsize": 8.5,
+        "pdf.fonttype": 42,
+        "svg.hashsalt": "zipfit",
+    }
+
+
+def image(plot: Plot, format: str, dpi: int = 200) -> Image:
+    style = _style()
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    stream = io.BytesIO()
+    undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
+    quick: Any = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
+    with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure = Figure(figsize=(6, 4), layout="constrained")
+        plot.draw(figure)
+        figure.savefig(stream, format=format, dpi=dpi, metadata=undated, **quick)
+    return Image(stream.getvalue(), any("Glyph" in str(warning.message) for warning in caught))
+
+
+def fitted(text: str, width: int) -> str:
+    """A label over at most three lines."""
+    return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="...")) or text
+
+
+def file_names(names: Iterable[str]) -> list[str]:
+    """Names that are safe on any file system, and distinct even where case is ignored."""
+    found: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^\w.-]+", "_", name).strip("._-").encode()[:100].decode(errors="ignore")
+        stem = candidate = stem or "_"
+        copies = 1
+        while candidate.casefold() in found:
+            candidate = f"{stem}_{(copies := copies + 1)}"
+        found[candidate.casefold()] = candidate
+    return list(found.values())
+
+
+def label_levels(axes: Any, levels: list[str], room: int = 60) -> None:
+    """Names on the x axis: slanted if they would collide, and thinned if there are too many."""
+    every = -(-len(levels) // 40)
+    places = range(0, len(levels), every)
+    slanted = max(map(len, levels)) * len(places) > room
+    labels = [levels[p] if len(levels[p]) < 25 else levels[p][:22] + "..." for p in places]
+    slant = {"rotation": 45 if len(places) < 15 else 90, "ha": "right", "rotation_mode": "anchor"}
+    size = {"fontsize": 7.5} if len(places) > 15 else {}
+    axes.set_xticks(places, labels, **(slant if slanted else {}), **size)
+    axes.set_xlim(-0.6, len(levels) - 0.4)

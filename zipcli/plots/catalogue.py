@@ -1,0 +1,153 @@
+"""Which plots a fit has, and the numbers in each."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from zipcli.analysis import Analysis
+from zipcli.design.features import Factor
+from zipcli.design.recipe import term_name
+from zipcli.fitting.sample import read_inputs
+from zipcli.inference.frequencies import Frequencies, frequencies
+from zipcli.inference.margins import has_margins, marginal_means
+from zipcli.inference.residuals import observations_quantile_residuals
+from zipcli.models.jet import COUNT, ZERO
+from zipcli.plots import charts
+from zipcli.plots.canvas import Plot
+from zipcli.plots.scatter import Axis, draw_scatter
+from zipcli.reports.estimates import printed_names
+from zipcli.reports.table import percent
+from zipcli.reports.wording import modelled_probability
+
+
+def plots_of(analysis: Analysis) -> list[Plot]:
+    kinds = analysis.settings.plot_kinds
+    chosen = (make for kind, make in _KINDS.items() if kind in kinds or "all" in kinds)
+    return [plot for make in chosen for plot in make(analysis)]
+
+
+def _y_name(analysis: Analysis) -> str:
+    return analysis.label(analysis.estimate.recipe.y)
+
+
+def _variables(analysis: Analysis) -> dict[str, Axis]:
+    recipe, sample = analysis.estimate.recipe, analysis.sample
+    inputs, found = read_inputs(recipe, sample.table), {}
+    if len(sample.rows) < inputs.size:
+        inputs = inputs.take(sample.rows)
+    for feature in (feature for part in recipe.parts.values() for feature in part.features):
+        if isinstance(feature, Factor):
+            codes = inputs.codes[feature.label].astype(float)
+            found[feature.label] = Axis(analysis.label(feature.label), codes, list(feature.levels))
+        else:
+            for name in feature.names:
+                found.setdefault(name, Axis(analysis.label(name), inputs.numbers[name]))
+    return found
+
+
+def _scatter(analysis: Analysis, name: str, x: Axis, y: Axis, **options: bool) -> Plot:
+    draw = partial(draw_scatter, x=x, y=y, frequencies=analysis.sample.used_frequencies, **options)
+    return Plot(name, f"{y.label} against {x.label}", draw)
+
+
+def _incidence(analysis: Analysis) -> Iterator[Plot]:
+    recipe, sample = analysis.estimate.recipe, analysis.sample
+    y = Axis(_y_name(analysis), sample.y[sample.rows])
+    if isinstance(per := recipe.exposure or recipe.trials, str):
+        sizes = sample.table.column(per).numbers[sample.rows]
+        y = Axis(f"{y.label} / {analysis.label(per)}", y.values / sizes)
+    for name, x in _variables(analysis).items():
+        yield _scatter(analysis, f"incidence_vs_{name}", x, y, is_residual=False)
+
+
+def _residuals(analysis: Analysis) -> Iterator[Plot]:
+    sample, prediction = analysis.sample, analysis.prediction
+    if analysis.settings.plot_residual == "raw":
+        residual = Axis("Raw residual", (sample.y - prediction.mean)[sample.rows])
+    else:
+        residual = Axis("Pearson residual", prediction.pearson(sample.y)[sample.rows])
+    against = partial(_scatter, analysis, y=residual, is_residual=True)
+    yield against("residuals_vs_y", Axis(_y_name(analysis), sample.y[sample.rows]), trend=False)
+    # Rounded, so that rows which are alike fall on one point.
+    mean = prediction.mean[sample.rows].astype(np.float32).astype(float)
+    yield against("residuals_vs_predicted", Axis(f"Predicted {_y_name(analysis)}", mean))
+    yield against("residuals_vs_row", Axis("Row", sample.rows + 1.0))
+    for name, x in _variables(analysis).items():
+        yield against(f"residuals_vs_{name}", x)
+
+
+def count_labels(found: Frequencies) -> list[str]:
+    return [f"{start:.0f}" for start in found.starts[:-1]] + [f"{found.starts[-1]:.0f}+"]
+
+
+def counts_title(found: Frequencies, y_name: str) -> str:
+    return y_name + (" (start of range)" if np.diff(found.starts).max(initial=1) > 1 else "")
+
+
+def _rootogram(analysis: Analysis) -> Iterator[Plot]:
+    found = frequencies(analysis.estimate)
+    draw = partial(
+        charts.draw_rootogram,
+        labels=count_labels(found),
+        observed=found.observed,
+        expected=found.expected,
+        y_name=counts_title(found, _y_name(analysis)),
+    )
+    yield Plot("rootogram", "Hanging rootogram", draw)
+
+
+def _qq(analysis: Analysis) -> Iterator[Plot]:
+    settings = analysis.settings
+    values = observations_quantile_residuals(analysis.prediction, analysis.sample, settings.seed)
+    draw = partial(
+        charts.draw_qq, residuals=values, level=percent(settings.alpha), alpha=settings.alpha
+    )
+    yield Plot("qq", "Normal Q-Q plot of randomised quantile residuals", draw)
+
+
+def _coefficients(analysis: Analysis) -> Iterator[Plot]:
+    settings, items = analysis.settings, analysis.coefficients
+    names, limits = printed_names(analysis, labelled=True), np.array(analysis.intervals.limits)
+    scale = "logit of success" if settings.family == "binomial" else "log of mu"
+    labels = {COUNT: f"Count part: {scale}"}
+    if settings.zeros != "modified":
+        labels[ZERO] = f"Zero part: {settings.zero_link} of {modelled_probability(settings)}"
+    panels = []
+    for channel, label in labels.items():
+        if rows := [row for row, c in enumerate(items) if c.channel == channel and c.source]:
+            values = np.array([items[row].estimate for row in rows])
+            terms, flags = [names[r].partition("_")[2] for r in rows], [items[r].flag for r in rows]
+            lower, upper = limits[rows].T
+            panels.append(charts.Estimates(label, terms, values, lower, upper, flags))
+    if panels:
+        caption = f"Coefficients with {percent(settings.alpha)} limits"
+        yield Plot("coefficients", caption, partial(charts.draw_coefficients, panels=panels))
+
+
+def _margins(analysis: Analysis) -> Iterator[Plot]:
+    recipe = analysis.estimate.recipe
+    labels = {"mean": f"Mean of {_y_name(analysis)}"}
+    if ZERO in recipe.parts:
+        labels = {"pi": "pi (zero state)", "mu": "mu (count state)", **labels}
+    for margin in (
+        marginal_means(analysis.estimate, analysis.predictor) if has_margins(recipe) else ()
+    ):
+        of = margin.numbers
+        panels = [
+            charts.Estimates(label, margin.levels, of[key], of[f"{key}_lower"], of[f"{key}_upper"])
+            for key, label in labels.items()
+        ]
+        term = term_name(margin.term, analysis.label)
+        draw = partial(charts.draw_margins, term=term, panels=panels)
+        yield Plot(f"margins_{term_name(margin.term)}", f"Marginal means by {term}", draw)
+
+
+_KINDS: dict[str, Callable[[Analysis], Iterator[Plot]]] = {
+    "rootogram": _rootogram,
+    "qq": _qq,
+    "coefficients": _coefficients,
+    "margins": _margins,
+    "incidence": _incidence,
+    "residuals": _residuals,
+}

@@ -1,0 +1,132 @@
+"""The plots that check and interpret a model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.plots.canvas import BLUE, GREY, ORANGE, PALETTE, fitted, label_levels
+
+_MOST_QQ_POINTS = 2_000
+_MOST_COEFFICIENTS = 60
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One panel of values with their limits."""
+
+    label: str
+    names: list[str]
+    values: Floats
+    lower: Floats
+    upper: Floats
+    flags: Sequence[str | None] = ()
+
+
+def _count_ticks(axes: Any, labels: list[str], y_name: str) -> None:
+    every = -(-len(labels) * (max(map(len, labels)) + 2) // 70)
+    axes.set_xticks(range(0, len(labels), every), labels[::every])
+    axes.set_xlabel(fitted(y_name, 60))
+
+
+def draw_rootogram(
+    figure: Any, labels: list[str], observed: Floats, expected: Floats, y_name: str
+) -> None:
+    axes, places = figure.subplots(), np.arange(len(labels))
+    axes.use_sticky_edges = False
+    top, length = np.sqrt(expected), np.sqrt(observed)
+    bars = {"color": "#C9DCEA", "edgecolor": BLUE, "linewidth": 0.6}
+    axes.bar(places, length, 0.85, top - length, label="Observed, hung from expected", **bars)
+    axes.plot(places, top, "o-", color=ORANGE, markersize=3.5, linewidth=1.3, label="Expected")
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set_ylabel("Square root of frequency")
+    _count_ticks(axes, labels, y_name)
+    figure.legend(loc="outside upper right", ncols=2)
+
+
+def draw_qq(figure: Any, residuals: Floats, level: str, alpha: float) -> None:
+    from scipy.special import betaincinv, ndtri
+
+    axes, ordered = figure.subplots(), np.sort(residuals[np.isfinite(residuals)])
+    size = len(ordered)
+    ranks = np.arange(1, size + 1)
+    normal = ndtri((ranks - 0.5) / size)
+    if size > _MOST_QQ_POINTS:  # evenly along the axis, which keeps every point in the tails
+        ranks = (
+            np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], _MOST_QQ_POINTS)))
+            + 1
+        )
+    normal, ordered = normal[ranks - 1], ordered[ranks - 1]
+    band = (
+        ndtri(betaincinv(ranks, size + 1 - ranks, share)) for share in (alpha / 2, 1 - alpha / 2)
+    )
+    axes.fill_between(normal, *band, color="#E3E3E3", label=f"{level} pointwise band")
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    axes.scatter(normal, ordered, s=10, color=BLUE, alpha=0.6, linewidths=0, zorder=3)
+    axes.set_xlabel("Normal quantile")
+    axes.set_ylabel("Randomised quantile residual")
+    axes.legend(loc="upper left")
+
+
+def draw_coefficients(figure: Any, panels: Sequence[Estimates]) -> None:
+    names = list(dict.fromkeys(name for panel in panels for name in panel.names))
+    if len(names) > _MOST_COEFFICIENTS:
+        figure.suptitle(f"The first {_MOST_COEFFICIENTS} of {len(names):,} terms", fontsize=10)
+        names = names[:_MOST_COEFFICIENTS]
+    labels = [fitted(name, 30) for name in names]
+    lines = max(label.count("\n") for label in labels) + 1
+    figure.set_size_inches(2.2 + 2.7 * len(panels), 1.3 + len(names) * (0.14 + 0.16 * lines))
+    all_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, panel in zip(all_axes, panels, strict=True):
+        rows = [row for row, name in enumerate(panel.names) if name in names]
+        places = np.array([names.index(panel.names[row]) for row in rows])
+        lower, upper = panel.lower[rows], panel.upper[rows]
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.plot(panel.values[rows], places, "o", color=BLUE, markersize=5)
+        for ends in (lower, upper):
+            axes.plot(np.where(np.isfinite(ends), ends, np.nan), places, "|", color=BLUE)
+        left, right = axes.get_xlim()  # an open end runs to the edge
+        axes.hlines(places, np.maximum(lower, left), np.minimum(upper, right), color=BLUE)
+        axes.set_xlim(left, right)
+        for row, place in zip(rows, places, strict=True):
+            if flag := panel.flags[row]:
+                where = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "bottom"}
+                axes.text(0.98, place, flag, color=ORANGE, fontsize=8.5, **where)
+        axes.set_xlabel(fitted(panel.label, 34), fontsize=9)
+        axes.locator_params(axis="x", nbins=5)
+    all_axes[0].set_yticks(range(len(names)), labels)
+    all_axes[0].set_ylim(len(names) - 0.5, -0.5)
+
+
+def draw_margins(figure: Any, term: str, panels: Sequence[Estimates]) -> None:
+    levels = panels[0].names
+    stacked = len(levels) > 8
+    figure.set_size_inches(
+        *((7, 1.2 + 2 * len(panels)) if stacked else (1.2 + 2.5 * len(panels), 3.4))
+    )
+    shape = (len(panels), 1) if stacked else (1, len(panels))
+    all_axes = figure.subplots(*shape, sharex=stacked, squeeze=False).ravel()
+    for axes, panel in zip(all_axes, panels, strict=True):
+        places = np.arange(len(levels))
+        axes.vlines(places, panel.lower, panel.upper, color=BLUE)
+        axes.plot(places, panel.values, "o", color=BLUE, markersize=5)
+        axes.set_ylabel(fitted(panel.label, 26))
+        if axes is all_axes[-1] or not stacked:
+            label_levels(axes, levels, room=60 if stacked else 22)
+    figure.supxlabel(fitted(term, 60), fontsize=10)
+
+
+def draw_rivals(figure: Any, labels: list[str], gaps: Mapping[str, Floats], y_name: str) -> None:
+    """Lambert's Figure 5: how far each model's probability of each count is from the data's."""
+    figure.set_size_inches(7.5, 4)
+    axes = figure.subplots()
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    for (name, gap), colour, marker in zip(gaps.items(), cycle(PALETTE), cycle("osD^vPX<")):
+        style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.1}
+        axes.plot(gap, label=fitted(name.lstrip("_"), 24), **style)
+    axes.set_ylabel("Fitted minus observed probability")
+    _count_ticks(axes, labels, y_name)
+    figure.legend(loc="outside right upper")

@@ -1,0 +1,92 @@
+"""Every report by name, and the document that gathers those asked for."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from zipcli.analysis import Analysis
+from zipcli.data.table import Table
+from zipcli.fitting.sample import OneSample
+from zipcli.inference.margins import has_margins
+from zipcli.progress import progress
+from zipcli.reports import checks, estimates, rowwise, summary
+from zipcli.reports.table import Document, Report
+from zipcli.reports.wording import model_name
+from zipcli.settings.options import OPTIONS, REPORTS, Settings
+from zipcli.version import __version__
+
+_OF_THE_FIT: dict[str, Callable[[Analysis], Report]] = {
+    "summary": summary.summary,
+    "means": summary.means,
+    "iterations": summary.iterations,
+    "coefficients": estimates.coefficients,
+    "rates": estimates.rates,
+    "equations": estimates.equations,
+    "covariance": estimates.covariance,
+    "terms": checks.terms,
+    "tests": checks.tests,
+    "fit": checks.fit,
+    "margins": checks.margins,
+    "effects": checks.effects,
+    "selection": checks.selection,
+}
+OF_ROWS: dict[str, Callable[[rowwise.Rows], Report]] = {
+    "residuals": rowwise.residuals,
+    "predicted": rowwise.predicted,
+    "intervals": rowwise.intervals,
+    "incidence": rowwise.incidence,
+}
+NEED_ALL_ROWS = (*OF_ROWS, "margins", "effects")
+# Where results go has no bearing on what they are.
+DESTINATION_KEYS = ("data", "output", "plots", "store", "store_covariance", "save_model", "jobs")
+
+
+def rows_of(analysis: Analysis, only_used: bool = False) -> rowwise.Rows:
+    sample = analysis.sample
+    listed = sample.rows if only_used else sample.predicted.nonzero()[0]
+    heading = f"{analysis.label(analysis.estimate.recipe.y)} (Y)"
+    return rowwise.Rows(analysis.settings, analysis.prediction, listed, sample.y, heading)
+
+
+def build_report(analysis: Analysis, name: str) -> Report:
+    if name in OF_ROWS:
+        return OF_ROWS[name](rows_of(analysis, only_used=name == "residuals"))
+    return _OF_THE_FIT[name](analysis)
+
+
+def chosen_reports(analysis: Analysis) -> list[str]:
+    """`all` means all that this fit has."""
+    settings = analysis.settings
+    if "all" not in settings.report:
+        is_default = settings.report == OPTIONS["report"].default
+        wanted = {*settings.report, *(["selection"] if settings.select and is_default else [])}
+        return [name for name in REPORTS if name in wanted]
+    absent = set() if isinstance(analysis.estimate.samples, OneSample) else set(NEED_ALL_ROWS)
+    absent |= set() if settings.select else {"selection"}
+    absent |= set() if has_margins(analysis.estimate.recipe) else {"margins"}
+    return [name for name in REPORTS if name not in absent]
+
+
+def run_record(settings: Settings, table: Table) -> dict[str, Any]:
+    given = {key: v for key, v in settings.given().items() if key not in DESTINATION_KEYS}
+    return {
+        "zipfit_version": __version__,
+        "data": settings.data,
+        "data_sha256": table.checksum(),
+        "settings": given,
+    }
+
+
+def build_document(analysis: Analysis, names: Sequence[str] | None = None) -> Document:
+    settings, reports = analysis.settings, []
+    for name in chosen_reports(analysis) if names is None else names:
+        with progress(f"Report: {name}"):
+            reports.append(build_report(analysis, name))
+    return Document(
+        f"{model_name(settings)} regression of {analysis.label(analysis.estimate.recipe.y)}",
+        analysis.status,
+        analysis.notices,
+        reports,
+        run_record(settings, analysis.table),
+        settings.decimals,
+        settings.precision,
+    )

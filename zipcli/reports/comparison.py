@@ -1,0 +1,111 @@
+"""The reports and the plot of zipfit compare."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from zipcli.data.read import load_table
+from zipcli.inference.comparison import pairwise_tests
+from zipcli.inference.frequencies import expected_zeros, frequencies
+from zipcli.outputs import Outputs
+from zipcli.plots.canvas import Plot
+from zipcli.plots.catalogue import count_labels, counts_title
+from zipcli.plots.charts import draw_rivals
+from zipcli.reports.catalogue import run_record
+from zipcli.reports.checks import CHI_BAR_NOTE, attribute_fields
+from zipcli.reports.table import Document, Field, Report
+from zipcli.rivals import Rivals, fit_rivals
+from zipcli.settings.options import Settings
+
+_TEST_NAMES = {"lr": "LR", "vuong": "Vuong", "vuong_aic": "Vuong, AIC", "vuong_bic": "Vuong, BIC"}
+
+
+def ranking(rivals: Rivals) -> Report:
+    fits = list(rivals.fits.values())
+    totals, aic = fits[0].problem.totals, np.array([fit.aic for fit in fits])
+    zeros = totals.zero_weight / totals.unit
+    marks = {"converged": "", "boundary": " (boundary)", "not_converged": " (NOT CONVERGED)"}
+    shown = [
+        f"{n + 1} {name}{marks[fits[n].solution.status]}" for n, name in enumerate(rivals.fits)
+    ]
+    fields = [
+        Field("model", "Model", "text", list(rivals.fits), shown),
+        Field("family", None, "text", [fit.settings.family for fit in fits]),
+        Field("zeros", None, "text", [fit.settings.zeros for fit in fits]),
+        Field("status", None, "text", [fit.solution.status for fit in fits]),
+        Field("rows_used", None, "integer", [totals.rows] * len(fits)),
+        *attribute_fields(
+            fits,
+            ("parameters", "k", "integer"),
+            ("log_likelihood", "Log-Lik.", "statistic"),
+            ("aic", "AIC", "statistic"),
+            ("bic", "BIC", "statistic"),
+        ),
+        Field("delta_aic", None, "statistic", aic - aic[0]),
+        Field("observed_zeros", None, "statistic", [zeros] * len(fits)),
+        Field("expected_zeros", "Expected Zeros", "statistic", [expected_zeros(f) for f in fits]),
+    ]
+    note = (
+        f"Best AIC first; k is the number of parameters. All use the same {totals.rows:,} "
+        f"rows, which have {zeros:,.0f} zeros."
+    )
+    return Report("models", "Models", fields, [note])
+
+
+def pairs(rivals: Rivals) -> Report:
+    tests = list(pairwise_tests(rivals.fits))
+    ranks = {name: str(place + 1) for place, name in enumerate(rivals.fits)}
+    shown = [f"{ranks[test.first]} against {ranks[test.second]}" for test in tests]
+    kinds = [test.test for test in tests]
+    fields = [
+        Field("first", "Models", "text", [test.first for test in tests], shown),
+        Field("second", None, "text", [test.second for test in tests]),
+        Field("test", "Test", "text", kinds, [_TEST_NAMES[kind] for kind in kinds]),
+        *attribute_fields(
+            tests,
+            ("distribution", "Null Distribution", "text"),
+            ("statistic", "Statistic", "statistic"),
+            ("df", "DF", "integer"),
+            ("p_value", "P-Value", "p"),
+        ),
+    ]
+    notes = [
+        "Models are numbered as above. A small LR p-value favours the first, larger model. Vuong's "
+        "two-sided test is for pairs that are not nested; a positive statistic favours the first.",
+        CHI_BAR_NOTE,
+        "Pairs with no valid test are not listed. For inflation, use zipfit run --report tests.",
+    ]
+    return Report("tests", "Pairwise Tests", fields, notes)
+
+
+def rivals_plots(rivals: Rivals) -> list[Plot]:
+    found = {name: frequencies(fit) for name, fit in rivals.fits.items()}
+    gaps = {name: (f.expected - f.observed) / f.observed.sum() for name, f in found.items()}
+    first, y = next(iter(found.values())), next(iter(rivals.fits.values())).recipe.y
+    draw = partial(
+        draw_rivals, labels=count_labels(first), gaps=gaps, y_name=counts_title(first, y)
+    )
+    return [Plot("probabilities", "Fitted minus observed probability of each count", draw)]
+
+
+@np.errstate(all="ignore")
+def compare_models(models: Mapping[str, Settings], outputs: Outputs, are_usual: bool) -> Document:
+    """The work of zipfit compare."""
+    settings = outputs.settings
+    table = load_table(None, settings)
+    rivals = fit_rivals(models, table, lenient=are_usual)
+    record = run_record(settings, table)
+    if not are_usual:
+        record["models"] = {name: run_record(m, table)["settings"] for name, m in models.items()}
+    best = next(iter(rivals.fits.values()))
+    document = Document(
+        f"Rival models of {best.recipe.y}",
+        best.solution.status,
+        rivals.notices,
+        [ranking(rivals), pairs(rivals)],
+        record,
+        settings.decimals,
+        settings.precision,
+    )
+    return outputs.finish(document, partial(rivals_plots, rivals))

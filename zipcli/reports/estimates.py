@@ -1,0 +1,220 @@
+"""The coefficients, their ratios, the estimated equations, and the covariance matrix."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from zipcli.analysis import Analysis
+from zipcli.design.recipe import PART_NAMES
+from zipcli.fitting.coefficients import Coefficient, column_names, prefix
+from zipcli.inference.distributions import two_sided_p
+from zipcli.models.jet import COUNT, DISPERSION, TAU, ZERO, Channel
+from zipcli.reports import wording
+from zipcli.reports.table import Field, Report, percent
+
+_INVERSE_LINKS = {
+    "logit": "1/(1 + Exp(-({})))",
+    "probit": "NormalCDF({})",
+    "cloglog": "1 - Exp(-Exp({}))",
+    "loglog": "Exp(-Exp(-({})))",
+}
+
+
+def printed_names(analysis: Analysis, labelled: bool = False) -> list[str]:
+    model, recipe = analysis.estimate.problem.model, analysis.estimate.recipe
+    labels: dict[tuple[Channel, str], str] = {}
+    for channel in recipe.parts if labelled else ():
+        pairs = (column_names(model, recipe, channel, show) for show in (str, analysis.label))
+        labels |= {(channel, name): label for name, label in zip(*pairs, strict=True)}
+    return [
+        prefix(model, item.channel) + labels.get((item.channel, item.term), item.term)
+        for item in analysis.coefficients
+    ]
+
+
+def _naming_fields(analysis: Analysis, rows: Sequence[int]) -> list[Field]:
+    items, names = analysis.coefficients, printed_names(analysis)
+    labels = printed_names(analysis, analysis.settings.labels != "names")
+    return [
+        Field("part", None, "text", [items[row].part for row in rows]),
+        Field("term", None, "text", [items[row].term for row in rows]),
+        Field("name", "Parameter", "text", [names[r] for r in rows], [labels[r] for r in rows]),
+    ]
+
+
+def _estimate_field(items: Sequence[Coefficient]) -> Field:
+    flags = [None if item.flag == "boundary" else item.flag for item in items]
+    return Field("estimate", "Estimate", "coefficient", [item.estimate for item in items], flags)
+
+
+def _open_ends(lower: Sequence[float], upper: Sequence[float]) -> Field:
+    names = {(True, True): "both", (True, False): "lower", (False, True): "upper"}
+    ends = [names.get((a == -math.inf, b == math.inf)) for a, b in zip(lower, upper, strict=True)]
+    return Field("open", None, "text", ends)
+
+
+def _method_note(analysis: Analysis) -> str:
+    settings, cluster = analysis.settings, analysis.estimate.survey.cluster
+    errors = "from the observed information"
+    if settings.is_robust:
+        errors = f"robust to clustering by {cluster}" if cluster else "robust (sandwich)"
+    limits = {
+        "wald": "Wald's",
+        "profile": "from the profile likelihood; an infinite one is an open end",
+        "bootstrap": f"percentiles of {settings.resamples:,} bootstrap resamples"
+        f"{' of clusters' if cluster else ''} (seed {settings.seed})",
+    }[settings.ci]
+    return f"Standard errors are {errors}. Limits are {limits}."
+
+
+def coefficients(analysis: Analysis) -> Report:
+    settings, items = analysis.settings, analysis.coefficients
+    tested = [float(settings.zeros == "modified" and item.channel == ZERO) for item in items]
+    errors = np.array([item.std_error for item in items])
+    with np.errstate(all="ignore"):
+        z = (np.array([item.estimate for item in items]) - tested) / errors
+    lower, upper = zip(*analysis.intervals.limits, strict=True)
+    level = percent(settings.alpha)
+    at_bound = ["boundary" if item.flag == "boundary" else None for item in items]
+    fields = [
+        *_naming_fields(analysis, range(len(items))),
+        _estimate_field(items),
+        Field("std_error", "Standard Error", "coefficient", errors, at_bound),
+        Field("z", "Z", "statistic", z),
+        Field("p_value", "P-Value", "p", [two_sided_p(value) for value in z]),
+        Field("lower", f"Lower {level}", "coefficient", lower),
+        Field("upper", f"Upper {level}", "coefficient", upper),
+        Field("flag", None, "text", [item.flag for item in items]),
+        _open_ends(lower, upper),
+    ]
+    notes = [wording.count_part_meaning(settings), wording.zero_part_meaning(settings)]
+    if any(item.channel == DISPERSION for item in items):
+        notes.append(
+            "The count distribution's variance is mu + alpha mu^2. To test alpha = 0, prefer "
+            "--report tests to its z."
+        )
+    notes.append(_method_note(analysis))
+    return Report("coefficients", "Regression Coefficients", fields, list(filter(None, notes)))
+
+
+def rates(analysis: Analysis) -> Report:
+    settings = analysis.settings
+    has_odds = settings.zero_link == "logit" and settings.zeros in ("inflated", "hurdle")
+    rows = [
+        row
+        for row, item in enumerate(analysis.coefficients)
+        if item.source and (item.channel == COUNT or has_odds)
+    ]
+    items = [analysis.coefficients[row] for row in rows]
+    limits = np.reshape([analysis.intervals.limits[row] for row in rows], (-1, 2))
+    with np.errstate(over="ignore"):
+        ratio, (lower, upper) = np.exp([item.estimate for item in items]), np.exp(limits.T)
+    is_rate = [item.channel == COUNT and settings.family != "binomial" for item in items]
+    level = percent(settings.alpha)
+    fields = [
+        *_naming_fields(analysis, rows),
+        Field("kind", "Ratio of", "text", ["rates" if rate else "odds" for rate in is_rate]),
+        _estimate_field(items),
+        Field("ratio", "Ratio Exp(b)", "ratio", ratio),
+        Field("lower", f"Lower {level}", "ratio", lower),
+        Field("upper", f"Upper {level}", "ratio", upper),
+        Field("flag", None, "text", [item.flag for item in items]),
+        _open_ends(*limits.T),
+    ]
+    return Report("rates", "Rate Ratios", fields, _rate_notes(analysis, items))
+
+
+def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
+    settings, start = analysis.settings, prefix(analysis.estimate.problem.model, COUNT)
+    notes = []
+    if any(item.channel == COUNT for item in items):
+        notes.append(
+            f"{start} rows are odds ratios of a success."
+            if settings.family == "binomial"
+            else f"{start} rows are rate ratios: they multiply mu"
+            + ("." if settings.zeros == "none" else ", which is not the mean of Y.")
+        )
+    if any(item.channel == ZERO for item in items):
+        notes.append(f"Lg_ rows are odds ratios for {wording.modelled_probability(settings)}.")
+    elif settings.zero_link != "logit" and settings.zeros != "tau":
+        notes.append(
+            f"The zero part is left out: {settings.zero_link} coefficients give no such ratio."
+        )
+    schemes = {getattr(f, "scheme", "B") for item in items for f in item.source or ()}
+    if schemes - {"B", "full"}:
+        notes.append(
+            "Only under coding B does a level's ratio compare it with the reference level."
+        )
+    return notes
+
+
+def equations(analysis: Analysis) -> Report:
+    settings, recipe = analysis.settings, analysis.estimate.recipe
+    eta = _predictor_text(analysis, COUNT)
+    if settings.family == "binomial":
+        texts = [f"mu = {_variable(str(settings.trials))} * " + _INVERSE_LINKS["logit"].format(eta)]
+    else:
+        texts = [f"mu = Exp({eta})"]
+    headings = [f"Count part: the {analysis.estimate.problem.model.family.title} mean"]
+    if settings.zeros == "modified":
+        cells = [item for item in analysis.coefficients if item.channel == ZERO]
+        texts.append("; ".join(f"{item.term} = {_number(item)}" for item in cells))
+        headings.append("Zero part: the factor on every positive count's probability")
+    elif ZERO in recipe.parts:
+        zeta = _predictor_text(analysis, ZERO)
+        if settings.zeros == "tau":
+            (tau,) = (_number(item) for item in analysis.coefficients if item.channel == TAU)
+            tied = (
+                f"({eta}) - Log({tau})" if settings.tau_form == "additive" else f"({tau})*({eta})"
+            )
+            zeta = f"{zeta} - {tied}".strip()
+        side = "pi" if settings.modelled_state == "zero" else "1 - pi"
+        texts.append(f"{side} = " + _INVERSE_LINKS[settings.zero_link].format(zeta))
+        headings.append(f"Zero part: {wording.modelled_probability(settings)}")
+    fields = [
+        Field("part", "Part", "text", [PART_NAMES[channel] for channel in recipe.parts], headings),
+        Field("equation", "Equation", "text", texts),
+    ]
+    return Report("equations", "Estimated Equations", fields, layout="prose")
+
+
+def _variable(name: str) -> str:
+    return name if name.replace(".", "").isalnum() or name.isidentifier() else f"`{name}`"
+
+
+def _number(item: Coefficient) -> str:
+    return f"({item.flag})" if math.isnan(item.estimate) else f"{item.estimate:.15g}"
+
+
+def _predictor_text(analysis: Analysis, channel: Channel) -> str:
+    recipe = analysis.estimate.recipe
+    part = recipe.parts[channel]
+    pieces = [
+        _number(item) + (f"*{item.term}" if item.source else "")
+        for item in analysis.coefficients
+        if item.channel == channel and item.flag != "aliased"
+    ]
+    pieces += [f"(effect of {part.absorb.label})"] if part.absorb else []
+    pieces += [offset.label for offset in part.offsets]
+    pieces += (
+        [f"Log({_variable(recipe.exposure)})"] if recipe.exposure and part.has_exposure else []
+    )
+    signed = (f"- {piece[1:]}" if piece[0] == "-" else f"+ {piece}" for piece in pieces[1:])
+    return " ".join([*pieces[:1], *signed])
+
+
+def covariance(analysis: Analysis) -> Report:
+    items = analysis.coefficients
+    gradients = np.array(
+        [item.functional * (np.nan if item.flag else item.slope) for item in items]
+    )
+    with np.errstate(all="ignore"):
+        matrix = gradients @ analysis.estimate.covariance.core @ gradients.T
+    labels = printed_names(analysis, analysis.settings.labels != "names")
+    columns = zip(printed_names(analysis), labels, (matrix + matrix.T) / 2, strict=True)
+    fields = [
+        *_naming_fields(analysis, range(len(items))),
+        *(Field(name, label, "free", values) for name, label, values in columns),
+    ]
+    return Report("covariance", "Covariance Matrix of the Estimates", fields)

@@ -1,0 +1,42 @@
+"""A document in each output format."""
+
+import importlib
+from pathlib import Path
+
+from zipcli.messages import ZipfitError, listed
+from zipcli.reports.table import Document
+
+EXTENSIONS = {
+    "text": ".txt",
+    "json": ".json",
+    "csv": ".csv",
+    "markdown": ".md",
+    "latex": ".tex",
+    "html": ".html",
+    "xlsx": ".xlsx",
+}
+_BY_EXTENSION = {extension: name for name, extension in EXTENSIONS.items()}
+_BY_EXTENSION |= {
+    ".htm": "html",
+    ".markdown": "markdown",
+    ".log": "text",
+    ".out": "text",
+    "": "text",
+}
+
+
+def choose_format(asked: str | None, output: str | None) -> str:
+    if asked or not output:
+        return asked or "text"
+    if (found := _BY_EXTENSION.get(Path(output).suffix.lower())) is None:
+        raise ZipfitError(
+            f"--output {output} has no extension that names a format. Use "
+            f"{listed(EXTENSIONS.values(), last='or')}, or add --format."
+        )
+    return found
+
+
+def render(document: Document, format: str, saved: bool) -> bytes:
+    """A saved document also carries the record of its run."""
+    content = importlib.import_module(f"{__name__}.{format}").render(document, saved)
+    return content if isinstance(content, bytes) else str(content).encode(errors="replace")

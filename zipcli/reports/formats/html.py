@@ -1,0 +1,94 @@
+"""One self-contained page: no script, and nothing fetched."""
+
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from html import escape
+
+from zipcli.reports.formats.cells import Column, columns_of, record_items, remarks
+from zipcli.reports.table import Document
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff;
+  max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.6rem; line-height: 1.25; }
+h2 { font-size: 1.15rem; margin: 2.2rem 0 .5rem; break-after: avoid; }
+nav a { margin-right: 1em; color: #1f5f8b; white-space: nowrap; }
+.scroll { overflow: auto; max-height: 44rem; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
+th, td { padding: .2rem .7rem; text-align: left; vertical-align: top; }
+th { position: sticky; top: 0; background: #fff; vertical-align: bottom;
+  box-shadow: inset 0 -1.5px #1c2530; }
+tr:nth-child(even) td { background: #f3f5f7; }
+.number { text-align: right; } td.number { white-space: nowrap; }
+.record td:last-child, .prose td:last-child { overflow-wrap: anywhere; }
+.prose td:last-child { font-family: ui-monospace, monospace; font-size: .85em; }
+.note { color: #4d5966; font-size: .9em; margin: .4rem 0; }
+.remark { border-left: 4px solid #c2570c; background: #fdf3ea; padding: .5rem .8rem; }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr));
+  gap: 1rem; }
+figure { margin: 0; break-inside: avoid; } img { width: 100%; }
+@media print {
+  body { font-size: 9.5pt; margin: 0; max-width: none; } nav { display: none; }
+  .scroll { overflow: visible; max-height: none; } th { position: static; }
+  th, td { padding: .1rem .45rem; } tr { break-inside: avoid; }
+  .plots { grid-template-columns: 1fr 1fr; }
+}
+"""
+_COLUMNS_ACROSS = 6
+
+
+def _table(columns: Sequence[Column], layout: str) -> Iterator[str]:
+    kinds = [' class="number"' if column.is_numeric else "" for column in columns]
+
+    def row(tag: str, texts: Sequence[str]) -> str:
+        cells = (f"<{tag}{kind}>{escape(x)}</{tag}>" for kind, x in zip(kinds, texts, strict=True))
+        return f"<tr>{''.join(cells)}</tr>"
+
+    yield f'<div class="scroll"><table class="{layout}">'
+    if layout == "table":
+        yield f"<thead>{row('th', [column.heading for column in columns])}</thead>"
+    yield "<tbody>"
+    yield from (row("td", texts) for texts in zip(*(c.texts for c in columns), strict=True))
+    yield "</tbody></table></div>"
+
+
+def fragment(document: Document) -> str:
+    """The warnings and reports alone, as a notebook shows them."""
+    lines = [
+        f'<p class="remark"><strong>{escape(heading)}:</strong> {escape(message)}</p>'
+        for heading, message in remarks(document, saved=True)
+    ]
+    for report in document.reports:
+        lines.append(f'<h2 id="{report.name}">{escape(report.title)}</h2>')
+        first, *others = columns_of(report, document)
+        # A page cannot scroll once printed, so a very wide table continues below.
+        across = _COLUMNS_ACROSS if len(others) > 10 else len(others)
+        for start in range(0, len(others), across):
+            lines += _table([first, *others[start : start + across]], report.layout)
+        lines += [f'<p class="note">{escape(note)}</p>' for note in report.notes]
+    return "\n".join(lines)
+
+
+def render(document: Document, saved: bool) -> str:
+    sections = [(report.name, report.title) for report in document.reports]
+    sections += [("plots", "Plots")] * bool(document.pictures) + [("record", "Run Record")]
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(document.title)}</title><style>{_STYLE}</style></head><body>",
+        f"<h1>{escape(document.title)}</h1>",
+        "<nav>",
+        *(f'<a href="#{name}">{escape(title)}</a>' for name, title in sections),
+        "</nav>",
+        fragment(document),
+    ]
+    if document.pictures:
+        lines.append('<h2 id="plots">Plots</h2><div class="plots">')
+        for picture in document.pictures:
+            source = f"data:image/png;base64,{b64encode(picture.png).decode()}"
+            lines.append(f'<figure><img alt="{escape(picture.caption)}" src="{source}"></figure>')
+        lines.append("</div>")
+    names, values = map(list, zip(*record_items(document), strict=True))
+    lines.append('<h2 id="record">Run Record</h2>')
+    lines += _table([Column("", names, False), Column("", values, False)], "record")
+    return "\n".join([*lines, "</body></html>"]) + "\n"

@@ -1,0 +1,58 @@
+"""An Excel workbook with a sheet for each report. Numbers are numbers, and text is only text."""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from zipcli.extras import require
+from zipcli.messages import ZipfitError
+from zipcli.reports.formats.cells import record_items, remarks
+from zipcli.reports.table import Document
+
+_MOST_ROWS = 1_048_000
+
+
+def render(document: Document, saved: bool) -> bytes:
+    stream = io.BytesIO()
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    book = require("xlsxwriter", "excel", "Writing a workbook").Workbook(stream, options)
+    bold = book.add_format({"bold": True, "bottom": 1})
+
+    def add_sheet(name: str, keys: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+        sheet = book.add_worksheet(name)
+        sheet.freeze_panes(1, 0)
+        for place, key in enumerate(keys):
+            sheet.write_string(0, place, key, bold)
+            texts = (row[place] for row in rows[:200] if isinstance(row[place], str))
+            sheet.set_column(place, place, min(max(13, len(key), *map(len, texts)) + 2, 100))
+        for line, row in enumerate(rows, start=1):
+            for place, value in enumerate(row):
+                if isinstance(value, str) or value in (math.inf, -math.inf):
+                    sheet.write_string(line, place, str(value))
+                elif value is not None:
+                    sheet.write_number(line, place, value)
+
+    if found := remarks(document, saved=True):
+        add_sheet("warnings", ["kind", "message"], found)
+    for report in document.reports:
+        if len(report) > _MOST_ROWS:
+            raise ZipfitError(
+                f"The {report.name} report has {len(report):,} rows, more than a sheet holds. "
+                "Write it as CSV, or use --store."
+            )
+        keys, columns = [f.key for f in report.fields], [f.as_list() for f in report.fields]
+        if report.layout == "record":
+            add_sheet(
+                report.name,
+                ["item", "value"],
+                [(k, c[0]) for k, c in zip(keys, columns, strict=True)],
+            )
+        else:
+            add_sheet(report.name, keys, list(zip(*columns, strict=True)))
+    notes = [(report.name, note) for report in document.reports for note in report.notes]
+    add_sheet(
+        "record", ["item", "value"], [("title", document.title), *record_items(document), *notes]
+    )
+    book.close()
+    return stream.getvalue()

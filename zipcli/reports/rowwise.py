@@ -1,0 +1,149 @@
+"""Row-by-row reports and stored items, for a fit's own rows or for new ones."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from zipcli.arrays import Floats, Indices
+from zipcli.fitting.coefficients import column_names, prefix
+from zipcli.fitting.prediction import Prediction, normal_quantile
+from zipcli.inference.residuals import quantile_residuals
+from zipcli.reports.table import Field, Report, Style, percent
+from zipcli.reports.wording import pi_meaning
+from zipcli.settings.options import STORE_ITEMS, Settings
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Predictions for a table, and which of its rows the reports list."""
+
+    settings: Settings
+    prediction: Prediction
+    listed: Indices
+    y: Floats
+    y_heading: str
+
+    @property
+    def numbers(self) -> Field:
+        return Field("row", "Row", "integer", self.listed + self.prediction.table.first_row)
+
+    def field(self, key: str, heading: str | None, style: Style, values: Floats) -> Field:
+        return Field(key, heading, style, values[self.listed])
+
+    @property
+    def counts(self) -> Field:
+        return self.field(
+            "y", None if np.isnan(self.y).all() else self.y_heading, "integer", self.y
+        )
+
+    def ncss_limit(self, sign: int) -> Floats:
+        reach = normal_quantile(self.settings.alpha) * self.prediction.sd
+        return self.prediction.mean + sign * reach
+
+
+def residuals(rows: Rows) -> Report:
+    prediction = rows.prediction
+    name, table = prediction.predictor.recipe.exposure, prediction.table
+    exposure = table.column(name).numbers if name else np.ones(table.size)
+    fields = [
+        rows.numbers,
+        rows.counts,
+        rows.field("mean", "Mean E(Y)", "value", prediction.mean),
+        rows.field("raw", "Raw Residual", "fixed", rows.y - prediction.mean),
+        rows.field("pearson", "Pearson Residual", "fixed", prediction.pearson(rows.y)),
+        rows.field("exposure", "Exposure T", "free", exposure),
+    ]
+    note = "Raw is Y - E(Y). Pearson divides that by the standard deviation of Y."
+    return Report("residuals", "Residuals", fields, [note])
+
+
+def predicted(rows: Rows) -> Report:
+    prediction, z = rows.prediction, normal_quantile(rows.settings.alpha)
+    fields = [
+        rows.numbers,
+        rows.counts,
+        rows.field("mu", "mu", "value", prediction.mu),
+        rows.field("pi", "pi", "fixed", prediction.pi),
+        rows.field("mean", "Mean E(Y)", "value", prediction.mean),
+        rows.field("sd", "SD of Y", "value", prediction.sd),
+        rows.field("lower", f"Mean -\u00a0{z:.2f}\u00a0SD", "value", rows.ncss_limit(-1)),
+        rows.field("upper", f"Mean +\u00a0{z:.2f}\u00a0SD", "value", rows.ncss_limit(1)),
+    ]
+    notes = [
+        f"mu is the {prediction.predictor.model.family.title} mean; pi is "
+        f"{pi_meaning(rows.settings)}. The last two columns are not confidence limits: for those, "
+        "use --report intervals."
+    ]
+    return Report("predicted", "Predicted Values", fields, notes)
+
+
+def intervals(rows: Rows) -> Report:
+    prediction, alpha = rows.prediction, rows.settings.alpha
+    error, lower, upper = prediction.mean_interval(alpha)
+    least, most = prediction.count_interval(alpha)
+    level = percent(alpha)
+    fields = [
+        rows.numbers,
+        rows.field("mean", "Mean E(Y)", "value", prediction.mean),
+        rows.field("mean_std_error", "Std Error of Mean", "value", error),
+        rows.field("mean_lower", f"Lower {level} of Mean", "value", lower),
+        rows.field("mean_upper", f"Upper {level} of Mean", "value", upper),
+        rows.field("y_lower", f"Lower {level} of Y", "integer", least),
+        rows.field("y_upper", f"Upper {level} of Y", "integer", most),
+    ]
+    note = (
+        "The mean's limits are by the delta method on the log scale. Those of Y are quantiles of "
+        "the fitted distribution, and take the coefficients as known."
+    )
+    return Report("intervals", "Intervals for the Mean and for a Count", fields, [note])
+
+
+def incidence(rows: Rows) -> Report:
+    settings = rows.settings
+    is_binomial = settings.family == "binomial"
+    prediction = rows.prediction
+    if prediction.predictor.recipe.exposure or settings.exposure_value != 1:
+        prediction = prediction.at_exposure(settings.exposure_value)
+    fields = [rows.numbers, rows.field("rate", "Incidence Rate", "value", prediction.mean)]
+    for count in settings.counts:
+        chance = prediction.probability(count)
+        fields.append(rows.field(f"prob_{count}", f"P(Y={count})", "fixed", chance))
+    where = (
+        "at Each Row's Trials" if is_binomial else f"when Exposure = {settings.exposure_value:.10g}"
+    )
+    notes = []
+    if settings.exposure_value != 1 and settings.exposure_in_zero:
+        notes.append("Exposure also enters the zero part, so the rate is not proportional to it.")
+    return Report("incidence", f"Incidence {where}", fields, notes)
+
+
+def stored_items(rows: Rows) -> Iterator[tuple[str, Floats]]:
+    """Each item's columns, with a value or NaN for every row of the table."""
+    settings, prediction = rows.settings, rows.prediction
+    makers: dict[str, Callable[[], Floats]] = {
+        "mu": lambda: prediction.mu,
+        "pi": lambda: prediction.pi,
+        "mean": lambda: prediction.mean,
+        "sd": lambda: prediction.sd,
+        "raw": lambda: rows.y - prediction.mean,
+        "pearson": lambda: prediction.pearson(rows.y),
+        "quantile": lambda: quantile_residuals(prediction, rows.y, settings.seed),
+        "lower": lambda: rows.ncss_limit(-1),
+        "upper": lambda: rows.ncss_limit(1),
+        "posterior": lambda: prediction.posterior(rows.y),
+    }
+    for item in STORE_ITEMS if "all" in settings.store_items else settings.store_items:
+        if item == "design":
+            yield from _design_columns(prediction)
+        elif item == "probabilities":
+            yield from ((f"prob_{k}", prediction.probability(k)) for k in settings.counts)
+        else:
+            yield item, makers[item]()
+
+
+def _design_columns(prediction: Prediction) -> Iterator[tuple[str, Floats]]:
+    model, recipe = prediction.predictor.model, prediction.predictor.recipe
+    for channel in recipe.parts:
+        columns = zip(column_names(model, recipe, channel), prediction.design(channel), strict=True)
+        yield from ((prefix(model, channel) + name, values) for name, values in columns)

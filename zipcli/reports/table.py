@@ -1,0 +1,74 @@
+"""The plain table that every report is, and the document that holds them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from zipcli.messages import NOTE, Notice
+
+Style = Literal[
+    "text", "integer", "coefficient", "statistic", "p", "ratio", "mean", "value", "fixed", "free"
+]
+
+
+@dataclass(frozen=True)
+class Field:
+    key: str
+    heading: str | None  # None: for programs only
+    style: Style
+    values: Any  # a list or an array; None or NaN where there is no value
+    shown: Sequence[str | None] | None = None  # texts that people see in the values' place
+
+    def as_list(self) -> list[Any]:
+        values = self.values.tolist() if hasattr(self.values, "tolist") else list(self.values)
+        if self.style == "integer":
+            return [None if value is None or value != value else int(value) for value in values]
+        return [None if value != value else value for value in values]
+
+
+@dataclass(frozen=True)
+class Report:
+    name: str
+    title: str
+    fields: Sequence[Field]
+    notes: Sequence[str] = ()
+    # A record has one row and is shown as a list of items; prose is a heading and a paragraph.
+    layout: Literal["table", "record", "prose"] = "table"
+
+    def __len__(self) -> int:
+        return len(self.fields[0].values)
+
+    @property
+    def visible(self) -> list[Field]:
+        return [item for item in self.fields if item.heading is not None]
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    png: bytes
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    status: str
+    notices: Sequence[Notice]
+    reports: Sequence[Report]
+    record: dict[str, Any]  # the version, data and settings: enough to repeat the run
+    decimals: int | str | None = None
+    precision: str = "single"
+    pictures: Sequence[Picture] = field(default=())
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return [notice for notice in self.notices if notice.code != NOTE]
+
+    @property
+    def notes(self) -> list[str]:
+        return [notice.message for notice in self.notices if notice.code == NOTE]
+
+
+def percent(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.10g}%"

@@ -1,0 +1,146 @@
+"""A saved model: versioned JSON that holds the recipe and the estimates, and no data rows."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zipcli.analysis import Analysis
+from zipcli.arrays import Floats
+from zipcli.design.features import Inputs
+from zipcli.design.recipe import PART_NAMES, Recipe
+from zipcli.files import check_version, read_text
+from zipcli.fitting.estimate import model_of
+from zipcli.fitting.predictor import Predictor
+from zipcli.messages import Notice, ZipfitError
+from zipcli.reports.catalogue import build_report, run_record
+from zipcli.reports.formats.json import rows_of
+from zipcli.settings.options import Settings
+from zipcli.solver.basis import Basis
+from zipcli.solver.covariance import RowCovariance
+
+FORMAT_VERSION = 1
+_KIND = "zipfit model"
+_REPORTS = ("summary", "coefficients", "rates", "equations")
+_BASIS_ARRAYS = ("centre", "transform", "aliases")
+_COVARIANCE_ARRAYS = ("core", "cross", "tail")
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    settings: Settings
+    predictor: Predictor
+    status: str
+    notices: list[Notice]
+    reports: dict[str, list[dict[str, Any]]]
+    record: dict[str, Any]
+
+    @staticmethod
+    def of(analysis: Analysis) -> "SavedModel":
+        reports = {name: rows_of(build_report(analysis, name)) for name in _REPORTS}
+        record = run_record(analysis.settings, analysis.table)
+        return SavedModel(
+            analysis.settings,
+            analysis.predictor,
+            analysis.status,
+            analysis.notices,
+            reports,
+            record,
+        )
+
+    def to_text(self) -> str:
+        predictor = self.predictor
+        members = {
+            "format_version": FORMAT_VERSION,
+            "kind": _KIND,
+            "status": self.status,
+            "notices": [notice.as_dict() for notice in self.notices],
+            "record": self.record,
+            "reports": self.reports,
+            "recipe": predictor.recipe.to_json(),
+            "bases": {
+                PART_NAMES[channel]: {key: _packed(getattr(basis, key)) for key in _BASIS_ARRAYS}
+                for channel, basis in predictor.bases.items()
+            },
+            "theta": _packed(predictor.theta),
+            "drift": None if predictor.drift is None else _packed(predictor.drift),
+            "covariance": {
+                k: _packed(getattr(predictor.covariance, k)) for k in _COVARIANCE_ARRAYS
+            },
+        }
+        encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+        return "{\n" + ",\n".join(f'  "{k}": {encode(v)}' for k, v in members.items()) + "\n}\n"
+
+    @staticmethod
+    def read(path: Path) -> "SavedModel":
+        try:
+            data = json.loads(read_text(path, "model"))
+        except (ValueError, RecursionError):
+            data = None
+        if not isinstance(data, dict) or data.get("kind") != _KIND:
+            raise ZipfitError(
+                f"{path} is not a whole zipfit model. Make one with zipfit run --save-model FILE."
+            )
+        check_version(data.get("format_version"), FORMAT_VERSION, f"The model {path}")
+        try:
+            return _from_json(data, path)
+        except (
+            LookupError,
+            TypeError,
+            ValueError,
+            AttributeError,
+            ArithmeticError,
+            RecursionError,
+        ) as error:
+            raise ZipfitError(
+                f"The model {path} is damaged ({type(error).__name__}: {error}). Save it again."
+            ) from None
+
+
+def _packed(array: Floats) -> dict[str, Any]:
+    return {"shape": array.shape, "values": np.nan_to_num(array).ravel().tolist()}
+
+
+def _unpacked(data: dict[str, Any]) -> Floats:
+    array = np.array(data["values"], dtype=float).reshape(data["shape"])
+    if not np.isfinite(array).all():
+        raise ValueError("a number is missing")
+    return array
+
+
+def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
+    settings = Settings().changed(data["record"]["settings"], where=str(path))
+    recipe = Recipe.from_json(data["recipe"])
+    bases = {}
+    for channel, part in recipe.parts.items():
+        centre, transform, aliases = (
+            _unpacked(data["bases"][PART_NAMES[channel]][k]) for k in _BASIS_ARRAYS
+        )
+        has_intercept = part.has_intercept and not (channel and settings.zeros == "modified")
+        bases[channel] = Basis(centre, transform, aliases, has_intercept)
+    predictor = Predictor(
+        model_of(settings),
+        recipe,
+        bases,
+        _unpacked(data["theta"]),
+        data["drift"] and _unpacked(data["drift"]),
+        RowCovariance(*(_unpacked(data["covariance"][key]) for key in _COVARIANCE_ARRAYS)),
+    )
+    _rehearse(predictor)
+    notices = [Notice(item.pop("code"), item.pop("message"), item) for item in data["notices"]]
+    reports = {name: [dict(row) for row in data["reports"][name]] for name in _REPORTS}
+    float(reports["summary"][0]["log_likelihood"])
+    return SavedModel(settings, predictor, str(data["status"]), notices, reports, data["record"])
+
+
+def _rehearse(predictor: Predictor) -> None:
+    """Predict one made-up row, so that pieces which do not fit together fail on opening."""
+    recipe, layout = predictor.recipe, predictor.layout
+    if {len(predictor.theta), len(predictor.drifted_theta)} != {layout.size}:
+        raise ValueError("the parameters do not match the terms")
+    numbers = {name: np.ones(1) for name in recipe.numeric_columns}
+    codes = {name: np.array([len(factor.levels) - 1]) for name, factor in recipe.factors.items()}
+    with np.errstate(all="ignore"):
+        predictor.per_row(Inputs(1, numbers, codes), predictor.log_mean_variance)
