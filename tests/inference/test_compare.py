@@ -1,0 +1,105 @@
+"""zipfit compare."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import DATA, EXAMPLE_1, LONG, TEMPLATES, example, refusal, reports, zipfit
+
+
+def compared(*pieces):
+    found = reports("compare", *pieces)
+    return pd.DataFrame(found["models"]).set_index("model"), pd.DataFrame(found["tests"])
+
+
+def test_the_usual_rivals_agree_with_r():
+    models, tests = compared(LONG, EXAMPLE_1, "--plots plots")
+    in_r = {
+        "Poisson": -1651.056316,
+        "Negative binomial": -1560.958339,
+        "Zero-inflated Poisson": -1604.772853,
+        "Zero-inflated Poisson (tau)": -1609.611456,
+    }
+    assert models.loc[list(in_r), "log_likelihood"].tolist() == pytest.approx(list(in_r.values()))
+    assert (len(models), models["aic"].is_monotonic_increasing) == (7, True)
+    assert models.loc["Poisson hurdle", "expected_zeros"] == pytest.approx(275)
+    assert Path("plots/probabilities.png").exists()
+    # No standard distribution tests inflation with covariates in the zero part, Vuong's least.
+    plain = {"Poisson", "Negative binomial"}
+    assert (tests["first"].isin(plain) == tests["second"].isin(plain)).all()
+    vuong = tests.query("first == 'Zero-inflated Poisson (tau)' and second == 'Poisson hurdle'")
+    assert list(vuong["test"]) == ["vuong", "vuong_aic", "vuong_bic"]
+
+
+def test_vuong_agrees_with_pscl():
+    _, tests = compared(LONG, "--y Articles --x Female,MentorArts --z MentorArts")
+    found = tests.query("first == 'Zero-inflated Poisson' and second == 'Poisson hurdle'")
+    assert found["statistic"].iloc[0] == pytest.approx(0.7228416, abs=1e-4)
+
+
+def test_constant_inflation_gets_the_boundary_distribution():
+    models, tests = compared(DATA / "possums.csv", "--y no_lb --x lstags")
+    found = tests.query("first == 'Zero-inflated Poisson' and second == 'Poisson'").iloc[0]
+    ratio = 2 * (
+        models["log_likelihood"]["Zero-inflated Poisson"] - models["log_likelihood"]["Poisson"]
+    )
+    assert (found["statistic"], found["distribution"]) == (pytest.approx(ratio), "chi-bar")
+    assert found["p_value"] == pytest.approx(stats.chi2.sf(ratio, 1) / 2, rel=1e-6, abs=0)
+
+
+def test_table_2_of_zeileis_kleiber_and_jackman():
+    terms = "--x hospital,health,chronic,gender,school,insurance --z hospital,chronic,insurance,school,gender"
+    models, _ = compared(DATA / "nmes1988.csv", "--y visits", terms)
+    found = models.loc[["Zero-inflated negative binomial", "Negative binomial hurdle"]]
+    assert found[["aic", "bic"]].round(1).to_numpy().tolist() == [
+        [24211.4, 24307.3],
+        [24210.1, 24306.0],
+    ]
+    assert found["expected_zeros"].round().tolist() == [709, 683]
+
+
+def test_templates():
+    pieces = [piece for n in (2, 3, 4) for piece in ("--template", TEMPLATES / f"genstat{n}.toml")]
+    _, tests = compared(*pieces)
+    assert tests[["first", "second", "df", "distribution"]].to_numpy().tolist() == [
+        ["genstat3", "genstat4", 6, "chi-square"],
+        ["genstat3", "genstat2", 1, "chi-bar"],
+    ]
+    assert tests["statistic"].tolist() == pytest.approx([11.4690454, 12.005642], abs=1e-5)
+
+
+def two_templates(first, second):
+    for name, body in (("a", first), ("b", second)):
+        Path(f"{name}.toml").write_text(f'y = "Articles"\n{body}\n')
+    return "--template a.toml --template b.toml"
+
+
+def test_all_models_use_the_same_rows():
+    example("long1990").assign(
+        Prestige=lambda d: np.where(d.index % 9, d["Prestige"], np.nan)
+    ).to_csv("d.csv")
+    result = zipfit("compare d.csv --format json", two_templates('x = "Female"', 'x = "Prestige"'))
+    assert [model["rows_used"] for model in result.json["reports"]["models"]] == [813, 813]
+    assert [warning["code"] for warning in result.json["warnings"]] == ["rows_dropped"]
+
+
+@pytest.mark.parametrize(
+    ("second", "said"),
+    [('zeros = "truncated"', "leaves out the zeros"), ('weights = "Prestige"', "weights")],
+)
+def test_likelihoods_of_different_data_are_not_compared(second, said):
+    assert said in refusal("compare", LONG, two_templates("", second))
+
+
+@pytest.mark.parametrize(
+    ("data", "flags", "count"),
+    [
+        ("cbpp", "--y incidence --x-cat period --trials size", 4),
+        ("possums", "--y no_lb --x lstags --zeros truncated", 2),
+        ("possums", "--formula 'no_lb ~ lstags | stags'", 7),
+    ],
+)
+def test_other_line_ups(data, flags, count):
+    assert len(compared(DATA / f"{data}.csv", flags)[0]) == count
