@@ -1,15 +1,21 @@
 """Reading small files, and writing any file so that a failure loses nothing."""
 
 import os
+import re
 import stat
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from zipcli.messages import ZipfitError, nearest
+from zipcli.messages import ZipfitError, natural_order, nearest
 
 Writer = Callable[[BinaryIO], object]
+
+_DATA_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".gz", ".parquet", ".pq", ".feather", ".arrow"),
+    *(".xlsx", ".xls", ".ods", ".dta", ".sav", ".sas7bdat", ".xpt"),
+)
 
 
 def unreadable(path: Path, what: str, error: OSError) -> ZipfitError:
@@ -33,6 +39,30 @@ def read_text(path: Path, what: str) -> str:
         raise unreadable(path, what, error) from None
     except UnicodeDecodeError:
         raise ZipfitError(f"The {what} {path} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def file_checksum(path: Path) -> str:
+    import hashlib
+
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def data_files_in(folder: Path, recursive: bool = False) -> list[Path]:
+    """In natural order, and without the hidden and _marker files that other tools leave."""
+
+    def is_data(path: Path) -> bool:
+        is_hidden = any(name[0] in "._" for name in path.relative_to(folder).parts)
+        return path.suffix.lower() in _DATA_SUFFIXES and not is_hidden and path.is_file()
+
+    found = filter(is_data, folder.rglob("*") if recursive else folder.glob("*"))
+    return sorted(found, key=lambda path: natural_order(str(path)))
+
+
+def safe_name(text: str) -> str:
+    """Text as a file's name, on any file system and never leading out of its folder."""
+    name = re.sub(r"[^\w.-]+", "_", text).strip("._-")
+    return name.encode(errors="replace")[:100].decode(errors="ignore") or "_"
 
 
 def check_version(found: object, known: int, what: str) -> None:
@@ -77,7 +107,7 @@ def write_files(writers: Mapping[Path, Writer]) -> None:
     drafts: dict[Path, Path] = {}
     try:
         for path, write in writers.items():
-            with _blamed(path):
+            with blamed(path):
                 if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
                     with path.open("wb") as stream:
                         write(stream)
@@ -92,7 +122,7 @@ def write_files(writers: Mapping[Path, Writer]) -> None:
                 if target.exists():
                     drafts[target].chmod(stat.S_IMODE(target.stat().st_mode))
         for target, draft in drafts.items():
-            with _blamed(target):
+            with blamed(target):
                 draft.replace(target)
     finally:
         for draft in drafts.values():
@@ -101,7 +131,7 @@ def write_files(writers: Mapping[Path, Writer]) -> None:
 
 
 @contextmanager
-def _blamed(path: Path) -> Iterator[None]:
+def blamed(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -1,5 +1,6 @@
 """What zipfit says to its user: errors, warnings, and the phrases they share."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -38,6 +39,12 @@ def listed(items: Iterable[object], most: int = 8, last: str = "and") -> str:
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most:,} more"
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def natural_order(label: str) -> tuple[Any, ...]:
+    """Sorts a2 before A10."""
+    pieces = re.split(r"(\d{1,100})", label.casefold())
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], label
 
 
 def nearest(word: str, choices: Sequence[str]) -> str:

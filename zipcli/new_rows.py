@@ -82,4 +82,6 @@ def predict_table(saved: SavedModel, model_path: str, outputs: Outputs) -> Docum
         settings.decimals,
         settings.precision,
     )
-    return outputs.finish(document)
+    document = outputs.finish(document)
+    outputs.write()
+    return document

@@ -8,6 +8,7 @@ from zipcli.analysis import Analysis
 from zipcli.data.write import check_table_path
 from zipcli.extras import require
 from zipcli.files import Writer, bytes_writer, check_targets, text_writer, write_files
+from zipcli.fitting.sample import OneSample
 from zipcli.messages import NOTE, Notice, ZipfitError, flag, listed
 from zipcli.plots.canvas import Plot, file_names, image
 from zipcli.progress import progress
@@ -40,6 +41,8 @@ class Outputs:
             settings, [Path(path) for path in (data, *inputs) if path and path != "-"]
         )
         targets = {flag(key): path for key in _FILE_KEYS if (path := getattr(settings, key))}
+        if settings.scheduler:  # its stored columns are a folder, which has checks of its own
+            targets.pop("--store", None)
         check_targets({k: Path(v) for k, v in (targets | dict(others)).items()}, outputs.inputs)
         for key in ("store", "store_covariance"):
             if path := getattr(settings, key):
@@ -66,7 +69,7 @@ class Outputs:
                 message = f"Nothing was written for {listed(asked)}, as the fit did not converge."
                 self.notices.append(Notice(NOTE, message))
             return
-        if settings.store:
+        if settings.store and isinstance(analysis.estimate.samples, OneSample):
             path = Path(settings.store)
             self.writers[path] = storage.stored_rows_writer(catalogue.rows_of(analysis), path)
         if settings.store_covariance:
@@ -76,7 +79,7 @@ class Outputs:
             self.writers[Path(settings.save_model)] = text_writer(SavedModel.of(analysis).to_text())
 
     def finish(self, document: Document, plots: Callable[[], Sequence[Plot]] = tuple) -> Document:
-        """Add the plots and the report, and write everything."""
+        """Add the plots and the report."""
         settings = self.settings
         wanted = (settings.plots or self.format == "html") and document.status != "not_converged"
         pictures = self._draw(plots()) if wanted else []
@@ -84,9 +87,11 @@ class Outputs:
         if settings.output:
             content = render(document, self.format, saved=True)
             self.writers[Path(settings.output)] = bytes_writer(content)
+        return document
+
+    def write(self) -> None:
         with progress("Writing"):
             write_files(self.writers)
-        return document
 
     def _draw(self, plots: Sequence[Plot]) -> list[Picture]:
         settings, pictures, lacks_glyphs = self.settings, [], False

@@ -20,6 +20,10 @@ from zipcli.settings.options import Settings
 @np.errstate(all="ignore")
 def analyse(settings: Settings, data: Any = None) -> Analysis:
     rules.check(settings)
+    if settings.scheduler:
+        from zipcli.partitioned.fit import analyse_partitioned
+
+        return analyse_partitioned(settings, data)
     with progress("Reading"):
         table = load_table(data, settings)
     for name in settings.variable_labels or ():
@@ -29,8 +33,18 @@ def analyse(settings: Settings, data: Any = None) -> Analysis:
 
 
 @np.errstate(all="ignore")
-def deliver(analysis: Analysis, outputs: Outputs) -> Document:
-    """Build the reports, and write whatever the settings ask for."""
+def prepare_outputs(analysis: Analysis, outputs: Outputs) -> Document:
+    """Build the reports, and the files that the settings ask for, without writing any."""
     document = build_document(analysis)
     outputs.add_fit(analysis)
     return outputs.finish(document, partial(plots_of, analysis))
+
+
+def deliver(analysis: Analysis, outputs: Outputs) -> Document:
+    document, settings = prepare_outputs(analysis, outputs), analysis.settings
+    if settings.scheduler and settings.store and analysis.status != "not_converged":
+        from zipcli.partitioned.storage import store_by_partition
+
+        store_by_partition(analysis)
+    outputs.write()
+    return document

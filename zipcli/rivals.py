@@ -99,7 +99,7 @@ def _check_comparable(rivals: Mapping[str, Settings], samples: Mapping[str, Samp
 def _on(sample: Sample, shared: Mask) -> Sample:
     dropped = dict(sample.dropped)
     if (extra := sample.used & ~shared).any():
-        dropped["no place in another of the models"] = RowSet.of(extra, sample.table.first_row)
+        dropped["no place in another of the models"] = RowSet.of(extra, sample.table)
     return replace(sample, used=shared, predicted=shared, dropped=dropped)
 
 

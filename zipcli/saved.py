@@ -94,9 +94,7 @@ class SavedModel:
             ArithmeticError,
             RecursionError,
         ) as error:
-            raise ZipfitError(
-                f"The model {path} is damaged ({type(error).__name__}: {error}). Save it again."
-            ) from None
+            raise ZipfitError(f"The model {path} is damaged ({error}). Save it again.") from None
 
 
 def _packed(array: Floats) -> dict[str, Any]:

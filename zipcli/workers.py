@@ -1,22 +1,40 @@
 """Worker processes. loky's need no `__main__` guard in a user's script, and survive a death."""
 
+import os
 import signal
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def _leave_interrupts_to_parent() -> None:
+def _start_worker(parent: int) -> None:
+    """Interrupts are the parent's to handle; and if it is killed, no worker lingers."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def new_pool(jobs: int) -> Any:
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        jobs, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_THREAD
+    )
 
 
 @contextmanager
 def worker_pool(jobs: int) -> Iterator[Any]:
-    from loky import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(jobs, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD)
+    pool = new_pool(jobs)
     try:
         yield pool
     finally:

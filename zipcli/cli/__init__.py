@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import click
 
+from zipcli.cli.batch import batch
 from zipcli.cli.compare import compare
 from zipcli.cli.examples import examples
 from zipcli.cli.predict import predict
@@ -17,7 +18,7 @@ from zipcli.version import __version__
 
 
 @click.group(
-    commands=[run, compare, predict, examples],
+    commands=[run, compare, predict, batch, examples],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="zipfit")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from zipcli.arrays import Floats, Mask
+from zipcli.arrays import Floats, Indices, Mask
 
 Cells = Any  # a pyarrow Array or ChunkedArray
 
@@ -26,6 +26,12 @@ def to_numpy(cells: Cells, dtype: type, null: Any) -> Floats:
             values = np.frombuffer(data, dtype, len(chunk), chunk.offset * np.dtype(dtype).itemsize)
         parts.append(np.where(_bits(validity, chunk), values, null) if chunk.null_count else values)
     return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0, dtype), *parts])
+
+
+def from_numpy(places: Indices) -> Cells:
+    import pyarrow as pa
+
+    return pa.Array.from_buffers(pa.int64(), len(places), [None, pa.py_buffer(places.astype("i8"))])
 
 
 def to_floats(cells: Cells) -> Floats:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from zipcli.arrays import Floats, Indices, Mask
 from zipcli.data.arrow import Cells, matches, to_floats, to_numpy
 from zipcli.data.numbers import Readings
-from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
+from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed, natural_order
 
 MISSING_CODES = ("NA", "N/A", "NaN", "nan", ".", "#N/A", "NULL", "<NA>")
 _WITH_UNIT = r"[-+]?[$€£¥] ?-?[\d., ]+|[-+]?[\d., \x{a0}\x{202f}]+[%$€£¥]|\([\d.,]+\)"
@@ -30,16 +30,21 @@ class Conventions:
 
 
 @dataclass(frozen=True)
+class Numbering:
+    """The numbers that rows have in the input, of which a table may be a stretch or a choice."""
+
+    first: int = 1
+    chosen: Indices | None = None
+
+    def of(self, places: Any) -> Any:
+        return (places if self.chosen is None else self.chosen[places]) + self.first
+
+
+@dataclass(frozen=True)
 class Categories:
     codes: Indices  # -1 where missing
     labels: list[str]  # in sorted order
     is_ordered: bool = False  # the order is the file's own, not the labels'
-
-
-def natural_order(label: str) -> tuple[Any, ...]:
-    """Sorts a2 before A10."""
-    pieces = re.split(r"(\d{1,100})", label.casefold())
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], label
 
 
 def sorted_labels(labels: set[str]) -> list[str]:
@@ -82,7 +87,7 @@ class Column:
     conventions: Conventions
     notices: list[Notice]
     value_labels: Mapping[float, str] = field(default_factory=dict)
-    first_row: int = 1
+    numbering: Numbering = field(default_factory=Numbering)
 
     @cached_property
     def _type(self) -> Any:
@@ -128,7 +133,8 @@ class Column:
                 f"Column {self.name!r} holds values of type {self._type}, which are neither "
                 "numbers nor categories."
             ) from None
-        return _Distinct(pc.utf8_trim_whitespace(distinct.values), distinct.places)
+        tidy = pc.utf8_capitalize if pa.types.is_boolean(self._type) else pc.utf8_trim_whitespace
+        return _Distinct(tidy(distinct.values), distinct.places)
 
     def _coded_missing(self, codes: tuple[str, ...], any_case: bool = False) -> Mask:
         escaped = "|".join(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", code) for code in codes)
@@ -168,7 +174,7 @@ class Column:
 
     def _cell(self, which: Mask) -> str:
         row, text = self._text.first_row(which)
-        return f"Row {row + self.first_row} of column {self.name!r} holds {text[:60]!r}"
+        return f"Row {self.numbering.of(row)} of column {self.name!r} holds {text[:60]!r}"
 
     @cached_property
     def _is_declared_categorical(self) -> bool:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +23,7 @@ from zipcli.data.sniffing import (
     guess_delimiter,
     records,
     usual_width,
+    without_padded_quotes,
 )
 from zipcli.data.table import Table
 from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
@@ -43,11 +44,28 @@ class _Body:
     source: str
 
 
+@dataclass(frozen=True)
+class Shape:
+    """What a text table's first lines show."""
+
+    headers: list[str]
+    delimiter: str
+    decimal: str | None
+    lines_above_data: int
+    guesses: list[str]
+
+
 def read_delimited(content: bytes, settings: Settings, source: str) -> Table:
     content, encoding_guess = as_utf8(content, settings.encoding, source)
-    guesses = [encoding_guess] if encoding_guess else []
+    shape = find_shape(content, settings, source)
+    shape = replace(shape, guesses=[*filter(None, [encoding_guess]), *shape.guesses])
+    return read_body(after_lines(content, shape.lines_above_data), shape, settings, source)
+
+
+def find_shape(content: bytes, settings: Settings, source: str) -> Shape:
+    guesses = []
     skipped = settings.skip or 0
-    content = _after_lines(content, skipped)
+    content = after_lines(content, skipped)
     delimiter = delimiter_named(settings.delimiter) if settings.delimiter else None
     if declared := re.match(rb'"?sep=([!#-~\t])"?[,;\t]*(\r\n|\r|\n)', content, re.IGNORECASE):
         delimiter = delimiter or declared[1].decode()
@@ -69,16 +87,19 @@ def read_delimited(content: bytes, settings: Settings, source: str) -> Table:
     if _has_row_names(header, rows, delimiter, sample):
         headers.insert(0, "")
         guesses.append("row names in an unnamed first column")
-    body = _after_lines(content, header.next_line)
-    lines = _Body(body, skipped + header.next_line, delimiter, len(headers), source)
-    columns = _read_fast(lines, sample) or _read_carefully(lines)
     decimal = settings.decimal or decimal_mark_shown(cell for row in rows for cell in row.cells)
     if decimal == "comma" and not settings.decimal:
         guesses.append("decimal commas (--decimal)")
-    conventions = Conventions(
-        settings.na, settings.not_na, decimal, not decimal and delimiter != ","
-    )
-    return tidy_table(headers, columns, source, conventions, guesses)
+    return Shape(headers, delimiter, decimal, skipped + header.next_line, guesses)
+
+
+def read_body(content: bytes, shape: Shape, settings: Settings, source: str) -> Table:
+    """`content` is whole lines of UTF-8 from below the header."""
+    body = _Body(content, shape.lines_above_data, shape.delimiter, len(shape.headers), source)
+    columns = _read_fast(body) or _read_carefully(body)
+    may_group_by_points = not shape.decimal and shape.delimiter != ","
+    conventions = Conventions(settings.na, settings.not_na, shape.decimal, may_group_by_points)
+    return tidy_table(shape.headers, columns, source, conventions, shape.guesses)
 
 
 def tidy_table(
@@ -113,7 +134,7 @@ def _is_blank(cells: Cells) -> Mask:
     return matches(cells, r"\s*")
 
 
-def _after_lines(content: bytes, lines: int) -> bytes:
+def after_lines(content: bytes, lines: int) -> bytes:
     position = 0
     for _ in range(lines):
         if (end := _LINE_END.search(content, position)) is None:
@@ -141,15 +162,18 @@ def _has_row_names(header: Record, rows: Sequence[Record], delimiter: str, sampl
     return delimiter != "," or f'"{names[0]}",' in sample or not looks_like_number(names[0])
 
 
-def _read_fast(body: _Body, sample: str) -> list[Cells] | None:
+def _read_fast(body: _Body) -> list[Cells] | None:
     """Arrow's reader, for files on which it is sure to be right."""
     has_quotes = b'"' in body.content
-    if body.delimiter == " " or (has_quotes and (' "' in sample or b', "' in body.content)):
+    if body.delimiter == " ":
         return None
+    content = body.content
+    if has_quotes:
+        content = without_padded_quotes(content.decode(), body.delimiter).encode()
     names = [str(index) for index in range(body.width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(body.content),
+            pa.BufferReader(content),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(delimiter=body.delimiter, newlines_in_values=has_quotes),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
-from zipcli.data.column import Column, natural_order, number_label
+from zipcli.data.column import Column, number_label
 from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
-from zipcli.messages import nearest
+from zipcli.messages import Notice, natural_order, nearest
+
+ABSENT_LEVEL = "absent_level"
 
 _COMPARISONS = {
     "==": operator.eq,
@@ -40,9 +42,8 @@ class _Literal:
     position: int
 
 
-def passing_rows(condition: str, table: Table, check_levels: bool = True) -> Mask:
-    """`check_levels` refuses a level that its column lacks, as it is probably misspelt."""
-    parser = _Parser(Scanner(condition, "--filter", table), check_levels)
+def passing_rows(condition: str, table: Table) -> Mask:
+    parser = _Parser(Scanner(condition, "--filter", table))
     truth = parser.either()
     if parser.scanner.peek():
         raise parser.scanner.error("expected 'and', 'or' or the end here.")
@@ -52,7 +53,6 @@ def passing_rows(condition: str, table: Table, check_levels: bool = True) -> Mas
 @dataclass
 class _Parser:
     scanner: Scanner
-    check_levels: bool
 
     def either(self) -> Truth:
         truth = self.both()
@@ -149,9 +149,12 @@ class _Parser:
         if level.casefold() in ("true", "false"):
             level = next((x for x in labels if x.casefold() == level.casefold()), level)
         needs_place = symbol in _MIRRORED and (categories.is_ordered or column.is_numeric)
-        if level not in labels and (needs_place or (self.check_levels and symbol not in _MIRRORED)):
-            problem = f"column {column.name!r} has no level {level!r}. {nearest(level, labels)}"
-            raise self.scanner.error(problem, literal.position)
+        table = self.scanner.table
+        if level not in labels and (needs_place or symbol not in _MIRRORED):
+            problem = f"column {column.name!r} has no level {level!r}."
+            if needs_place or not table.is_one_of_many:  # so it is probably misspelt
+                raise self.scanner.error(f"{problem} {nearest(level, labels)}", literal.position)
+            table.notices.append(Notice(ABSENT_LEVEL, f"In --filter, {problem}"))
         key = {x: i for i, x in enumerate(labels)}.__getitem__ if needs_place else natural_order
         by_level = [_COMPARISONS[symbol](key(label), key(level)) for label in labels]
         return np.array([*by_level, 0.5])[categories.codes]

@@ -1,5 +1,6 @@
 """Tables that are typed already: pandas DataFrames, Parquet and Feather."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -67,23 +68,31 @@ def read_feather(content: bytes, settings: Settings, source: str) -> Table:
         raise _damaged(source, "Feather", error) from None
 
 
-def read_parquet(where: Any, settings: Settings, source: str) -> Table:
-    """Only the columns that are used are ever read."""
+def open_parquet(where: Any, source: str) -> Any:
     import pyarrow.parquet
 
     try:
-        file = pyarrow.parquet.ParquetFile(where)
+        return pyarrow.parquet.ParquetFile(where)
     except (pa.ArrowException, OSError) as error:
         raise _damaged(source, "Parquet", error) from None
+
+
+def read_parquet(
+    where: Any, settings: Settings, source: str, row_groups: Sequence[int] | None = None
+) -> Table:
+    """Only the columns that are used are ever read."""
+    file = open_parquet(where, source)
     headers = file.schema_arrow.names
+    groups = range(file.num_row_groups) if row_groups is None else row_groups
 
     def cells(index: int) -> Cells:
         try:
-            return file.read([headers[index]]).column(0)
+            return file.read_row_groups(groups, [headers[index]]).column(0)
         except (pa.ArrowException, OSError) as error:
             raise _damaged(source, "Parquet", error) from None
 
-    return Table(headers, file.metadata.num_rows, cells, source, _conventions(settings))
+    size = sum(file.metadata.row_group(group).num_rows for group in groups)
+    return Table(headers, size, cells, source, _conventions(settings))
 
 
 def _damaged(source: str, kind: str, error: Exception) -> ZipfitError:

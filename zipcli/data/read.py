@@ -1,5 +1,6 @@
 """The one way in: any supported source to a Table. A file's content tells its format."""
 
+import hashlib
 import sys
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from zipcli.data import frames
 from zipcli.data.decoding import decompressed
 from zipcli.data.delimited import read_delimited
 from zipcli.data.table import Table
-from zipcli.files import unreadable
+from zipcli.files import file_checksum, unreadable
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
 
@@ -41,38 +42,30 @@ def load_table(data: Any, settings: Settings) -> Table:
     if settings.data is None:
         raise ZipfitError("No data were named. Give a file, as in: zipfit run counts.csv --y Y")
     if settings.data == "-":
-        return _from_bytes(sys.stdin.buffer.read(), "", settings, "the standard input")
+        return from_bytes(sys.stdin.buffer.read(), "", settings, "the standard input")
     return read_file(Path(settings.data), settings)
 
 
-def read_file(path: Path, settings: Settings) -> Table:
+def read_file(path: Path, settings: Settings, source: str | None = None) -> Table:
+    source = source or str(path)
     try:
         with path.open("rb") as stream:
             start = stream.read(4)
             if start != _PARQUET or not stream.seekable():
-                return _from_bytes(start + stream.read(), path.suffix, settings, str(path))
+                return from_bytes(start + stream.read(), path.suffix, settings, source)
     except IsADirectoryError:
         raise ZipfitError(
             f"{path} is a folder. Name one file; or add --scheduler local to fit its files as one "
             "data set; or use zipfit batch to fit each."
         ) from None
     except OSError as error:
-        raise unreadable(path, "data file", error) from None
-    table = frames.read_parquet(path, settings, str(path))
+        raise unreadable(Path(source), "data file", error) from None
+    table = frames.read_parquet(path, settings, source)
     table.checksum = partial(file_checksum, path)
     return table
 
 
-def file_checksum(path: Path) -> str:
-    import hashlib
-
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def _from_bytes(packed: bytes, suffix: str, settings: Settings, source: str) -> Table:
-    import hashlib
-
+def from_bytes(packed: bytes, suffix: str, settings: Settings, source: str) -> Table:
     content = decompressed(packed, source)
     signed = (kind for start, kind in _PACKAGE_SIGNATURES.items() if content.startswith(start))
     package = next(signed, _PACKAGE_SUFFIXES.get(suffix.lower()))

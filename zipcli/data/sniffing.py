@@ -33,15 +33,22 @@ def delimiter_named(name: str) -> str:
     return character
 
 
+def without_padded_quotes(text: str, delimiter: str) -> str:
+    """Blanks around a quoted cell would hide its quotes from a CSV reader."""
+    if delimiter == " " or not (' "' in text or '" ' in text):
+        return text
+    edge = rf"[^{re.escape(delimiter)}\r\n]"
+    return re.sub(rf'(?<!{edge}) *("(?:[^"]++|"")*+") *(?!{edge})', r"\1", text)
+
+
 def records(text: str, delimiter: str, strict: bool = False) -> Iterator[Record]:
     """The rows that are not blank. With `strict`, a stray quote is an error that has a line."""
-    lines: Iterator[str] = io.StringIO(text, newline="")
+    lines: Iterator[str] = io.StringIO(without_padded_quotes(text, delimiter), newline="")
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    elif '" ' in text:
-        padding = re.compile(rf'(?<!")" +(?={re.escape(delimiter)}|\r|$)')
-        lines = (padding.sub('"', line) for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    reader = csv.reader(
+        lines, delimiter=delimiter, skipinitialspace=delimiter == " ", strict=strict
+    )
     line = 0
     try:
         for cells in reader:

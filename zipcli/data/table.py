@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
-from zipcli.data.arrow import Cells
-from zipcli.data.column import Column, Conventions
-from zipcli.messages import Notice, ZipfitError, nearest
+from zipcli.arrays import Indices
+from zipcli.data.arrow import Cells, from_numpy
+from zipcli.data.column import Column, Conventions, Numbering
+from zipcli.messages import NOTE, Notice, ZipfitError, nearest
 
 
 @dataclass
@@ -21,7 +22,11 @@ class Table:
     value_labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
     checksum: Callable[[], str | None] = lambda: None
-    first_row: int = 1  # the number of its first row, when it is part of a larger data set
+    numbering: Numbering = field(default_factory=Numbering)
+    is_one_of_many: bool = False  # a partition, or a batch's data set: it may lack some levels
+    is_categorical_elsewhere: Callable[[str], bool] = lambda name: (
+        False
+    )  # by rows that are not here
     _columns: dict[str, Column] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -50,6 +55,20 @@ class Table:
             )
         return found
 
+    def is_categorical(self, name: str) -> bool:
+        return self.is_categorical_elsewhere(name) or self.column(name).is_categorical()
+
+    def subset(self, rows: Indices) -> "Table":
+        """These rows as a table of their own, under their original numbers."""
+        places = from_numpy(rows)
+        return replace(
+            self,
+            size=len(rows),
+            cells=lambda index: self.cells(index).take(places),
+            notices=[notice for notice in self.notices if notice.code == NOTE],
+            numbering=Numbering(chosen=rows),
+        )
+
     def column(self, name: str) -> Column:
         if name not in self._columns:
             found = self.resolve(name, "The model")
@@ -62,7 +81,7 @@ class Table:
             load = partial(self.cells, self.headers.index(found))
             labels = self.value_labels.get(found, {})
             self._columns[name] = Column(
-                found, load, self.conventions, self.notices, labels, self.first_row
+                found, load, self.conventions, self.notices, labels, self.numbering
             )
         return self._columns[name]
 

@@ -20,14 +20,18 @@ def check_table_path(path: Path, source: str) -> None:
         raise ZipfitError(f"{source} {path} must end in .csv, .tsv or .parquet.")
 
 
-def table_writer(path: Path, headers: Sequence[str], columns: Sequence[Any]) -> Writer:
+def table_writer(
+    path: Path, headers: Sequence[str], columns: Sequence[Any], keep_text: bool = False
+) -> Writer:
     """`columns` are Arrow cells, or arrays in which NaN stands for a missing value."""
     delimiter = _FORMATS[path.suffix.lower()]
 
     def write(stream: BinaryIO) -> None:
         cells = [c if hasattr(c, "null_count") else pa.array(c, from_pandas=True) for c in columns]
         if delimiter is None:
-            _write_parquet(stream, headers, cells)
+            _write_parquet(
+                stream, headers, cells if keep_text else [*map(_typed_if_lossless, cells)]
+            )
         else:
             write_delimited(stream, headers, cells, delimiter)
 
@@ -39,8 +43,7 @@ def _write_parquet(stream: BinaryIO, headers: Sequence[str], columns: list[Cells
 
     if len(set(headers)) < len(headers):
         raise ZipfitError("Parquet cannot hold the data's repeated headers. Store to a .csv file.")
-    typed = [_typed_if_lossless(cells) for cells in columns]
-    pyarrow.parquet.write_table(pa.table(typed, names=list(headers)), stream)
+    pyarrow.parquet.write_table(pa.table(columns, names=list(headers)), stream)
 
 
 def _typed_if_lossless(cells: Cells) -> Cells:

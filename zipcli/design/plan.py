@@ -39,9 +39,7 @@ def draft_recipe(
     drop_idle_bar: bool = False,
 ) -> Recipe:
     """`drop_idle_bar` lets one formula serve models with and without zero terms."""
-    typist = Typist(
-        table, settings.coding, is_categorical or (lambda name: table.column(name).is_categorical())
-    )
+    typist = Typist(table, settings.coding, is_categorical or table.is_categorical)
     roles = {
         key: table.resolve(name, flag(key))
         for key in _ROLE_KEYS

@@ -152,11 +152,11 @@ class Prediction:
 
     def notices(self) -> list[Notice]:
         """Of the wanted rows that get no prediction."""
-        found, first_row = [], self.table.first_row
+        found = []
         explained = np.zeros_like(self.wanted)
         for name, codes in self._all_inputs.codes.items():
             if (unseen := self.wanted & (codes == UNSEEN)).any():
-                categories, rows = self.table.column(name).categories, RowSet.of(unseen, first_row)
+                categories, rows = self.table.column(name).categories, RowSet.of(unseen, self.table)
                 levels = [repr(categories.labels[c]) for c in np.unique(categories.codes[unseen])]
                 message = (
                     f"No prediction for {counted(rows.count, 'row')} ({rows}): no fitted row had "
@@ -164,7 +164,7 @@ class Prediction:
                 )
                 found.append(Notice("unseen_level", message))
                 explained |= unseen
-        rows = RowSet.of(self.wanted & ~explained & np.isnan(self.mean), first_row)
+        rows = RowSet.of(self.wanted & ~explained & np.isnan(self.mean), self.table)
         if rows.count:
             message = (
                 f"No prediction for {counted(rows.count, 'row')} ({rows}): the fit does not "

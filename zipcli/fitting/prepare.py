@@ -20,8 +20,14 @@ def fit_table(settings: Settings, table: Table) -> Estimate:
     return fit_samples(settings, draft, OneSample(Sample.select(table, draft, settings)))
 
 
-def fit_samples(settings: Settings, draft: Recipe, samples: Samples) -> Estimate:
-    survey = reduce(Survey.__add__, samples.map(partial(Sample.survey, recipe=draft)))
+def survey_of(samples: Samples, draft: Recipe) -> Survey:
+    return reduce(Survey.__add__, samples.map(partial(Sample.survey, recipe=draft)))
+
+
+def fit_samples(
+    settings: Settings, draft: Recipe, samples: Samples, survey: Survey | None = None
+) -> Estimate:
+    survey = survey or survey_of(samples, draft)
     _check_rows(settings, survey)
 
     def fitted_rows() -> tuple[Inputs, Floats]:

@@ -22,9 +22,9 @@ class RowSet:
     examples: tuple[int, ...] = ()
 
     @staticmethod
-    def of(mask: Mask, first_row: int) -> "RowSet":
+    def of(mask: Mask, table: Table) -> "RowSet":
         places = np.flatnonzero(mask)
-        return RowSet(len(places), tuple((places[:_EXAMPLES] + first_row).tolist()))
+        return RowSet(len(places), tuple(table.numbering.of(places[:_EXAMPLES]).tolist()))
 
     def __add__(self, other: "RowSet") -> "RowSet":
         return RowSet(self.count + other.count, (self.examples + other.examples)[:_EXAMPLES])
@@ -44,7 +44,7 @@ class Sieve:
 
     def drop(self, rows: Mask, reason: str) -> None:
         if (rows := rows & self.kept).any():
-            self.dropped[reason] = RowSet.of(rows, self.table.first_row)
+            self.dropped[reason] = RowSet.of(rows, self.table)
             self.kept = self.kept & ~rows
 
     def numbers(self, name: str) -> Floats:
@@ -58,7 +58,7 @@ class Sieve:
     def refuse(self, bad: Mask, name: str, rule: str, remedy: str) -> None:
         if (bad := bad & self.kept).any():
             places, values = np.flatnonzero(bad), self.table.column(name).numbers
-            cells = [f"{values[p]:.15g} in row {p + self.table.first_row}" for p in places[:4]]
+            cells = [f"{values[p]:.15g} in row {self.table.numbering.of(p)}" for p in places[:4]]
             more = f" ({counted(len(places), 'row')} in all)" if len(places) > len(cells) else ""
             raise ZipfitError(f"Column {name!r} {rule}, but holds {listed(cells)}{more}. {remedy}")
 

@@ -72,10 +72,10 @@ class Sample:
     order: Indices | None = None  # of the used rows, if not the table's
 
     @staticmethod
-    def select(table: Table, recipe: Recipe, settings: Settings, is_whole: bool = True) -> "Sample":
+    def select(table: Table, recipe: Recipe, settings: Settings) -> "Sample":
         sieve = Sieve(table, np.ones(table.size, dtype=bool))
         if settings.filter:
-            sieve.drop(~passing_rows(settings.filter, table, check_levels=is_whole), FILTERED)
+            sieve.drop(~passing_rows(settings.filter, table), FILTERED)
         sieve.drop_unpredictable(recipe)
         unanswered = sieve.kept & np.isnan(table.column(recipe.y).numbers)
         hint = "If they are rates, give the counts as --y and their denominators as --exposure."
@@ -127,7 +127,10 @@ class Sample:
             totals = np.bincount(categories.codes[self.used], self.used_frequencies, size)
             levels[name] = dict(zip(categories.labels, totals.tolist(), strict=True))
             ordered |= {name} if categories.is_ordered else set()
-        used, notices = int(self.used.sum()), tuple(self.table.notices)
+        used, notices = (
+            int(self.used.sum()),
+            tuple({n.message: n for n in self.table.notices}.values()),
+        )
         return Survey(
             self.table.size, used, self.dropped, levels, frozenset(ordered), self.cluster, notices
         )
@@ -169,11 +172,12 @@ class Sample:
             for values in (block.matrices[channel], block.offsets.get(channel, np.zeros(1))[None]):
                 if not np.abs(values.sum()) < 1e150 and (bad := ~(np.abs(values) < 1e100)).any():
                     column, row = np.argwhere(bad)[0]
+                    number = self.table.numbering.of(rows[row])
                     is_term = values is block.matrices[channel]
                     raise ZipfitError(
                         f"{part.column_names()[column] if is_term else 'The offset'} is "
-                        f"{values[column, row]:g} in row {rows[row] + self.table.first_row}, which "
-                        "cannot be fitted. Shift or rescale the variable, or --filter the row out."
+                        f"{values[column, row]:g} in row {number}, which cannot "
+                        "be fitted. Shift or rescale the variable, or --filter the row out."
                     )
 
 

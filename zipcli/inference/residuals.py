@@ -17,7 +17,7 @@ def _tails(prediction: Prediction, y: Floats) -> tuple[Floats, Floats]:
     return prediction.survival(known) + gaps, prediction.survival(known - 1) + gaps
 
 
-def _drawn(beyond: Floats, from_here: Floats, seed: int) -> Floats:
+def _drawn(beyond: Floats, from_here: Floats, seed: int | list[int]) -> Floats:
     from scipy.special import ndtri
 
     share = np.random.default_rng(seed).random(len(beyond))
@@ -26,7 +26,7 @@ def _drawn(beyond: Floats, from_here: Floats, seed: int) -> Floats:
 
 def quantile_residuals(prediction: Prediction, y: Floats, seed: int) -> Floats:
     """One for each row of the table."""
-    return _drawn(*_tails(prediction, y), seed)
+    return _drawn(*_tails(prediction, y), [seed, prediction.table.numbering.first])
 
 
 def observations_quantile_residuals(prediction: Prediction, sample: Sample, seed: int) -> Floats:

@@ -2,13 +2,14 @@
 
 import io
 import logging
-import re
 import textwrap
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
+
+from zipcli.files import safe_name
 
 # Okabe and Ito's colours, which survive colour blindness and greyscale.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
@@ -80,8 +81,7 @@ def file_names(names: Iterable[str]) -> list[str]:
     """Names that are safe on any file system, and distinct even where case is ignored."""
     found: dict[str, str] = {}
     for name in names:
-        stem = re.sub(r"[^\w.-]+", "_", name).strip("._-").encode()[:100].decode(errors="ignore")
-        stem = candidate = stem or "_"
+        stem = candidate = safe_name(name)
         copies = 1
         while candidate.casefold() in found:
             candidate = f"{stem}_{(copies := copies + 1)}"

@@ -20,11 +20,14 @@ from zipcli.reports.estimates import printed_names
 from zipcli.reports.table import percent
 from zipcli.reports.wording import modelled_probability
 
+PLOTS_FROM_SUMS = ("rootogram", "coefficients")
+
 
 def plots_of(analysis: Analysis) -> list[Plot]:
     kinds = analysis.settings.plot_kinds
-    chosen = (make for kind, make in _KINDS.items() if kind in kinds or "all" in kinds)
-    return [plot for make in chosen for plot in make(analysis)]
+    if "all" in kinds:
+        kinds = PLOTS_FROM_SUMS if analysis.settings.scheduler else tuple(_KINDS)
+    return [plot for kind, make in _KINDS.items() if kind in kinds for plot in make(analysis)]
 
 
 def _y_name(analysis: Analysis) -> str:
@@ -72,7 +75,7 @@ def _residuals(analysis: Analysis) -> Iterator[Plot]:
     # Rounded, so that rows which are alike fall on one point.
     mean = prediction.mean[sample.rows].astype(np.float32).astype(float)
     yield against("residuals_vs_predicted", Axis(f"Predicted {_y_name(analysis)}", mean))
-    yield against("residuals_vs_row", Axis("Row", sample.rows + 1.0))
+    yield against("residuals_vs_row", Axis("Row", sample.table.numbering.of(sample.rows) * 1.0))
     for name, x in _variables(analysis).items():
         yield against(f"residuals_vs_{name}", x)
 

@@ -37,7 +37,16 @@ OF_ROWS: dict[str, Callable[[rowwise.Rows], Report]] = {
 }
 NEED_ALL_ROWS = (*OF_ROWS, "margins", "effects")
 # Where results go has no bearing on what they are.
-DESTINATION_KEYS = ("data", "output", "plots", "store", "store_covariance", "save_model", "jobs")
+DESTINATION_KEYS = (
+    "data",
+    "output",
+    "plots",
+    "store",
+    "store_covariance",
+    "save_model",
+    "jobs",
+    "scheduler",
+)
 
 
 def rows_of(analysis: Analysis, only_used: bool = False) -> rowwise.Rows:

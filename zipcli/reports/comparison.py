@@ -108,4 +108,6 @@ def compare_models(models: Mapping[str, Settings], outputs: Outputs, are_usual: 
         settings.decimals,
         settings.precision,
     )
-    return outputs.finish(document, partial(rivals_plots, rivals))
+    document = outputs.finish(document, partial(rivals_plots, rivals))
+    outputs.write()
+    return document

@@ -26,7 +26,7 @@ class Rows:
 
     @property
     def numbers(self) -> Field:
-        return Field("row", "Row", "integer", self.listed + self.prediction.table.first_row)
+        return Field("row", "Row", "integer", self.prediction.table.numbering.of(self.listed))
 
     def field(self, key: str, heading: str | None, style: Style, values: Floats) -> Field:
         return Field(key, heading, style, values[self.listed])

@@ -24,7 +24,8 @@ def stored_rows_writer(rows: Rows, path: Path) -> Writer:
         )
     headers = [*(table.headers[i] for i in before), *names, *(table.headers[i] for i in after)]
     columns: list[Any] = [*map(table.cells, before), *items, *map(table.cells, after)]
-    return table_writer(path, headers, columns)
+    # Each partition would find types of its own, and their files would not read as one.
+    return table_writer(path, headers, columns, keep_text=bool(rows.settings.scheduler))
 
 
 def _first_place(table: Table, store_at: str | None) -> int:

@@ -48,6 +48,7 @@ REPORT_TAB = "Reports"
 REPORT_OPTIONS = "Report Options"
 PLOTS = "Plots"
 STORAGE = "Storage"
+COMPUTING = "Computing"
 
 
 @dataclass(frozen=True)
@@ -188,9 +189,6 @@ class Settings:
         INFERENCE, whole_number(20, 10**6), "Bootstrap resamples.", 1000)
     seed: int = _option(
         INFERENCE, whole_number(0), "Seed of the bootstrap and the quantile residuals.", 1)
-    jobs: int | None = _option(
-        INFERENCE, whole_number(1, 1024), "Processes for a bootstrap or a batch. If not given: "
-        "one for each core.", example=4)
     select: str | None = _option(
         INFERENCE, choice("backward"), "Remove whole terms, the least significant first.",
         example="backward")
@@ -247,6 +245,13 @@ class Settings:
         STORAGE, FILE, "Write the covariance matrix to CSV or Parquet.", example="covariance.csv")
     save_model: str | None = _option(
         STORAGE, FILE, "Save the model as JSON, for zipfit predict.", example="model.json")
+
+    jobs: int | None = _option(
+        COMPUTING, whole_number(1, 1024), "Processes for a bootstrap, a batch or --scheduler "
+        "local. If not given: one for each core.", example=4)
+    scheduler: str | None = _option(
+        COMPUTING, text("ADDRESS"), "Work on a Dask cluster: its scheduler's address, or local "
+        "to start one on this machine.", example="local")
     # fmt: on
 
     def changed(self, values: Mapping[str, Any], where: str | None = None) -> "Settings":

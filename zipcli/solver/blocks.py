@@ -54,6 +54,11 @@ class Block:
     def __len__(self) -> int:
         return len(self.counts.y)
 
+    def __sizeof__(self) -> int:
+        """Roughly, so that a cluster's workers know when to spill blocks to disk."""
+        matrices = {id(matrix): matrix.nbytes for matrix in self.matrices.values()}
+        return sum(matrices.values()) + 8 * len(self) * (4 + len(self.offsets) + len(self.groups))
+
     def matrix(self, channel: Channel) -> Floats:
         """A channel's design; a shape parameter's is one column of ones."""
         return self.matrices[channel] if channel in self.matrices else np.ones((1, len(self)))
@@ -110,6 +115,9 @@ class Store(Protocol):
     def rewritten(self, function: Callable[[Block], Block]) -> "Store":
         """A store of the changed blocks."""
 
+    def compacted(self) -> "Store":
+        """The same rows in fewer blocks."""
+
 
 def each_block(store: Store, function: Callable[[Block], Result]) -> list[Result]:
     return [result for share in store.map(partial(apply_to_each, function)) for result in share]
@@ -124,3 +132,6 @@ class LocalStore:
 
     def rewritten(self, function: Callable[[Block], Block]) -> "LocalStore":
         return LocalStore(each_block(self, function))
+
+    def compacted(self) -> "LocalStore":
+        return LocalStore(joined(self.blocks))

@@ -85,10 +85,11 @@ def _is_leaving(problem: Problem, point: Point, step: Floats, decrement: float) 
 def _large_shapes(problem: Problem, point: Point) -> list[Channel]:
     model, found = problem.model, []
     for channel, (threshold, _) in _RUNAWAY.items():
-        if channel in problem.layout.dense:
+        # An additive tau only shifts the zero predictor, so its rows go quiet in the usual way.
+        only_shifts = channel == TAU and isinstance(model, Tau) and model.form == "additive"
+        if channel in problem.layout.dense and not only_shifts:
             value = point.theta[problem.layout.dense[channel].start]
-            signed = channel == TAU and isinstance(model, Tau) and model.form != "additive"
-            if threshold < (abs(value) if signed else value) < FAR / 2:
+            if threshold < (abs(value) if channel == TAU else value) < FAR / 2:
                 found.append(channel)
     return found
 

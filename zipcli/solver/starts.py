@@ -11,7 +11,7 @@ from zipcli.arrays import Floats
 from zipcli.models.jet import COUNT, DISPERSION, TAU, ZERO, Channel, Jet, Predictors
 from zipcli.models.tau import Tau
 from zipcli.models.zeros import Hurdle, Inflated, Model, Truncated, TwoState
-from zipcli.solver.blocks import Block, LocalStore, each_block, joined
+from zipcli.solver.blocks import Block
 from zipcli.solver.information import Freedom, invert
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Control, Point, ascend
@@ -191,6 +191,4 @@ def _from_free_fit(problem: Problem) -> tuple[Floats, float]:
 def thinned(problem: Problem, rows: int) -> Problem:
     """The problem on about this many evenly spaced rows."""
     every = slice(None, None, problem.totals.rows // rows)
-    return problem.on(
-        LocalStore(joined(each_block(problem.store, partial(Block.take, rows=every))))
-    )
+    return problem.on(problem.store.rewritten(partial(Block.take, rows=every)).compacted())

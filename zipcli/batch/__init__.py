@@ -1,0 +1,1 @@
+"""One specification over many data sets, groups or count columns."""

@@ -1,0 +1,54 @@
+"""One fit of a batch, in a worker. Only the batch's own process writes files."""
+
+import io
+
+import numpy as np
+
+from zipcli.batch.jobs import Job, Outcome
+from zipcli.batch.reading import as_read, group_table, read_cached
+from zipcli.files import Writer
+from zipcli.messages import NOTE, ZipfitError
+from zipcli.outputs import Outputs
+from zipcli.procedure import analyse, prepare_outputs
+from zipcli.reports.catalogue import build_report
+from zipcli.reports.formats.json import rows_of
+from zipcli.settings.options import PATH_KEYS, Settings
+
+
+def fit_job(job: Job, settings: Settings) -> Outcome:
+    """The settings' output paths are names within the fit's folder."""
+    try:
+        with np.errstate(all="ignore"):
+            return _fit(job, settings.changed({"scheduler": None, "jobs": 1}))
+    except ZipfitError as error:
+        return Outcome("error", " ".join(str(error).split()))
+    except MemoryError:
+        return Outcome("error", "Out of memory. Use fewer --jobs.")
+    except Exception as error:  # even a fault of our own must cost only this fit
+        return Outcome("error", f"Internal error: {type(error).__name__}: {error}")
+
+
+def _fit(job: Job, settings: Settings) -> Outcome:
+    table = read_cached(job.path, job.file, job.checksum, settings)
+    table = group_table(table, job.by, str(job.group)) if job.by else as_read(table)
+    settings = settings.changed({"y": job.y, "data": job.file})
+    analysis = analyse(settings, table)
+    outputs = Outputs(settings, [])
+    if any(getattr(settings, key) for key in PATH_KEYS if key != "data"):
+        prepare_outputs(analysis, outputs)
+    remarks = [f"{n.code}: {n.message}" for n in (*analysis.notices, *outputs.notices)]
+    remarks.sort(key=lambda remark: remark.startswith(NOTE + ":"))
+    return Outcome(
+        analysis.status,
+        " | ".join(remarks),
+        analysis.estimate.recipe.y,
+        rows_of(build_report(analysis, "summary"))[0],
+        rows_of(build_report(analysis, "coefficients")),
+        {path.as_posix(): _content(write) for path, write in outputs.writers.items()},
+    )
+
+
+def _content(write: Writer) -> bytes:
+    stream = io.BytesIO()
+    write(stream)
+    return stream.getvalue()

@@ -1,0 +1,100 @@
+"""zipfit batch"""
+
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from zipcli.cli.options import (
+    TabbedCommand,
+    TabbedOption,
+    check_no_strays,
+    completer,
+    data_argument,
+    given_values,
+    template_option,
+    with_settings,
+)
+from zipcli.cli.terminal import SOME_FAILED, say
+from zipcli.messages import ZipfitError, counted
+from zipcli.progress import shown_on_terminal
+from zipcli.settings.kinds import FOLDER
+from zipcli.settings.options import OPTIONS
+from zipcli.settings.template import settings_from
+
+_MOST_LISTED = 20
+_option = partial(click.option, cls=TabbedOption, tab="Batch")
+
+
+@click.command(cls=TabbedCommand)
+@data_argument
+@_option(
+    "--out",
+    required=True,
+    metavar="FOLDER",
+    shell_complete=completer(FOLDER),
+    help="Where summary.csv, coefficients.csv and each fit's files go.",
+)
+@_option(
+    "--y", "ys", multiple=True, metavar="LIST", help="The counts: one column, or several in turn."
+)
+@_option("--by", metavar="COLUMN", help="Fit each of this column's groups separately.")
+@_option(
+    "--resume", is_flag=True, help="Keep the finished fits whose data and settings are unchanged."
+)
+@with_settings(OPTIONS.keys() - {"y"})
+@template_option("Read settings from this TOML file. Flags override it.")
+def batch(
+    data: tuple[str, ...],
+    out: str,
+    ys: tuple[str, ...],
+    by: str | None,
+    resume: bool,
+    template: str | None,
+    **flags: Any,
+) -> int:
+    """Fit one specification to many data sets.
+
+    DATA is any number of files or folders. --report, --output, --plots, --store and --save-model
+    write into a folder for each fit. A fit that fails is listed with its reason in summary.csv,
+    and the exit status is then 1.
+
+    \b
+    Examples:
+      zipfit batch site*.csv --y Count --xz Depth --out results
+      zipfit batch dmft.csv --by Treatment --y DMFT --x Gender --out by-school
+    """
+    from zipcli.batch.runner import Batch, run_batch, within_fit_folders
+
+    check_no_strays(data)
+    values = given_values(flags)
+    settings = settings_from(template, values)
+    if not (data or settings.data):
+        raise ZipfitError(
+            "No data were named. Give files, as in: zipfit batch *.csv --y Y --out DIR"
+        )
+    wants_report = bool({"report", "format"} & {*values, *settings.given()})
+    plan = Batch(
+        data or [str(settings.data)],
+        ys or list(filter(None, [settings.y])),
+        by,
+        Path(out),
+        within_fit_folders(settings, wants_report),
+        resume,
+    )
+    try:
+        with shown_on_terminal():
+            rows = run_batch(plan, partial(say, "Note"))
+    except KeyboardInterrupt:
+        say("Note", "The finished fits are kept. Add --resume to go on from them.")
+        raise
+    failed = [row for row in rows if row["status"] in ("error", "not_converged")]
+    for row in failed[:_MOST_LISTED]:
+        say("Failed", f"{row['dataset']}, {row['y'] or 'formula'}: {row['message']}")
+    tally = ", ".join(f"{n:,} {status}" for status, n in Counter(r["status"] for r in rows).items())
+    if remarked := sum(bool(row["message"]) for row in rows):
+        say("Note", f"Read the message column of summary.csv: {remarked:,} of the fits have one.")
+    click.echo(f"{counted(len(rows), 'fit')}: {tally}. See {Path(out, 'summary.csv')}.")
+    return SOME_FAILED if failed else 0
