@@ -74,11 +74,16 @@ class Limits:
     @cached_property
     def rows(self) -> dict[Channel, Movable]:
         """The rows that each slack moves, signed by the infinity they have reached, if any."""
-        found = {}
+        found, theta = {}, self.estimate.solution.point.theta
         for channel, slack in self.slack.items():
-            rows = movable_rows(self._problem, self.estimate.solution.point.theta, channel, slack)
+            rows, preferring = (
+                movable_rows(self._problem, theta, channel, slack, prefer)
+                for prefer in (False, True)
+            )
             reached = np.sign(rows.predictor) * (np.abs(rows.predictor) > FAR / 2)
-            found[channel] = replace(rows, sign=reached)
+            # A row to which this predictor is nothing may have been swept along.
+            is_own_way = (rows.sign == reached) | (preferring.sign == reached)
+            found[channel] = replace(rows, sign=reached * is_own_way)
         return found
 
     @cached_property

@@ -26,6 +26,7 @@ from zipcli.solver.separation import MOVES, separating_direction
 _QUIET = 1e-4
 _SPENT = 1e-13
 _NEAR_LIMIT = 1e-2
+_FAR_OUT = 3.0
 _PAIRED_ROWS = 30
 
 
@@ -188,6 +189,9 @@ def _movable(
     near_up, near_down = np.abs(up - here) < _NEAR_LIMIT, np.abs(down - here) < _NEAR_LIMIT
     tie = _zero_making_sign(model, channel) if prefer_zero and block.counts.are_zero else 0
     better = np.where(np.abs(up - down) > _SPENT, np.sign(up - down), tie)
+    if not prefer_zero:  # a predictor that is far out already keeps to its side
+        stays = (np.abs(at[channel]) > _FAR_OUT) & (better != 0)
+        better = np.where(stays, np.sign(at[channel]), better)
     sign = np.where(near_up & near_down, better, near_up * 1.0 - near_down)
     frequency = 1.0 if block.frequencies is None else block.frequencies
     others = at[channel], sign, groups, block.counts.are_zero, frequency

@@ -10,75 +10,117 @@ from dataclasses import replace
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import ZERO
+from zipcli.models.jet import DISPERSION, FAR, TAU, ZERO
 from zipcli.models.tau import Tau
 from zipcli.models.zeros import Inflated
 from zipcli.solver.climb import Solution, climb
 from zipcli.solver.information import invert
 from zipcli.solver.newton import Control, Point
 from zipcli.solver.problem import Problem
-from zipcli.solver.starts import first_start, other_starts, tau_starts, thinned
+from zipcli.solver.starts import (
+    extreme_starts,
+    first_start,
+    mixed_directions,
+    one_sided_starts,
+    single_directions,
+    thinned,
+)
+from zipcli.solver.tau_starts import tau_starts
 
 _THINNED_ROWS = 20_000
 _THIN_FROM_ROWS = 80_000
-# The zero predictor's root-mean-square standard error from which other maxima are looked for.
-_DOUBTFUL_FROM = 0.25
+# Doubt is the zero predictor's root-mean-square standard error. In benchmarks/proving, the first
+# start misses the best maximum only where it is near 1 or above.
+_SOME_DOUBT, _MUCH_DOUBT = 0.25, 0.65
+_ALWAYS_DOUBT_LIMITS_BELOW_ROWS = 10_000
 
 
 def maximise(problem: Problem, control: Control) -> Solution:
     found = _candidates(problem, control)
-    best = _best(found, problem.totals.rounding + 1e-7 * problem.totals.unit)
+    best = _best(problem, found)
     others = {round(s.value, 3): s.point.theta for s in found if abs(s.value - best.value) > 1e-3}
     return replace(best, rivals=tuple(others[value] for value in sorted(others, reverse=True)))
 
 
 def _candidates(problem: Problem, control: Control) -> list[Solution]:
-    def follow(starts: Iterable[Floats]) -> list[Solution]:
-        return [climb(problem, Point.at(problem, start), control) for start in starts]
+    found: list[Solution] = []
+
+    def follow(starts: Iterable[Floats]) -> None:
+        found.extend(climb(problem, Point.at(problem, start), control) for start in starts)
+
+    def doubt() -> float:
+        return _doubt(problem, _best(problem, found))
+
+    def disagree() -> bool:
+        return bool(np.ptp([solution.value for solution in found]) > 1e-3)
 
     if problem.totals.rows >= _THIN_FROM_ROWS and not problem.layout.groups:
-        found = follow(_starts_from_thinned(problem, control))
-        if any(s.status == "converged" and not _is_doubtful(problem, s) for s in found):
+        follow(_starts_from_thinned(problem, control))
+        if found and doubt() < _SOME_DOUBT:
             return found
-    else:
-        found = []
     if isinstance(problem.model, Tau):
-        return found + follow(tau_starts(problem))
-    (first,) = follow([first_start(problem)])
-    cut_short = first.point.iterations >= control.max_iterations < Control().max_iterations
-    if isinstance(problem.model, Inflated) and not cut_short and _is_doubtful(problem, first):
-        found += follow(other_starts(problem, first.point.theta))
-    return [first, *found]
+        likeliest, others = tau_starts(problem)
+        follow(likeliest)
+        if doubt() > _MUCH_DOUBT or disagree():
+            follow(others)
+        return found
+    follow([first_start(problem)])
+    cut_short = found[-1].point.iterations >= control.max_iterations < Control().max_iterations
+    if not isinstance(problem.model, Inflated) or cut_short or doubt() < _SOME_DOUBT:
+        return found
+    extremes = extreme_starts(problem)
+    follow(extremes)
+    if doubt() > _MUCH_DOUBT or disagree():
+        follow(one_sided_starts(problem, extremes, single_directions(problem)))
+        if disagree() and problem.totals.rows < _THIN_FROM_ROWS:
+            follow(one_sided_starts(problem, extremes, mixed_directions(problem)))
+    return found
 
 
 def _starts_from_thinned(problem: Problem, control: Control) -> list[Floats]:
     """The distinct finite maxima of a thinned copy: a few full passes then finish the job."""
-    found = _candidates(thinned(problem, _THINNED_ROWS), replace(control, tolerance=1e-4))
-    finite = {round(s.value, 2): s.point.theta for s in found if s.status == "converged"}
+    found = _candidates(thinned(problem, _THINNED_ROWS), replace(control, tolerance=1e-2))
+    finite = {round(s.value): s.point.theta for s in found if s.status == "converged"}
     return [finite[value] for value in sorted(finite, reverse=True)[:3]]
 
 
-def _is_doubtful(problem: Problem, solution: Solution) -> bool:
+def _doubt(problem: Problem, solution: Solution) -> float:
+    point, layout = solution.point, problem.layout
+    if not point.converged:
+        return np.inf
     if not isinstance(problem.model, Inflated):
-        return False
-    point = solution.point
-    if not point.converged or point.freedom.core is not None:
-        return True
+        return 0.0
+    places = np.r_[layout.dense[ZERO], layout.dense.get(TAU, slice(0, 0))]
+    if point.freedom.core is not None:
+        free = (point.freedom.core[places] ** 2).sum()
+        is_small = problem.totals.rows < _ALWAYS_DOUBT_LIMITS_BELOW_ROWS
+        if is_small or free < min(len(places), 1) - 1e-6:
+            return np.inf
     root = invert(point.sums, point.freedom, problem.totals.unit).root
-    variance = (root[problem.layout.dense[ZERO]] ** 2).sum() * problem.totals.unit
-    return bool(variance > _DOUBTFUL_FROM**2)
+    return float(np.sqrt((root[places] ** 2).sum() * problem.totals.unit))
 
 
-def _best(found: list[Solution], tie: float) -> Solution:
-    def highest(status: str) -> Solution | None:
+def _is_finite(problem: Problem, solution: Solution) -> bool:
+    """An alpha of 0 is an ordinary value, though its logarithm is not: it gives the Poisson fit."""
+    place, freedom = problem.layout.dense.get(DISPERSION), solution.point.freedom
+    if solution.status != "boundary" or place is None or freedom.core is None:
+        return solution.status == "converged"
+    only_one_held = freedom.frozen is None and freedom.core.shape[1] == len(freedom.core) - 1
+    return bool(only_one_held and solution.point.theta[place.start] < -FAR / 2)
+
+
+def _best(problem: Problem, found: list[Solution]) -> Solution:
+    tie = problem.totals.rounding + 1e-7 * problem.totals.unit
+
+    def highest(solutions: Iterable[Solution]) -> Solution | None:
         best = None
-        for solution in found:
-            usable = solution.status == status and np.isfinite(solution.value)
-            if usable and (best is None or solution.value > best.value + tie):
+        for solution in solutions:
+            if np.isfinite(solution.value) and (best is None or solution.value > best.value + tie):
                 best = solution
         return best
 
-    finite, limit = highest("converged"), highest("boundary")
+    finite = highest(solution for solution in found if _is_finite(problem, solution))
+    limit = highest(solution for solution in found if solution.status == "boundary")
     if finite and limit and limit.value > finite.value + 100 * tie:
         return replace(finite, higher_at_boundary=limit.value)
-    return finite or limit or highest("not_converged") or found[0]
+    return finite or limit or highest(found) or found[0]

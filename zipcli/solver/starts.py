@@ -1,16 +1,14 @@
 """Starting values. They depend on neither the rows' order, the units, nor chance."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import COUNT, DISPERSION, TAU, ZERO, Channel, Jet, Predictors
-from zipcli.models.tau import Tau
-from zipcli.models.zeros import Hurdle, Inflated, Model, Truncated, TwoState
+from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel, Jet, Predictors
+from zipcli.models.zeros import Hurdle, Model, Truncated, TwoState
 from zipcli.solver.blocks import Block
 from zipcli.solver.information import Freedom, invert
 from zipcli.solver.layout import Layout
@@ -19,8 +17,8 @@ from zipcli.solver.problem import Problem
 
 ROUGH = Control(max_iterations=12, tolerance=1e-2)
 _FIRST_LOG_ALPHA = -0.7
-_TAU_GRID = (-60, -15, -5, -2, -0.7, 0, 0.7, 2, 5, 15, 60)
-_ADDITIVE_TAU_GRID = (0.01, 0.1, 1, 10)
+_MOST_SINGLE_DIRECTIONS = 12
+_MOST_MIXED_DIRECTIONS = 8
 
 
 def first_start(problem: Problem, pi_by_kind: tuple[float, float] | None = None) -> Floats:
@@ -91,101 +89,50 @@ def _with_zero_part(layout: Layout, theta: Floats, source: Floats) -> Floats:
     return theta
 
 
-def other_starts(problem: Problem, found: Floats) -> Iterator[Floats]:
-    """Starts for a mixture whose zero part is weakly determined, the likeliest first.
-
-    The rival maxima mostly differ in which region of the covariates holds the excess zeros, so
-    each start confines them to one side of some direction.
-    """
-    model, layout = problem.model, problem.layout
-    assert isinstance(model, Inflated)
-    positive_fit = lambert_start(problem)
-    yield positive_fit
+def extreme_starts(problem: Problem) -> tuple[Floats, Floats]:
+    """The count part fitted as if the zeros said nothing of it, and as if nearly all were its."""
+    layout = problem.layout
     seldom = first_start(problem, (0.03, 0.03))
-    plain_fit = _fit_count_part(problem, seldom)
-    yield plain_fit
+    held = Freedom().holding(np.eye(layout.core_size)[layout.dense[ZERO]])
+    return lambert_start(problem), ascend(problem, Point.at(problem, seldom, held), ROUGH).theta
+
+
+def one_sided_starts(
+    problem: Problem, extremes: tuple[Floats, Floats], directions: Iterable[Floats]
+) -> Iterator[Floats]:
+    """Rival maxima mostly differ in which region of the covariates holds the excess zeros. So each
+    start confines them to one side of a direction: to its far tail, or to half of the rows."""
+    model, layout = problem.model, problem.layout
     place, even = layout.dense[ZERO], first_start(problem, (0.5, 0.5))
     towards_zero = 1 if model.models_zero else -1
-    for direction in _directions(problem):
-        for count_part, steepness, shift in ((plain_fit, 4, 1.3), (positive_fit, 2, 0)):
-            theta = _with_zero_part(layout, count_part, even)
-            theta[place] += towards_zero * steepness * direction
-            if problem.bases[ZERO].has_intercept:
-                theta[place.start] -= towards_zero * steepness * shift
-            yield theta
+    for direction in directions:
+        for sign in (1, -1):
+            for count_part, steepness, shift in zip(extremes, (2, 4), (0, 1.3), strict=True):
+                theta = _with_zero_part(layout, count_part, even)
+                theta[place] += towards_zero * steepness * sign * direction
+                if problem.bases[ZERO].has_intercept:
+                    theta[place.start] -= towards_zero * steepness * shift
+                yield theta
 
 
-def _fit_count_part(problem: Problem, theta: Floats) -> Floats:
-    layout = problem.layout
-    held = Freedom().holding(np.eye(layout.core_size)[layout.dense[ZERO]])
-    return ascend(problem, Point.at(problem, theta, held), ROUGH).theta
-
-
-def _directions(problem: Problem) -> Iterator[Floats]:
-    """Unit directions in the zero part's working coefficients, each with its opposite."""
+def single_directions(problem: Problem) -> list[Floats]:
+    """The user's own zero-part columns, standardised, in working coefficients."""
     basis = problem.bases[ZERO]
     first = int(basis.has_intercept)
-    for column in basis.columns.T[first:][:12]:
-        direction = column.copy()
-        direction[:first] = 0
-        direction /= np.linalg.norm(direction)
-        yield from (direction, -direction)
+    columns = basis.columns.T[first:][:_MOST_SINGLE_DIRECTIONS].copy()
+    columns[:, :first] = 0
+    return list(columns / np.hypot.reduce(columns, axis=1, keepdims=True, initial=0))
 
 
-def tau_starts(problem: Problem) -> Iterator[Floats]:
-    """Lambert's start from the free ZIP fit, then the peaks of a scan over fixed tau (3.2).
-
-    The scan always runs, because the likelihood can peak at both signs of tau.
-    """
-    model, layout = problem.model, problem.layout
-    assert isinstance(model, Tau)
-    additive = model.form == "additive"
-    working = math.log if additive else math.asinh
-    place, base = layout.dense[TAU], first_start(problem)
-    if not additive and not layout.groups:
-        coefficients, tau = _from_free_fit(problem)
-        theta = base.copy()
-        theta[layout.dense[COUNT]], theta[place] = coefficients, working(tau)
-        yield theta
-    held = Freedom().holding(layout.unit_vector(TAU)[None])
-    scan = []
-    for tau in _ADDITIVE_TAU_GRID if additive else _TAU_GRID:
-        theta = base.copy()
-        theta[place] = working(tau)
-        if model.form == "linear":
-            theta[layout.dense[ZERO]] += tau * _mean_count_predictor(problem, base)
-        scan.append(ascend(problem, Point.at(problem, theta, held), ROUGH))
-    heights = np.nan_to_num([-np.inf, *(point.value for point in scan), -np.inf], nan=-np.inf)
-    for index, point in enumerate(scan):
-        if heights[index + 1] >= max(heights[index], heights[index + 2]):
-            yield point.theta
-
-
-def _mean_count_predictor(problem: Problem, theta: Floats) -> float:
-    return problem.maximising(_count_predictor).value(theta) / problem.totals.weight
-
-
-def _count_predictor(block: Block, at: Predictors) -> Jet:
-    return Jet(at[COUNT])
-
-
-def _same_design_in_both_parts(block: Block) -> Block:
-    return replace(block, matrices=dict.fromkeys((COUNT, ZERO), block.matrices[COUNT]))
-
-
-def _from_free_fit(problem: Problem) -> tuple[Floats, float]:
-    """The count coefficients of the unconstrained model, and -median(gamma / beta)."""
-    model, basis, width = problem.model, problem.bases[COUNT], problem.layout.width(COUNT)
-    inflated = Inflated(model.family, model.link, model.models_zero)
-    widths = {channel: width if channel <= ZERO else 1 for channel in inflated.channels}
-    layout = Layout.of(widths, {}, False)
-    store = problem.store.rewritten(_same_design_in_both_parts)
-    free = Problem(inflated, store, layout, {COUNT: basis, ZERO: basis}, problem.totals)
-    theta = ascend(free, Point.at(free, first_start(free)), ROUGH).theta
-    beta, gamma = (basis.to_natural @ theta[layout.dense[part]] for part in (COUNT, ZERO))
-    slopes = np.flatnonzero(beta)[int(basis.has_intercept and width > 1) :]
-    tau = -float(np.median(gamma[slopes] / beta[slopes])) if len(slopes) else 1.0
-    return theta[layout.dense[COUNT]], min(max(tau, -100), 100)
+def mixed_directions(problem: Problem) -> list[Floats]:
+    """Diagonals between those columns, with a fixed spread of signs."""
+    singles = np.array(single_directions(problem))
+    if len(singles) < 2:
+        return []
+    signs = np.array([(1, *rest) for rest in product((1, -1), repeat=len(singles) - 1)])
+    chosen = np.unique(np.arange(_MOST_MIXED_DIRECTIONS) * (len(signs) * 5 // 13 | 1) % len(signs))
+    mixes = signs[chosen] @ singles
+    return list(mixes / np.linalg.norm(mixes, axis=1, keepdims=True))
 
 
 def thinned(problem: Problem, rows: int) -> Problem:

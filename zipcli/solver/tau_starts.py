@@ -1,0 +1,86 @@
+"""Starting values for ZIP(tau), after Lambert (1992, 3.2)."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.models.jet import COUNT, TAU, ZERO, Jet, Predictors
+from zipcli.models.tau import Tau
+from zipcli.models.zeros import Inflated
+from zipcli.solver.blocks import Block
+from zipcli.solver.information import Freedom
+from zipcli.solver.layout import Layout
+from zipcli.solver.newton import Point, ascend
+from zipcli.solver.problem import Problem
+from zipcli.solver.starts import ROUGH, first_start, lambert_start
+
+_GRID = (-40, -15, -5, -2, -0.7, 0, 0.7, 2, 5, 15, 40)
+_ADDITIVE_GRID = (0.01, 0.1, 1, 10)
+
+
+def tau_starts(problem: Problem) -> tuple[list[Floats], list[Floats]]:
+    """Her start from the free ZIP fit and the peaks of a scan over fixed tau; then the scan's
+    other points. The scan always runs, because the likelihood can peak at both signs of tau."""
+    model, layout = problem.model, problem.layout
+    assert isinstance(model, Tau)
+    base, likeliest, others = lambert_start(problem), [], []
+    if model.form != "additive" and not layout.groups:
+        coefficients, tau = _from_free_fit(problem)
+        theta = base.copy()
+        theta[layout.dense[COUNT]] = coefficients
+        likeliest.append(_at_tau(problem, theta, tau))
+    # For one tau there can be two maxima: the counts' own slopes, or those that suit the zeros.
+    flat = base.copy()
+    flat[layout.dense[COUNT]][int(problem.bases[COUNT].has_intercept) :] = 0
+    held = Freedom().holding(layout.unit_vector(TAU)[None])
+    seen = set()
+    for origin in (base, flat):
+        scan = [
+            ascend(problem, Point.at(problem, _at_tau(problem, origin, tau), held), ROUGH)
+            for tau in (_ADDITIVE_GRID if model.form == "additive" else _GRID)
+        ]
+        heights = np.nan_to_num([-np.inf, *(point.value for point in scan), -np.inf], nan=-np.inf)
+        for index, point in enumerate(scan):
+            is_peak = heights[index + 1] >= max(heights[index], heights[index + 2])
+            if (key := (index, round(point.value / problem.totals.unit, 1))) not in seen:
+                seen.add(key)
+                (likeliest if is_peak else others).append(point.theta)
+    return likeliest, others
+
+
+def _at_tau(problem: Problem, origin: Floats, tau: float) -> Floats:
+    model, layout, theta = problem.model, problem.layout, origin.copy()
+    assert isinstance(model, Tau)
+    theta[layout.dense[TAU]] = math.log(tau) if model.form == "additive" else math.asinh(tau)
+    if model.form == "linear":
+        theta[layout.dense[ZERO]] += tau * _mean_count_predictor(problem, origin)
+    return theta
+
+
+def _mean_count_predictor(problem: Problem, theta: Floats) -> float:
+    return problem.maximising(_count_predictor).value(theta) / problem.totals.weight
+
+
+def _count_predictor(block: Block, at: Predictors) -> Jet:
+    return Jet(at[COUNT])
+
+
+def _same_design_in_both_parts(block: Block) -> Block:
+    return replace(block, matrices=dict.fromkeys((COUNT, ZERO), block.matrices[COUNT]))
+
+
+def _from_free_fit(problem: Problem) -> tuple[Floats, float]:
+    """The count coefficients of the unconstrained model, and -median(gamma / beta)."""
+    model, basis, width = problem.model, problem.bases[COUNT], problem.layout.width(COUNT)
+    inflated = Inflated(model.family, model.link, model.models_zero)
+    widths = {channel: width if channel <= ZERO else 1 for channel in inflated.channels}
+    layout = Layout.of(widths, {}, False)
+    store = problem.store.rewritten(_same_design_in_both_parts)
+    free = Problem(inflated, store, layout, {COUNT: basis, ZERO: basis}, problem.totals)
+    theta = ascend(free, Point.at(free, first_start(free)), ROUGH).theta
+    beta, gamma = (basis.to_natural @ theta[layout.dense[part]] for part in (COUNT, ZERO))
+    slopes = np.flatnonzero(beta)[int(basis.has_intercept and width > 1) :]
+    tau = -float(np.median(gamma[slopes] / beta[slopes])) if len(slopes) else 1.0
+    return theta[layout.dense[COUNT]], min(max(tau, -100), 100)
