@@ -76,7 +76,8 @@ def find_shape(content: bytes, settings: Settings, source: str) -> Shape:
         name = next(name for name, mark in DELIMITERS.items() if mark == delimiter)
         if delimiter != "," and delimiter in sample:
             guesses.append(f"{name}s between cells (--delimiter)")
-    rows = first_records(sample, delimiter)
+    # Only where the decimal mark may be a comma is it worth reading on for evidence of it.
+    rows = first_records(sample, delimiter, 500 if delimiter != "," or '"' in sample else 60)
     if not rows:
         raise ZipfitError(f"{source} is empty. It needs a line of column names, then the data.")
     place = 0 if settings.skip is not None else find_header(rows)

@@ -36,7 +36,8 @@ def _series_cells(frame: Any, index: int) -> Cells:
     if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.categories.dtype.kind == "O":
         series = series.cat.rename_categories(str)  # pd.cut's intervals, for one
     try:
-        cells = pa.array(series, from_pandas=True)
+        # Turning NaN into null would copy a column of floats, and both mean missing.
+        cells = pa.array(series, from_pandas=series.dtype != "float64")
     except (pa.ArrowException, TypeError, OverflowError):  # numbers and text in one column
         gaps = series.isna()
         cells = pa.array([None if gap else str(x) for x, gap in zip(series, gaps, strict=True)])

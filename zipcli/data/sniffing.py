@@ -13,7 +13,6 @@ from zipcli.messages import ZipfitError
 
 # In order of preference: where commas also fit, they are likelier to be decimal marks.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "blank": " "}
-_SAMPLE_RECORDS = 200
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def records(text: str, delimiter: str, strict: bool = False) -> Iterator[Record]
     line = 0
     try:
         for cells in reader:
-            if any(cell.strip() for cell in cells):
+            if "".join(cells).strip():
                 yield Record(line, reader.line_num, cells)
             line = reader.line_num
     except csv.Error:
@@ -60,8 +59,8 @@ def records(text: str, delimiter: str, strict: bool = False) -> Iterator[Record]
             raise csv.Error(line) from None
 
 
-def first_records(text: str, delimiter: str) -> list[Record]:
-    return list(islice(records(text, delimiter), _SAMPLE_RECORDS))
+def first_records(text: str, delimiter: str, count: int = 60) -> list[Record]:
+    return list(islice(records(text, delimiter), count))
 
 
 def usual_width(rows: Sequence[Record]) -> int:

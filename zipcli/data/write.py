@@ -80,6 +80,8 @@ def _lines(columns: Sequence[Cells], delimiter: str) -> bytes:
 def _cell_texts(cells: Cells, delimiter: str) -> Cells:
     import pyarrow.compute as pc
 
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), None, cells)
     try:
         texts = cells.cast("string").fill_null("")
     except pa.ArrowException:

@@ -33,7 +33,7 @@ class Inputs:
     def take(self, rows: Indices) -> "Inputs":
         return Inputs(
             len(rows),
-            {name: values.take(rows) for name, values in self.numbers.items()},
+            {name: values.take(rows, mode="clip") for name, values in self.numbers.items()},
             {name: codes.take(rows) for name, codes in self.codes.items()},
         )
 

@@ -34,8 +34,8 @@ def check_store_folder(settings: Settings, partitions: list[Partition]) -> None:
     is_ours = folder.is_dir() and all(_PART_NAME.fullmatch(path.name) for path in folder.iterdir())
     if folder.exists() and not is_ours:
         raise ZipfitError(
-            f"With --scheduler, --store names a folder of parts, and {settings.store} already holds "
-            "something else. Choose another name."
+            f"With --scheduler, --store names a folder of parts, and {settings.store} already "
+            "holds something else. Choose another name."
         )
 
 

@@ -16,7 +16,6 @@ from zipcli.inference.frequencies import unseen_zeros
 from zipcli.models.jet import ZERO
 from zipcli.reports.table import Field, Report, Style
 from zipcli.reports.wording import model_name
-from zipcli.solver.information import invert
 
 _Item = tuple[str, str | None, Style, Any]
 
@@ -101,11 +100,7 @@ def _course(analysis: Analysis) -> Iterator[_Item]:
     point = estimate.solution.point
     values = [step.log_likelihood for step in point.trace if step.method != "p step"]
     change = abs(values[-1] - values[-2]) / max(abs(values[-1]), 1) if len(values) > 1 else 0.0
-    score = point.sums.score
-    inverse = invert(point.sums, point.freedom, estimate.problem.totals.unit)
-    decrement = float(score @ inverse.solve(score))
-    if estimate.p_at_bound is not None:  # the two steps do not maximise the joint likelihood
-        decrement = next((s.decrement for s in point.trace[::-1] if s.method == "newton"), 0.0)
+    decrement = next((s.decrement for s in point.trace[::-1] if s.method == "newton"), None)
     yield (
         "iterations",
         "Iterations",
@@ -113,7 +108,7 @@ def _course(analysis: Analysis) -> Iterator[_Item]:
         sum(s.method in ("newton", "em") for s in point.trace),
     )
     yield "tolerance", "Convergence setting", "free", analysis.settings.tol
-    yield "decrement", "Remaining score (Newton decrement)", "free", decrement
+    yield "decrement", "Last Newton decrement (score)", "free", decrement
     yield "relative_change", "Relative log-likelihood change", "free", change
 
 

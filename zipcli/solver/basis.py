@@ -117,7 +117,7 @@ def _totals(channel: Channel, group_count: int, blocks: Sequence[Block]) -> Floa
             block.groups[channel].add(totals[:-1], block.weighted(matrix))
             block.groups[channel].add(totals[-1], weights)
         else:
-            totals[:, 0] += [*(matrix @ weights), weights.sum()]
+            totals[:, 0] += [*np.dot(matrix, weights), weights.sum()]
     return totals
 
 
@@ -128,7 +128,7 @@ def _root_weighted(basis: Basis, channel: Channel, block: Block) -> Floats:
 
 def _cross_products(basis: Basis, channel: Channel, block: Block) -> Floats:
     columns = _root_weighted(basis, channel, block)
-    return columns @ columns.T
+    return np.asarray(np.dot(columns, columns.T))
 
 
 def _triangle(basis: Basis, channel: Channel, block: Block) -> Floats:

@@ -14,7 +14,22 @@ from zipcli.threads import apply_to_each, in_shares
 
 Result = TypeVar("Result")
 
-BLOCK_ROWS = 16_384
+# Long enough that threads spend their time in NumPy and not waiting for the interpreter.
+BLOCK_ROWS = 32_768
+_CACHED_NUMBERS = 90_000
+
+
+def weighted_products(a: Floats, b: Floats, weights: Floats) -> Floats:
+    """a @ (b * weights).T, in stretches that stay in the cache. Unlike the @ operator, np.dot
+    lets other threads run meanwhile."""
+    if len(b) == 1:
+        return np.asarray(np.dot(a, b[0] * weights))[:, None]
+    length = max(_CACHED_NUMBERS // max(len(a), len(b), 1), 2_048)
+    total = np.dot(a[:, :length], (b[:, :length] * weights[:length]).T)
+    for start in range(length, len(weights), length):
+        rows = slice(start, start + length)
+        total += np.dot(a[:, rows], (b[:, rows] * weights[rows]).T)
+    return np.asarray(total)
 
 
 @dataclass(frozen=True)

@@ -149,7 +149,7 @@ def _live_sums(
             for channel, (products, totals) in sums.items():
                 live = (_activity(jet, channel, len(block)) > threshold).astype(float)
                 columns = block.matrix(channel) * live
-                products += columns @ columns.T
+                products += np.dot(columns, columns.T)
                 if channel in layout.groups:
                     block.groups[channel].add(totals[:-1], columns)
                     block.groups[channel].add(totals[-1], live)

@@ -1,5 +1,6 @@
 """One start followed to its end: a finite maximum, a limit at infinity, or neither."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -47,6 +48,32 @@ class Solution:
             return "not_converged"
         freedom = self.point.freedom
         return "converged" if freedom.core is None and freedom.frozen is None else "boundary"
+
+
+def approach(
+    problem: Problem, point: Point, control: Control, peaks: Sequence[Point]
+) -> Point | None:
+    """The first leg of a climb; None if it is plainly making for a peak that is known already."""
+    if not peaks or problem.layout.tail:
+        return point
+    arrived = False
+
+    def pause(here: Point, step: Floats, decrement: float) -> bool:
+        nonlocal arrived
+        for peak in peaks:
+            gap = here.theta + step - peak.theta
+            # Within half a standard error, and below the peak as its own parabola would have it.
+            arrived |= gap @ peak.sums.core @ gap < 0.25 * problem.totals.unit and (
+                0 <= peak.value - here.value < decrement
+            )
+        return (
+            arrived
+            or decrement < 1e-3 * problem.totals.unit
+            or _is_leaving(problem, here, step, decrement)
+        )
+
+    point = ascend(problem, point, control, pause)
+    return None if arrived else point
 
 
 def climb(problem: Problem, point: Point, control: Control) -> Solution:

@@ -57,7 +57,7 @@ class Layout:
             if channel >= DISPERSION:
                 at[channel] = theta[place.start]
                 continue
-            at[channel] = theta[place] @ block.matrices[channel]
+            at[channel] = np.dot(theta[place], block.matrices[channel])
             if channel in block.offsets:
                 at[channel] += block.offsets[channel]
             if channel in self.groups:

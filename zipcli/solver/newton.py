@@ -11,6 +11,7 @@ from zipcli.solver.problem import Problem, Sums
 
 _FIRST_RADIUS = 2.0
 _MOST_BACKTRACKS = 30
+_NEGLIGIBLE_STEP = 1e-9
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,8 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
             if not spent and (escape := _leave_saddle(problem, point, inverse)):
                 point = escape
                 continue
-            # The last step squares the error for the price of one pass.
-            if not spent and decrement > 1e-7 * target:
-                point = _search_line(problem, point, step, decrement, 1)[0] or point
-            return replace(point, converged=True)
+            last = point if spent else _last_step(problem, point, step, decrement)
+            return replace(last, converged=True)
         if spent:
             break
         moved, length = _search_line(problem, point, step, decrement, _MOST_BACKTRACKS)
@@ -86,6 +85,14 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
         radius = max(radius, 2 * taken) if length == 1 else max(taken, 0.25)
         point = moved
     return point
+
+
+def _last_step(problem: Problem, point: Point, step: Floats, decrement: float) -> Point:
+    """It squares the error. One too short to alter the information needs no pass over the rows."""
+    if np.abs(step).max(initial=0) > _NEGLIGIBLE_STEP:
+        return _search_line(problem, point, step, decrement, 1)[0] or point
+    sums = replace(point.sums, value=point.value + decrement / 2, score=0 * step)
+    return point.moved(point.theta + step, sums, "newton", decrement)
 
 
 def _search_line(

@@ -10,7 +10,7 @@ from zipcli.arrays import Floats, Mask
 from zipcli.models.jet import Channel, Jet, Predictors
 from zipcli.models.zeros import Model
 from zipcli.solver.basis import Basis
-from zipcli.solver.blocks import Block, Store, each_block
+from zipcli.solver.blocks import Block, Store, each_block, weighted_products
 from zipcli.solver.layout import Layout
 
 Objective = Callable[[Block, Predictors], Jet]
@@ -76,7 +76,7 @@ def _block_totals(block: Block) -> list[float]:
         weight,
         observations if counts.are_zero else 0.0,
         weight if counts.are_zero else 0.0,
-        weight + weights @ largest * np.log1p(largest.max()),
+        weight + np.dot(weights, largest) * np.log1p(largest.max()),
     ]
 
 
@@ -148,7 +148,7 @@ def add_gradient(total: Floats, layout: Layout, block: Block, jet: Jet) -> None:
     """Add the gradient of the jet's weighted sum over the block's rows."""
     for channel, derivative in jet.first.items():
         slope = block.weighted(derivative)
-        total[layout.dense[channel]] += block.matrix(channel) @ slope
+        total[layout.dense[channel]] += np.dot(block.matrix(channel), slope)
         if channel in layout.groups:
             block.groups[channel].add(total[layout.groups[channel]], slope)
 
@@ -178,13 +178,12 @@ def _accumulate(
 def _add_information(
     sums: Sums, layout: Layout, block: Block, a: Channel, b: Channel, curvature: Floats
 ) -> None:
-    weighted = block.matrix(b) * curvature
-    product = block.matrix(a) @ weighted.T
+    product = weighted_products(block.matrix(a), block.matrix(b), curvature)
     sums.core[layout.dense[a], layout.dense[b]] += product
     if a != b:
         sums.core[layout.dense[b], layout.dense[a]] += product.T
     if a in layout.groups:
-        _add_group_by_dense(sums, layout, block, a, b, weighted)
+        _add_group_by_dense(sums, layout, block, a, b, block.matrix(b) * curvature)
     if b in layout.groups and a != b:
         _add_group_by_dense(sums, layout, block, b, a, block.matrix(a) * curvature)
     if a in layout.groups and b in layout.groups:

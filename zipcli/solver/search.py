@@ -13,7 +13,7 @@ from zipcli.arrays import Floats
 from zipcli.models.jet import DISPERSION, FAR, TAU, ZERO
 from zipcli.models.tau import Tau
 from zipcli.models.zeros import Inflated
-from zipcli.solver.climb import Solution, climb
+from zipcli.solver.climb import Solution, approach, climb
 from zipcli.solver.information import invert
 from zipcli.solver.newton import Control, Point
 from zipcli.solver.problem import Problem
@@ -31,7 +31,7 @@ _THINNED_ROWS = 20_000
 _THIN_FROM_ROWS = 80_000
 # Doubt is the zero predictor's root-mean-square standard error. In benchmarks/proving, the first
 # start misses the best maximum only where it is near 1 or above.
-_SOME_DOUBT, _MUCH_DOUBT = 0.25, 0.65
+_SOME_DOUBT, _MUCH_DOUBT = 0.65, 1.5
 _ALWAYS_DOUBT_LIMITS_BELOW_ROWS = 10_000
 
 
@@ -46,7 +46,11 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
     found: list[Solution] = []
 
     def follow(starts: Iterable[Floats]) -> None:
-        found.extend(climb(problem, Point.at(problem, start), control) for start in starts)
+        for start in starts:
+            peaks = [solution.point for solution in found if solution.status == "converged"]
+            point = approach(problem, Point.at(problem, start), control, peaks)
+            if point is not None:
+                found.append(replace(climb(problem, point, control), start=start))
 
     def doubt() -> float:
         return _doubt(problem, _best(problem, found))
@@ -61,19 +65,21 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
     if isinstance(problem.model, Tau):
         likeliest, others = tau_starts(problem)
         follow(likeliest)
-        if doubt() > _MUCH_DOUBT or disagree():
+        if doubt() > _SOME_DOUBT or disagree():
             follow(others)
         return found
     follow([first_start(problem)])
     cut_short = found[-1].point.iterations >= control.max_iterations < Control().max_iterations
     if not isinstance(problem.model, Inflated) or cut_short or doubt() < _SOME_DOUBT:
         return found
-    extremes = extreme_starts(problem)
+    extremes, singles = extreme_starts(problem), single_directions(problem)
     follow(extremes)
+    follow(one_sided_starts(problem, extremes[1], singles, in_tail=True))
     if doubt() > _MUCH_DOUBT or disagree():
-        follow(one_sided_starts(problem, extremes, single_directions(problem)))
-        if disagree() and problem.totals.rows < _THIN_FROM_ROWS:
-            follow(one_sided_starts(problem, extremes, mixed_directions(problem)))
+        follow(one_sided_starts(problem, extremes[0], singles, in_tail=False))
+    if disagree() and problem.totals.rows < _THIN_FROM_ROWS:
+        for count_part, in_tail in zip(extremes, (False, True), strict=True):
+            follow(one_sided_starts(problem, count_part, mixed_directions(problem), in_tail))
     return found
 
 

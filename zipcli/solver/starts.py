@@ -98,21 +98,19 @@ def extreme_starts(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def one_sided_starts(
-    problem: Problem, extremes: tuple[Floats, Floats], directions: Iterable[Floats]
+    problem: Problem, count_part: Floats, directions: Iterable[Floats], in_tail: bool
 ) -> Iterator[Floats]:
     """Rival maxima mostly differ in which region of the covariates holds the excess zeros. So each
     start confines them to one side of a direction: to its far tail, or to half of the rows."""
-    model, layout = problem.model, problem.layout
-    place, even = layout.dense[ZERO], first_start(problem, (0.5, 0.5))
-    towards_zero = 1 if model.models_zero else -1
-    for direction in directions:
-        for sign in (1, -1):
-            for count_part, steepness, shift in zip(extremes, (2, 4), (0, 1.3), strict=True):
-                theta = _with_zero_part(layout, count_part, even)
-                theta[place] += towards_zero * steepness * sign * direction
-                if problem.bases[ZERO].has_intercept:
-                    theta[place.start] -= towards_zero * steepness * shift
-                yield theta
+    layout, place = problem.layout, problem.layout.dense[ZERO]
+    even = _with_zero_part(layout, count_part, first_start(problem, (0.5, 0.5)))
+    steepness = (4 if in_tail else 2) * (1 if problem.model.models_zero else -1)
+    for direction, sign in product(directions, (1, -1)):
+        theta = even.copy()
+        theta[place] += steepness * sign * direction
+        if in_tail and problem.bases[ZERO].has_intercept:
+            theta[place.start] -= 1.3 * steepness
+        yield theta
 
 
 def single_directions(problem: Problem) -> list[Floats]:

@@ -31,6 +31,10 @@ def tau_starts(problem: Problem) -> tuple[list[Floats], list[Floats]]:
         theta = base.copy()
         theta[layout.dense[COUNT]] = coefficients
         likeliest.append(_at_tau(problem, theta, tau))
+    # The truncated fit is consistent whatever the zeros do, so try the tau that suits it.
+    counts_held = Freedom().holding(np.eye(layout.core_size)[layout.dense[COUNT]])
+    start = Point.at(problem, _at_tau(problem, base, 0.1), counts_held)
+    likeliest.append(ascend(problem, start, ROUGH).theta)
     # For one tau there can be two maxima: the counts' own slopes, or those that suit the zeros.
     flat = base.copy()
     flat[layout.dense[COUNT]][int(problem.bases[COUNT].has_intercept) :] = 0
