@@ -125,7 +125,8 @@ def whole_processes(title: str, arguments: list, files: list[Path], repeats: int
     for name, command in peers.items() if "--no-peers" not in sys.argv else ():
         theirs = process([*command, *files], repeats)
         print(
-            f"  {name}: {theirs:.2f} s; zipfit takes {ours / theirs:.2f} of that, {theirs / ours:.1f} times as fast"
+            f"  {name}: {theirs:.2f} s; zipfit takes {ours / theirs:.2f} of that, "
+            f"and is {theirs / ours:.1f} times as fast"
         )
 
 
@@ -163,7 +164,8 @@ def scale(folder: Path) -> None:
         simulated(size).to_parquet(folder / "big.parquet")
         found[size] = taken, peak = min(measured_run(folder / "big.parquet") for _ in range(3))
         print(
-            f"{size:,} rows from Parquet: {taken:.2f} s; peak memory {peak / (88 * size):.1f} times the numbers"
+            f"{size:,} rows from Parquet: {taken:.2f} s; "
+            f"peak memory {peak / (88 * size):.1f} times the numbers"
         )
     print(f"  ten times the rows take {found[10**7][0] / found[10**6][0]:.1f} times as long")
 

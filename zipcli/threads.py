@@ -23,8 +23,8 @@ def apply_to_each(function: Callable[[Any], Result], items: Sequence[Any]) -> li
 
 def in_shares(function: Callable[[Sequence[Any]], Result], items: Sequence[Any]) -> list[Result]:
     """Split the items into consecutive shares, a thread for each when there are enough."""
-    threads = min(_thread_count(), len(items) // _ITEMS_PER_THREAD)
-    if threads < 2:
+    threads = len(items) // _ITEMS_PER_THREAD
+    if threads < 2 or (threads := min(threads, _thread_count())) < 2:
         return [function(items)]
     from concurrent.futures import ThreadPoolExecutor
 

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 from support import EXAMPLE_1, LONG, assert_close, coefficients, fit_long, refusal, zipfit
 
-TYPED = 'id,y,x,note\n007,0,1.50,NA\n008,3,2.0,"a, ""b"""\n009,,1e0,=1+1\n010,1, 3 ,\n011,5,N/A,x\n012,2,2,y\n'
+TYPED = 'id,y,x,note\n007,0,1.50,NA\n008,3,2.0,"a, ""b"""\n'
+TYPED += "009,,1e0,=1+1\n010,1, 3 ,\n011,5,N/A,x\n012,2,2,y\n"
 
 
 def test_every_input_cell_is_kept_as_typed():

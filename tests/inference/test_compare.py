@@ -50,7 +50,7 @@ def test_constant_inflation_gets_the_boundary_distribution():
 
 
 def test_table_2_of_zeileis_kleiber_and_jackman():
-    terms = "--x hospital,health,chronic,gender,school,insurance --z hospital,chronic,insurance,school,gender"
+    terms = "--x health --xz hospital,chronic,insurance,school,gender"
     models, _ = compared(DATA / "nmes1988.csv", "--y visits", terms)
     found = models.loc[["Zero-inflated negative binomial", "Negative binomial hurdle"]]
     assert found[["aic", "bic"]].round(1).to_numpy().tolist() == [

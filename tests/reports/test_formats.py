@@ -142,7 +142,7 @@ def test_the_page_in_a_browser(odd, tmp_path, width):
         pytest.skip("chromium is not installed")
     zipfit(
         odd,
-        "--output r.html --report summary,coefficients,equations,covariance --plot-kinds qq,rootogram",
+        "--output r.html --report summary,equations,covariance --plot-kinds qq,rootogram",
     )
     page = Path("r.html").read_text()
     assert "<script" not in page

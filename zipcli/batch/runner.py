@@ -106,5 +106,4 @@ def _write_tables(out: Path, jobs: Sequence[Job], book: Journal) -> list[dict[st
     keys = dict.fromkeys([*_SUMMARY_KEYS, *(key for row in summaries for key in row)])
     texts = csv_text(list(keys), summaries), csv_text(_COEFFICIENT_KEYS, coefficients)
     write_files({out / name: text_writer(text) for name, text in zip(_TABLES, texts, strict=True)})
-    book.rewrite()
     return summaries

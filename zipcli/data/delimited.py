@@ -175,7 +175,7 @@ def _read_fast(body: _Body) -> list[Cells] | None:
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(content),
-            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=len(content) > 2**20),
             pyarrow.csv.ParseOptions(delimiter=body.delimiter, newlines_in_values=has_quotes),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )

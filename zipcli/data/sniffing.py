@@ -69,6 +69,9 @@ def usual_width(rows: Sequence[Record]) -> int:
 
 
 def guess_delimiter(text: str) -> str:
+    if [mark for mark in DELIMITERS.values() if mark in text] in ([], [","]):
+        return ","
+
     def merit(delimiter: str) -> tuple[bool, float]:
         rows = first_records(text, delimiter) if delimiter in text else []
         width = usual_width(rows)

@@ -18,12 +18,17 @@ def safe_exp(x: Floats) -> Floats:
     return np.exp(np.minimum(x, _LARGEST_EXPONENT))
 
 
-def softplus(x: Floats) -> Curve:
-    """log(1 + exp(x))."""
+def _logistic_pieces(x: Floats) -> tuple[Floats, Floats, Floats]:
+    """log(1 + exp(-|x|)), and the larger and the smaller of expit(x) and expit(-x)."""
     ratio = np.exp(-np.abs(x))
     larger = 1 / (1 + ratio)
-    smaller = ratio * larger
-    return np.maximum(x, 0) + np.log1p(ratio), np.where(x > 0, larger, smaller), larger * smaller
+    return np.log1p(ratio), larger, ratio * larger
+
+
+def softplus(x: Floats) -> Curve:
+    """log(1 + exp(x))."""
+    tail, larger, smaller = _logistic_pieces(x)
+    return np.maximum(x, 0) + tail, np.where(x > 0, larger, smaller), larger * smaller
 
 
 def log_complement(log_p: Floats) -> Curve:
@@ -32,6 +37,11 @@ def log_complement(log_p: Floats) -> Curve:
     odds = p / complement
     value = np.where(p < 0.5, np.log1p(-np.minimum(p, 0.5)), np.log(complement))
     return value, -odds, -odds / complement
+
+
+def _logit_log_p(x: Floats) -> Curve:
+    tail, larger, smaller = _logistic_pieces(x)
+    return np.minimum(x, 0) - tail, np.where(x > 0, smaller, larger), -larger * smaller
 
 
 def _logit_log_q(x: Floats) -> Curve:
@@ -91,7 +101,7 @@ class Link:
 LINKS = {
     link.name: link
     for link in (
-        Link("logit", _Mirrored(_logit_log_q), _logit_log_q, _logit),
+        Link("logit", _logit_log_p, _logit_log_q, _logit),
         Link("probit", _Mirrored(_probit_log_q), _probit_log_q, NormalDist().inv_cdf),
         Link("cloglog", _cloglog_log_p, _cloglog_log_q, _cloglog),
         Link("loglog", _Mirrored(_cloglog_log_q), _Mirrored(_cloglog_log_p), _loglog),

@@ -1,9 +1,11 @@
 """Lambert's (1992) ZIP(tau): the zero predictor is a function of the count predictor."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel, Jet, Predictors
+from zipcli.arrays import Floats
+from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel, Curve, Jet, Predictors
 from zipcli.models.zeros import Inflated
 
 
@@ -21,7 +23,11 @@ class Tau(Inflated):
     def channels(self) -> tuple[Channel, ...]:
         return (*super().channels, TAU)
 
-    def zero_predictor(self, at: Predictors) -> Jet:
+    def linked(self, side: Callable[[Floats], Curve], at: Predictors) -> Jet:
+        predictor = self._zero_predictor(at)
+        return predictor.through(side(predictor.value))
+
+    def _zero_predictor(self, at: Predictors) -> Jet:
         eta, base = Jet.variable(COUNT, at[COUNT]), Jet.variable(ZERO, at[ZERO])
         if self.form == "additive":
             return base - eta - Jet.variable(TAU, at[TAU])

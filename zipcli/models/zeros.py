@@ -6,6 +6,7 @@ the rest. So a model states log c and log P(0), and all else follows.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.family import Counts, Family
-from zipcli.models.jet import COUNT, ZERO, Channel, Jet, Predictors, log_sum
+from zipcli.models.jet import COUNT, ZERO, Channel, Curve, Jet, Predictors, log_sum
 from zipcli.models.links import Link
 
 
@@ -77,18 +78,14 @@ class Truncated(Plain):
 class TwoState(Model):
     """A model whose zero state has a linked probability pi."""
 
-    def zero_predictor(self, at: Predictors) -> Jet:
-        return Jet.variable(ZERO, at[ZERO])
+    def linked(self, side: Callable[[Floats], Curve], at: Predictors) -> Jet:
+        return Jet.of(ZERO, side(at[ZERO]))
 
     def log_pi(self, at: Predictors) -> Jet:
-        predictor = self.zero_predictor(at)
-        side = self.link.log_p if self.models_zero else self.link.log_q
-        return predictor.through(side(predictor.value))
+        return self.linked(self.link.log_p if self.models_zero else self.link.log_q, at)
 
     def log_not_pi(self, at: Predictors) -> Jet:
-        predictor = self.zero_predictor(at)
-        side = self.link.log_q if self.models_zero else self.link.log_p
-        return predictor.through(side(predictor.value))
+        return self.linked(self.link.log_q if self.models_zero else self.link.log_p, at)
 
     def pi(self, at: Predictors) -> Jet:
         return self.log_pi(at).exp()

@@ -3,6 +3,7 @@
 import hashlib
 import weakref
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from itertools import accumulate
@@ -72,9 +73,23 @@ def _draft(
 ) -> Recipe:
     """A trial draft learns which columns' types matter; then every partition has its say."""
     asked: dict[str, bool] = {}
-    draft_recipe(settings, replace(first, notices=[]), lambda name: asked.setdefault(name, False))
-    found = cluster.compute(partial(_types, settings, list(asked)), partitions)
-    for name in asked:
+    with suppress(ZipfitError):  # the trial's types are made up, and may not suit the model
+        draft_recipe(settings, replace(first, notices=[]), lambda n: asked.setdefault(n, False))
+    known = _agreed_types(cluster, partitions, settings, list(asked))
+
+    def is_categorical(name: str) -> bool:
+        if name not in known:
+            known.update(_agreed_types(cluster, partitions, settings, [name]))
+        return known[name]
+
+    return draft_recipe(settings, first, is_categorical)
+
+
+def _agreed_types(
+    cluster: Cluster, partitions: list[Partition], settings: Settings, names: list[str]
+) -> dict[str, bool]:
+    found, agreed = cluster.compute(partial(_types, settings, names), partitions), {}
+    for name in names:
         where = {types[name]: piece for types, piece in zip(found, partitions, strict=True)}
         if True in where and False in where:
             raise ZipfitError(
@@ -82,8 +97,8 @@ def _draft(
                 f"{where[True].path}. Correct it or, if it is categorical, list it with --x-cat "
                 "or --z-cat."
             )
-        asked[name] = True in where
-    return draft_recipe(settings, first, asked.__getitem__)
+        agreed[name] = True in where
+    return agreed
 
 
 def _types(settings: Settings, names: list[str], partition: Partition) -> dict[str, bool | None]:

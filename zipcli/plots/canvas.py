@@ -48,6 +48,7 @@ def _style() -> dict[Any, Any]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.useoffset": False,
+        "axes.formatter.limits": (-5, 8),
         "legend.frameon": False,
         "legend.fontsize": 8.5,
         "legend.title_fontsize": 8.5,

@@ -32,7 +32,7 @@ def draw_scatter(
     if not len(xs):
         return
     if is_residual:
-        axes.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+        axes.axhline(0, color=GREY, linewidth=0.8, zorder=1.5)
     distinct = np.unique(xs[: 2 * _MOST_POINTS])
     is_discrete = x.levels is not None or (
         len(distinct) <= _FEW_VALUES and len(distinct := np.unique(xs)) <= _FEW_VALUES
@@ -99,7 +99,7 @@ def _bins(values: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 def _draw_density(figure: Any, axes: Any, xs: Floats, ys: Floats, frequencies: Floats) -> None:
-    from matplotlib import colormaps, colors, ticker
+    from matplotlib import colormaps, colors
 
     (x_edges, columns), (y_edges, rows) = _bins(xs, _GRID[0]), _bins(ys, _GRID[1])
     shape = len(y_edges) - 1, len(x_edges) - 1
@@ -108,7 +108,7 @@ def _draw_density(figure: Any, axes: Any, xs: Floats, ys: Floats, frequencies: F
     cells = np.ma.masked_equal(counts, 0)
     mesh = axes.pcolormesh(x_edges, y_edges, cells, cmap=shades, norm="log", rasterized=True)
     bar = figure.colorbar(mesh, label="Observations", format="{x:,.0f}")
-    bar.ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    bar.minorticks_off()
 
 
 def _draw_means(

@@ -22,14 +22,16 @@ _CACHED_NUMBERS = 90_000
 def weighted_products(a: Floats, b: Floats, weights: Floats) -> Floats:
     """a @ (b * weights).T, in stretches that stay in the cache. Unlike the @ operator, np.dot
     lets other threads run meanwhile."""
+    if b.size <= _CACHED_NUMBERS:
+        return np.dot(a, (b * weights).T)  # type: ignore[no-any-return]
     if len(b) == 1:
         return np.asarray(np.dot(a, b[0] * weights))[:, None]
     length = max(_CACHED_NUMBERS // max(len(a), len(b), 1), 2_048)
-    total = np.dot(a[:, :length], (b[:, :length] * weights[:length]).T)
-    for start in range(length, len(weights), length):
+    total = np.zeros((len(a), len(b)))
+    for start in range(0, len(weights), length):
         rows = slice(start, start + length)
         total += np.dot(a[:, rows], (b[:, rows] * weights[rows]).T)
-    return np.asarray(total)
+    return total
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Block:
     def weighted(self, values: Any) -> Floats:
         if self.weights is not None:
             return np.asarray(values * self.weights)
-        return values if np.ndim(values) else np.full(len(self), values)
+        return values if getattr(values, "ndim", 0) else np.full(len(self), values)
 
     def take(self, rows: Indices | slice) -> "Block":
         def part(values: Floats | None) -> Floats | None:

@@ -62,8 +62,8 @@ def approach(
         nonlocal arrived
         for peak in peaks:
             gap = here.theta + step - peak.theta
-            # Within half a standard error, and below the peak as its own parabola would have it.
-            arrived |= gap @ peak.sums.core @ gap < 0.25 * problem.totals.unit and (
+            # Within a standard error, and below the peak as its own parabola would have it.
+            arrived |= gap @ peak.sums.core @ gap < problem.totals.unit and (
                 0 <= peak.value - here.value < decrement
             )
         return (

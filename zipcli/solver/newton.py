@@ -1,5 +1,6 @@
 """Damped Newton ascent, judged by the Newton decrement, which has no units."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -81,7 +82,7 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
         moved, length = _search_line(problem, point, step, decrement, _MOST_BACKTRACKS)
         if moved is None:
             return replace(point, converged=decrement < max(problem.totals.rounding, 1e-7 * unit))
-        taken = length * float(np.linalg.norm(step[: problem.layout.core_size]))
+        taken = length * math.hypot(*step[: problem.layout.core_size])
         radius = max(radius, 2 * taken) if length == 1 else max(taken, 0.25)
         point = moved
     return point

@@ -1,8 +1,9 @@
 """The log-likelihood, score and information: the chain rule, summed over blocks of rows."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -35,9 +36,9 @@ class Sums:
             self.tail + other.tail,
         )
 
-    @property
+    @cached_property
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.value + self.core.sum() + self.score.sum() + self.tail.sum()))
+        return math.isfinite(self.value + self.core.sum() + self.score.sum() + self.tail.sum())
 
 
 @dataclass(frozen=True)

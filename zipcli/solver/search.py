@@ -4,7 +4,7 @@ The answer is the highest finite maximum. A higher value at infinity is noted be
 when no finite maximum turns up is the best limit the answer.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +30,7 @@ from zipcli.solver.tau_starts import tau_starts
 _THINNED_ROWS = 20_000
 _THIN_FROM_ROWS = 80_000
 # Doubt is the zero predictor's root-mean-square standard error. In benchmarks/proving, the first
-# start misses the best maximum only where it is near 1 or above.
+# start misses the best maximum only where it is above the lesser of these.
 _SOME_DOUBT, _MUCH_DOUBT = 0.65, 1.5
 _ALWAYS_DOUBT_LIMITS_BELOW_ROWS = 10_000
 
@@ -72,15 +72,25 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
     cut_short = found[-1].point.iterations >= control.max_iterations < Control().max_iterations
     if not isinstance(problem.model, Inflated) or cut_short or doubt() < _SOME_DOUBT:
         return found
-    extremes, singles = extreme_starts(problem), single_directions(problem)
+    singles = single_directions(problem)
+    if doubt() < _MUCH_DOUBT:
+        nearby = one_sided_starts(problem, found[-1].point.theta, singles, in_tail=True)
+        follow(sorted(nearby, key=problem.value, reverse=True)[: max(len(singles), 5)])
+        if not disagree():
+            return found
+    extremes = extreme_starts(problem)
     follow(extremes)
-    follow(one_sided_starts(problem, extremes[1], singles, in_tail=True))
-    if doubt() > _MUCH_DOUBT or disagree():
-        follow(one_sided_starts(problem, extremes[0], singles, in_tail=False))
+    follow(_both_kinds(problem, extremes, singles))
     if disagree() and problem.totals.rows < _THIN_FROM_ROWS:
-        for count_part, in_tail in zip(extremes, (False, True), strict=True):
-            follow(one_sided_starts(problem, count_part, mixed_directions(problem), in_tail))
+        follow(_both_kinds(problem, extremes, mixed_directions(problem)))
     return found
+
+
+def _both_kinds(
+    problem: Problem, extremes: tuple[Floats, Floats], directions: list[Floats]
+) -> Iterator[Floats]:
+    yield from one_sided_starts(problem, extremes[1], directions, in_tail=True)
+    yield from one_sided_starts(problem, extremes[0], directions, in_tail=False)
 
 
 def _starts_from_thinned(problem: Problem, control: Control) -> list[Floats]:

@@ -15,7 +15,7 @@ from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Control, Point, ascend
 from zipcli.solver.problem import Problem
 
-ROUGH = Control(max_iterations=12, tolerance=1e-2)
+ROUGH = Control(max_iterations=12, tolerance=0.1)
 _FIRST_LOG_ALPHA = -0.7
 _MOST_SINGLE_DIRECTIONS = 12
 _MOST_MIXED_DIRECTIONS = 8

@@ -25,7 +25,9 @@ def tau_starts(problem: Problem) -> tuple[list[Floats], list[Floats]]:
     other points. The scan always runs, because the likelihood can peak at both signs of tau."""
     model, layout = problem.model, problem.layout
     assert isinstance(model, Tau)
-    base, likeliest, others = lambert_start(problem), [], []
+    base = lambert_start(problem)
+    likeliest: list[Floats] = []
+    others: list[Floats] = []
     if model.form != "additive" and not layout.groups:
         coefficients, tau = _from_free_fit(problem)
         theta = base.copy()

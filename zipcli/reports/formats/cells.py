@@ -69,6 +69,8 @@ def _formatter(style: str, document: Document) -> Callable[..., str]:
     fixed = f"{{:z.{decimals}f}}".format
 
     def show(value: float) -> str:
+        if smallest <= abs(value) < _LARGEST_FIXED and style != "ratio":
+            return fixed(value)
         if math.isinf(value):
             return f"{value:+}"
         if 0 < abs(value) < smallest or (abs(value) >= _LARGEST_FIXED and style != "fixed"):
