@@ -142,6 +142,13 @@ def test_levels_that_look_like_something_else():
     assert "Ps_Food[NA]" in coefficients(zipcli.fit(path, y="Calls", x="Food", not_na="NA")).index
 
 
+def test_near_twins_are_merged_only_if_they_are_the_same_text():
+    levels = ["é", "e\u0301", "Male", "Male.", "\uff2dale"]
+    fit = zipcli.fit(pd.DataFrame({"y": range(1, 11), "g": levels * 2}), y="y", x="g", zeros="none")
+    assert len(coefficients(fit)) == 4
+    assert "'Male'/'Male.'/'\uff2dale'" in message(fit, "similar_levels")
+
+
 def test_codes_keep_their_digits():
     ids = ["007", "7", "12345678901234567891", "12345678901234567892"]
     pd.DataFrame({"y": range(1, 9), "id": ids * 2}).to_csv("d.csv", index=False)

@@ -1,6 +1,7 @@
 """One column, read as numbers or as categories. Its cells themselves are never changed."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from zipcli.arrays import Floats, Indices, Mask
-from zipcli.data.arrow import Cells, matches, to_floats, to_numpy
+from zipcli.data.arrow import Cells, matches, to_floats, to_mask, to_numpy
 from zipcli.data.numbers import Readings
 from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed, natural_order
 
@@ -134,7 +135,11 @@ class Column:
                 "numbers nor categories."
             ) from None
         tidy = pc.utf8_capitalize if pa.types.is_boolean(self._type) else pc.utf8_trim_whitespace
-        return _Distinct(tidy(distinct.values), distinct.places)
+        values = tidy(distinct.values)
+        if not to_mask(pc.string_is_ascii(values)).all():  # é can be one character or two
+            texts = [unicodedata.normalize("NFC", text) for text in values.to_pylist()]
+            values = pa.array(texts, values.type)
+        return _Distinct(values, distinct.places)
 
     def _coded_missing(self, codes: tuple[str, ...], any_case: bool = False) -> Mask:
         escaped = "|".join(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", code) for code in codes)
@@ -297,13 +302,19 @@ class Column:
     def _warn_of_twins(self, labels: set[str]) -> None:
         spellings: dict[str, list[str]] = {}
         for label in sorted(labels):
-            spellings.setdefault(" ".join(label.casefold().split()), []).append(repr(label))
+            spellings.setdefault(_gist(label), []).append(repr(label))
         if twins := ["/".join(group) for group in spellings.values() if len(group) > 1]:
             message = (
-                f"Column {self.name!r} has levels that differ only in case or spacing: "
+                f"Column {self.name!r} has levels that differ only in case, spacing or the like: "
                 f"{listed(twins)}. They are kept apart; if they mean the same, correct the data."
             )
             self.notices.append(Notice("similar_levels", message))
+
+
+def _gist(label: str) -> str:
+    """Without the differences that are usually slips of the hand."""
+    plain = unicodedata.normalize("NFKC", label).casefold()
+    return re.sub(r"[\s\u200b\ufeff]", "", plain).rstrip(".,;")
 
 
 def _is_string(kind: Any) -> bool:

@@ -5,6 +5,7 @@ A comparison with a missing value is neither true nor false, so `not` does not l
 
 import operator
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,7 +113,7 @@ class _Parser:
             quoted = scanner.take(f"{next_character}[^{next_character}]*{next_character}")
             if quoted is None:
                 raise scanner.error("this quote is never closed.")
-            return _Literal(quoted[1:-1].strip(), start)
+            return _Literal(unicodedata.normalize("NFC", quoted[1:-1].strip()), start)
         if name := scanner.known_name(_STOPS):
             return scanner.table.column(name)
         if word := scanner.take(rf"(true|false){_END_OF_WORD}"):

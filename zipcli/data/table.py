@@ -1,5 +1,6 @@
 """A table whose columns are loaded and typed only when they are asked for."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -87,6 +88,4 @@ class Table:
 
 
 def _folded(name: str) -> str:
-    import unicodedata
-
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
