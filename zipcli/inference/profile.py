@@ -18,10 +18,13 @@ from zipcli.solver.newton import Control, Point, hold_at
 from zipcli.solver.problem import Problem
 from zipcli.solver.starts import first_start
 
-_CONTROL = Control(max_iterations=200, tolerance=1e-8)
-_MOST_STEPS = 80
+_CONTROL = Control(max_iterations=100, tolerance=1e-7)
+_RESTART = Control(max_iterations=20, tolerance=1e-5)
+_MOST_STEPS = 120
+_MOST_BRANCHES = 3
 # Distances are changes in the predictor. Beyond these, an end that has not been met is open.
 _FARTHEST, _FARTHEST_SHAPE = 1e5, 20.0
+_LEVEL_FROM = 30.0  # and from here on, so is one where the profile has stopped falling
 
 
 def profile_intervals(
@@ -45,12 +48,14 @@ def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, floa
     size = float(np.hypot.reduce(item.functional))
     is_shape = item.channel in SHAPE_NAMES
     fresh = Point.at(problem, first_start(problem))
+    z = normal_quantile(estimate.settings.alpha)
     rivals = [Point.at(problem, theta) for theta in solution.rivals[:3]]
+    rivals = [point for point in rivals if point.value > solution.value - z * z / 2]
     profile = _Profile(
         problem,
         item.functional / size,
         solution.value,
-        normal_quantile(estimate.settings.alpha),
+        z,
         [*rivals, fresh] if rivals or solution.status == "boundary" else [],
         _FARTHEST_SHAPE if is_shape else _FARTHEST,
     )
@@ -79,8 +84,8 @@ class _Profile:
     def position(self, point: Point) -> float:
         return float(self.functional @ point.theta[: len(self.functional)])
 
-    def held(self, start: Point, position: float) -> Point:
-        return hold_at(self.problem, start, self.functional, position, _CONTROL)
+    def held(self, start: Point, position: float, control: Control = _CONTROL) -> Point:
+        return hold_at(self.problem, start, self.functional, position, control)
 
     def excess(self, point: Point) -> float:
         """The root of the deviance less z: negative inside the interval, and nearly linear."""
@@ -100,33 +105,39 @@ class _Profile:
     def end(self, inside: Point, way: int, step: float) -> float:
         """Newton's method on the excess: at most doubling outwards, and within any bracket."""
         outside, position = way * math.inf, self.position(inside) + way * step
+        branches = 0
         for _ in range(_MOST_STEPS):
-            point = self.held(inside, position)
-            inner = self.position(inside)
-            closed = abs(position - inner) < 1e-9 * (abs(inner) + step)
-            if abs(self.excess(point)) < 1e-6 or closed:
-                others = [self.held(start, position) for start in self.restarts]
-                better = max([point, *others], key=lambda other: -self.excess(other))
-                if self.excess(better) > -1e-4:
-                    return position
-                point, outside = better, way * math.inf
+            point, inner = self.held(inside, position), self.position(inside)
+            is_met = abs(self.excess(point)) < 3e-4  # Newton's correction then leaves 1e-7 or so
+            is_cornered = abs(outside - inner) < 1e-6 * (abs(inner) + step)
+            if is_met or is_cornered:
+                others = [self.held(start, position, _RESTART) for start in self.restarts]
+                better = min([point, *others], key=self.excess)
+                if self.excess(better) > -1e-3 or branches == _MOST_BRANCHES:
+                    corrected = self._newton(point)
+                    return corrected if is_met and abs(corrected - position) < step else position
+                point, outside, branches = better, way * math.inf, branches + 1
             if self.excess(point) < 0:
-                if way * position > self.farthest:
+                has_levelled = (
+                    way * position > _LEVEL_FROM and abs(point.value - inside.value) < 1e-7
+                )
+                if way * position > self.farthest or (has_levelled and math.isinf(outside)):
                     return way * math.inf
                 step, inside = max(2 * abs(position - inner), step), point
-                if position == outside:
-                    outside = way * math.inf
             else:
                 outside = position
             position = self._next(point, self.position(inside), outside, way, step)
         return math.nan
 
-    def _next(self, point: Point, inner: float, outer: float, way: int, step: float) -> float:
+    def _newton(self, point: Point) -> float:
         slope = -float(self.functional @ point.sums.score[: len(self.functional)])
         excess = self.excess(point)
-        guess = self.position(point) - excess * (excess + self.z) / slope if slope else math.nan
-        if excess + self.z < 1e-3:  # on a plateau, where the slope says nothing
-            guess = math.nan
+        if not slope or excess + self.z < 1e-3:  # on a plateau, the slope says nothing
+            return math.nan
+        return self.position(point) - excess * (excess + self.z) / slope
+
+    def _next(self, point: Point, inner: float, outer: float, way: int, step: float) -> float:
+        guess = self._newton(point)
         if math.isinf(outer):
             return guess if 0 < way * (guess - inner) < step else inner + way * step
         return guess if way * inner < way * guess < way * outer else (inner + outer) / 2

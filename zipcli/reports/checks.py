@@ -189,7 +189,7 @@ def selection(analysis: Analysis) -> Report:
             ("df", "DF", "integer"),
             ("p_value", "P-Value", "p"),
             ("parameters", "Parameters Left", "integer"),
-            ("log_likelihood", "Log- Likelihood", "fixed"),
+            ("log_likelihood", "Log Likelihood", "fixed"),
             ("aic", "AIC", "statistic"),
         ),
     ]

@@ -15,6 +15,7 @@ from zipcli.solver.newton import Control, Point, ascend, hold_at
 from zipcli.solver.problem import Problem
 
 _MOST_LEGS = 12
+_NO_RIVAL = 4.0  # this far below a peak, nothing bears on the answer or on its intervals
 # Past these, in the solver's scale, a shape is checked for running away: alpha of 22,000 and
 # tau of 550. If it is, it is followed to the second value and held there.
 _RUNAWAY = {DISPERSION: (10.0, 22.0), TAU: (7.0, 13.0)}
@@ -53,27 +54,27 @@ class Solution:
 def approach(
     problem: Problem, point: Point, control: Control, peaks: Sequence[Point]
 ) -> Point | None:
-    """The first leg of a climb; None if it is plainly making for a peak that is known already."""
+    """The first leg of a climb; None if it is plainly making for a peak that is known already,
+    or is levelling off far below one."""
     if not peaks or problem.layout.tail:
         return point
-    arrived = False
+    unit, highest = problem.totals.unit, max(peak.value for peak in peaks)
+    is_futile = False
 
     def pause(here: Point, step: Floats, decrement: float) -> bool:
-        nonlocal arrived
+        nonlocal is_futile
         for peak in peaks:
             gap = here.theta + step - peak.theta
             # Within a standard error, and below the peak as its own parabola would have it.
-            arrived |= gap @ peak.sums.core @ gap < problem.totals.unit and (
-                0 <= peak.value - here.value < decrement
-            )
-        return (
-            arrived
-            or decrement < 1e-3 * problem.totals.unit
-            or _is_leaving(problem, here, step, decrement)
-        )
+            if gap @ peak.sums.core @ gap < unit and 0 <= peak.value - here.value < decrement:
+                is_futile = True
+        is_levelling = decrement < 1e-3 * unit or _is_leaving(problem, here, step, decrement)
+        if is_levelling and here.value + 10 * decrement < highest - _NO_RIVAL * unit:
+            is_futile = True
+        return is_futile or is_levelling
 
     point = ascend(problem, point, control, pause)
-    return None if arrived else point
+    return None if is_futile else point
 
 
 def climb(problem: Problem, point: Point, control: Control) -> Solution:

@@ -92,7 +92,7 @@ def _last_step(problem: Problem, point: Point, step: Floats, decrement: float) -
     """It squares the error. One too short to alter the information needs no pass over the rows."""
     if np.abs(step).max(initial=0) > _NEGLIGIBLE_STEP:
         return _search_line(problem, point, step, decrement, 1)[0] or point
-    sums = replace(point.sums, value=point.value + decrement / 2, score=0 * step)
+    sums = replace(point.sums, value=point.value + decrement / 2)
     return point.moved(point.theta + step, sums, "newton", decrement)
 
 
@@ -156,6 +156,11 @@ def hold_at(
     if point.sums.is_finite:
         # Along the tangent the others adjust as the quadratic approximation would have them.
         ways.append(invert(point.sums, point.freedom, problem.totals.unit).solve(padded))
+    for place in problem.layout.dense.values():
+        # Where a part nearly separates the rows, its coefficients can only grow together.
+        if functional[place].any() and np.abs(point.theta[place]).max() > 10:
+            ways.append(np.zeros_like(padded))
+            ways[-1][place] = point.theta[place]
     trials = [point.theta + gap * way / (padded @ way) for way in ways if padded @ way]
     start = max(trials, key=lambda theta: np.nan_to_num(problem.value(theta), nan=-np.inf))
     held = Point.at(problem, start, point.freedom.holding(functional[None]))
