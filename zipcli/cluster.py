@@ -1,6 +1,7 @@
 """Connecting to a Dask cluster, or starting one on this machine."""
 
 import logging
+import socket
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -9,7 +10,7 @@ from zipcli.extras import require
 from zipcli.limits import core_count
 from zipcli.messages import ZipfitError
 from zipcli.version import __version__
-from zipcli.workers import ONE_THREAD
+from zipcli.workers import ONE_THREAD, interrupts_ignored
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 600
@@ -17,22 +18,21 @@ _WORKER_WAIT_SECONDS = 600
 
 def connect(address: str, jobs: int | None) -> tuple[Any, Callable[[], None]]:
     """A client, and the function that closes it and any cluster started for it."""
+    if address != "local" and not address.rpartition(":")[2].isdecimal():
+        raise ZipfitError(
+            f"--scheduler must be local or an address such as tcp://host:8786, not {address!r}."
+        )
     distributed = require("distributed", "dask", "--scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         target = address
         if address == "local":
-            cluster = distributed.LocalCluster(
-                n_workers=jobs or core_count(),
-                threads_per_worker=1,
-                env=ONE_THREAD,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.CRITICAL,
-            )
-            target = stack.enter_context(cluster)
+            with interrupts_ignored():
+                target = stack.enter_context(_local_cluster(distributed, jobs or core_count()))
         try:
+            if address != "local":  # a client that fails to connect dies noisily
+                host_and_port = distributed.comm.get_address_host_port(address)
+                socket.create_connection(host_and_port, _CONNECT_SECONDS).close()
             client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ZipfitError(
@@ -42,6 +42,18 @@ def connect(address: str, jobs: int | None) -> tuple[Any, Callable[[], None]]:
         stack.callback(client.close)
         _check_workers(client, address)
         return client, stack.pop_all().close
+
+
+def _local_cluster(distributed: Any, workers: int) -> Any:
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        env=ONE_THREAD,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    )
 
 
 def _installed_version() -> str:

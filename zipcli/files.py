@@ -49,10 +49,11 @@ def file_checksum(path: Path) -> str:
 
 
 def data_files_in(folder: Path, recursive: bool = False) -> list[Path]:
-    """In natural order, and without the hidden and _marker files that other tools leave."""
+    """In natural order, and without the notes, locks and markers that lie among data."""
 
     def is_data(path: Path) -> bool:
-        is_hidden = any(name[0] in "._" for name in path.relative_to(folder).parts)
+        names = path.relative_to(folder).parts
+        is_hidden = any(name.lower().startswith((".", "_", "~$", "readme")) for name in names)
         return path.suffix.lower() in _DATA_SUFFIXES and not is_hidden and path.is_file()
 
     found = filter(is_data, folder.rglob("*") if recursive else folder.glob("*"))

@@ -24,6 +24,19 @@ def _start_worker(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def interrupts_ignored() -> Iterator[None]:
+    """Processes that start meanwhile go on ignoring Ctrl-C, and so print no traceback for it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
 def new_pool(jobs: int) -> Any:
     from loky import ProcessPoolExecutor
 

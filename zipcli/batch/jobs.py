@@ -55,14 +55,14 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
-def named_files(data: Sequence[str]) -> list[str]:
-    """A folder stands for the data files in it."""
+def named_files(data: Sequence[str], own: Sequence[Path]) -> list[str]:
+    """A folder stands for the data files in it, but for `own`, an earlier run's tables."""
     files: list[str] = []
     for name in data:
         inside = data_files_in(Path(name)) if Path(name).is_dir() else None
         if inside == [] or name == "-":
             raise ZipfitError(f"A batch needs data files, and {name} has none. Name the files.")
-        files += [name] if inside is None else map(str, inside)
+        files += [name] if inside is None else [str(p) for p in inside if p.resolve() not in own]
     return list(dict.fromkeys(files))
 
 
@@ -87,7 +87,7 @@ def _jobs_of(
 
             table = read_cached(path, file, checksum, settings)
             names = listed_columns(ys, table) or [None]
-            groups = groups_of(table, by) if by else [None]
+            groups = groups_of(table, by, settings) if by else [None]
     except ZipfitError as error:
         if is_alone:
             raise

@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from threading import local
 
 import numpy as np
 
+from zipcli.batch.jobs import Job
+from zipcli.data.filter import passing_rows
 from zipcli.data.read import read_file
 from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
+from zipcli.design.plan import draft_recipe
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
 
@@ -42,23 +46,49 @@ def listed_columns(items: Sequence[str], table: Table) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def groups_of(table: Table, by: str) -> list[str | None]:
+def groups_of(table: Table, by: str, settings: Settings) -> list[str | None]:
+    """Those with a row that passes the filter."""
     categories = table.column(table.resolve(by, "--by")).categories
     if not table.size:
         raise ZipfitError("The data have a header but no rows.")
-    return [*categories.labels, *[None] * bool((categories.codes < 0).any())]
+    codes = categories.codes
+    if settings.filter:
+        codes = codes[passing_rows(settings.filter, replace(as_read(table), is_one_of_many=False))]
+    present = set(np.unique(codes).tolist())
+    if not present:
+        raise ZipfitError(f"No row passes --filter {settings.filter!r}. Check the condition.")
+    labels = [label for code, label in enumerate(categories.labels) if code in present]
+    return [*labels, *[None] * (-1 in present)]
+
+
+def model_fault(job: Job, settings: Settings) -> str | None:
+    """What is wrong with the model's or the filter's text, if the file can be read."""
+    try:
+        table = as_read(read_cached(job.path, job.file, job.checksum, settings))
+    except ZipfitError:
+        return None
+    headers = table.subset(np.zeros(0, dtype=int))
+    try:
+        draft_recipe(settings.changed({"y": job.y}), table, partial(_is_surely_categorical, table))
+        if settings.filter:
+            passing_rows(settings.filter, headers)
+    except ZipfitError as error:
+        return str(error)
+    return None
+
+
+def _is_surely_categorical(table: Table, name: str) -> bool:
+    # A stray word in one group's rows is no concern of the others.
+    with suppress(ZipfitError):
+        return table.is_categorical(name)
+    return False
 
 
 def group_table(table: Table, by: str, group: str) -> Table:
-    categories = table.column(table.resolve(by, "--by")).categories
+    column = table.column(table.resolve(by, "--by"))
+    categories = column.categories
     subset = as_read(table).subset(
         np.flatnonzero(categories.codes == categories.labels.index(group))
     )
-
-    def is_categorical_elsewhere(name: str) -> bool:
-        # A stray word in another group's rows is no concern of this one.
-        with suppress(ZipfitError):
-            return table.is_categorical(name)
-        return False
-
-    return replace(subset, is_categorical_elsewhere=is_categorical_elsewhere)
+    subset.notices += [notice for notice in column.own_notices if notice.code == "similar_levels"]
+    return replace(subset, is_categorical_elsewhere=partial(_is_surely_categorical, table))

@@ -50,10 +50,12 @@ def within_fit_folders(settings: Settings, wants_report: bool) -> Settings:
 
 def run_batch(batch: Batch, note: Callable[[str], None]) -> list[dict[str, Any]]:
     """Returns the rows of summary.csv."""
-    settings, files = batch.settings, named_files(batch.data)
+    settings, was_batch = batch.settings, (batch.out / journal.NAME).exists()
+    files = named_files(batch.data, [(batch.out / name).resolve() for name in _TABLES if was_batch])
     _check(batch, files)
     with progress("Reading"):
         jobs = plan_jobs(files, batch.ys, batch.by, settings)
+        _check_model(jobs, settings)
     fingerprints = {job: job.fingerprint(settings) for job in jobs}
     book = Journal.open(batch.out)
     to_do = [job for job in jobs if not (batch.resume and book.has(job, fingerprints[job]))]
@@ -89,6 +91,19 @@ def _check(batch: Batch, files: Sequence[str]) -> None:
 
         named = {k: fits / "any" / name for k in PATH_KEYS if (name := getattr(settings, k))}
         Outputs.checked(settings.changed(named | {"scheduler": None}))
+
+
+def _check_model(jobs: Sequence[Job], settings: Settings) -> None:
+    """A fault in the model is bad usage if it is of syntax, or if there is only one file."""
+    readable = [job for job in jobs if job.checksum and not job.problem]
+    is_alone = len({job.file for job in jobs}) == 1
+    has_syntax = settings.formula or settings.filter or settings.x_model or settings.z_model
+    if readable and (is_alone or has_syntax):
+        from zipcli.batch.reading import model_fault
+
+        faults = [model_fault(job, settings) for job in dict.fromkeys([readable[0], readable[-1]])]
+        if faults[0] and len(set(faults)) == 1 and (is_alone or "^" in faults[0]):
+            raise ZipfitError(faults[0])
 
 
 def _write_tables(out: Path, jobs: Sequence[Job], book: Journal) -> list[dict[str, Any]]:

@@ -93,8 +93,11 @@ def batch(
     failed = [row for row in rows if row["status"] in ("error", "not_converged")]
     for row in failed[:_MOST_LISTED]:
         say("Failed", f"{row['dataset']}, {row['y'] or 'formula'}: {row['message']}")
-    tally = ", ".join(f"{n:,} {status}" for status, n in Counter(r["status"] for r in rows).items())
+    tally = ", ".join(
+        f"{n:,} {'failed' if status == 'error' else status}"
+        for status, n in Counter(r["status"] for r in rows).items()
+    )
     if remarked := sum(bool(row["message"]) for row in rows):
-        say("Note", f"Read the message column of summary.csv: {remarked:,} of the fits have one.")
+        say("Note", f"summary.csv has a message for {counted(remarked, 'fit')}.")
     click.echo(f"{counted(len(rows), 'fit')}: {tally}. See {Path(out, 'summary.csv')}.")
     return SOME_FAILED if failed else 0

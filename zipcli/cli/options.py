@@ -115,7 +115,7 @@ def given_values(flags: Mapping[str, Any]) -> dict[str, Any]:
                 f"{flag(key)} is given more than once, and takes one value. Keep one."
             )
         else:
-            values[key] = typed[-1]
+            values[key] = None if (key, typed[-1]) == ("output", "-") else typed[-1]
     return values
 
 

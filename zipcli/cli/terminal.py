@@ -26,6 +26,13 @@ def _width() -> int:
     return max(shutil.get_terminal_size().columns, 40)
 
 
+def _streams_meet() -> bool:
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False
+
+
 def say(heading: str, message: str) -> None:
     """Wrapped on a terminal; in a log it is one line, which grep can find."""
     first, *rest = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", f"{heading}: {message}").split(
@@ -49,7 +56,7 @@ def show(document: "Document", outputs: "Outputs") -> int:
     is_on_screen = is_printed and outputs.format == "text" and sys.stdout.isatty()
     for note in document.notes:
         say("Note", note)
-    if not (is_on_screen and sys.stderr.isatty()):  # or they would be read twice
+    if not (is_printed and outputs.format == "text" and _streams_meet()):  # or they come twice
         for notice in document.warnings:
             say(f"Warning ({notice.code})", notice.message)
     if is_on_screen:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,22 +13,13 @@ import pyarrow as pa
 
 from zipcli.arrays import Floats, Indices, Mask
 from zipcli.data.arrow import Cells, matches, to_floats, to_mask, to_numpy
-from zipcli.data.numbers import Readings
-from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed, natural_order
+from zipcli.data.conventions import Conventions
+from zipcli.data.levels import Categories, cell_label, merged_decimals, near_twins, sorted_labels
+from zipcli.data.numbers import Readings, proves_point
+from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
 
-MISSING_CODES = ("NA", "N/A", "NaN", "nan", ".", "#N/A", "NULL", "<NA>")
 _WITH_UNIT = r"[-+]?[$€£¥] ?-?[\d., ]+|[-+]?[\d., \x{a0}\x{202f}]+[%$€£¥]|\([\d.,]+\)"
-_MANY_LEVELS = 100
-
-
-@dataclass(frozen=True)
-class Conventions:
-    """How a table writes its numbers and its missing values."""
-
-    na: tuple[str, ...] = ()
-    not_na: tuple[str, ...] = ()
-    decimal: str | None = None  # None: nothing has shown which mark it is
-    may_group_by_points: bool = False  # whether 1.234 could be a whole number
+_MANY_LEVELS = 20
 
 
 @dataclass(frozen=True)
@@ -39,26 +31,6 @@ class Numbering:
 
     def of(self, places: Any) -> Any:
         return (places if self.chosen is None else self.chosen[places]) + self.first
-
-
-@dataclass(frozen=True)
-class Categories:
-    codes: Indices  # -1 where missing
-    labels: list[str]  # in sorted order
-    is_ordered: bool = False  # the order is the file's own, not the labels'
-
-
-def sorted_labels(labels: set[str]) -> list[str]:
-    try:
-        if all(np.isfinite(float(label)) for label in labels):
-            return sorted(labels, key=lambda label: (float(label), label))
-    except ValueError:
-        pass
-    return sorted(labels, key=natural_order)
-
-
-def number_label(value: float) -> str:
-    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
 
 
 @dataclass(frozen=True)
@@ -89,6 +61,11 @@ class Column:
     notices: list[Notice]
     value_labels: Mapping[float, str] = field(default_factory=dict)
     numbering: Numbering = field(default_factory=Numbering)
+    own_notices: list[Notice] = field(default_factory=list)
+
+    def _tell(self, code: str, message: str) -> None:
+        self.own_notices.append(Notice(code, message))
+        self.notices.append(self.own_notices[-1])
 
     @cached_property
     def _type(self) -> Any:
@@ -106,22 +83,32 @@ class Column:
     @cached_property
     def _plain_numbers(self) -> Floats | None:
         """The fast path: cells that are numbers already, or that plainly spell them."""
-        if not (self._is_stored_as_number or pa.types.is_boolean(self._type)):
-            conventions = self.conventions
-            plain = conventions.decimal != "comma" and not conventions.may_group_by_points
-            if not (plain and _is_string(self._type)) or conventions.not_na:
-                return None
+        is_typed = self._is_stored_as_number or pa.types.is_boolean(self._type)
+        settings = self.conventions.settings
+        if not is_typed and (
+            not _is_string(self._type) or settings.not_na or settings.decimal == "comma"
+        ):
+            return None
         try:
             values = to_floats(self._cells)
         except pa.ArrowInvalid:
+            return None
+        if not (is_typed or self.conventions.points_are_decimals or proves_point(self._cells)):
             return None
         if self._is_stored_as_number:
             del self._cells  # a large file's column is not worth holding twice
         return self._without_codes(values)
 
     def _without_codes(self, values: Floats) -> Floats:
-        codes = [float(c) for c in self.conventions.na if re.fullmatch(r"[-+]?\d*\.?\d+", c)]
+        codes = [self.as_stored(number) for number in self.conventions.missing_numbers]
+        codes += [
+            c for c, label in self.value_labels.items() if label in self.conventions.own_codes
+        ]
         return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+    @property
+    def _holds_times(self) -> bool:
+        return bool(pa.types.is_temporal(self._type) or "pandas.period" in str(self._type))
 
     @cached_property
     def _text(self) -> _Distinct:
@@ -146,36 +133,35 @@ class Column:
         return matches(self._text.values, f"(?i:{escaped})" if any_case else escaped)
 
     @cached_property
-    def _usual_codes(self) -> tuple[str, ...]:
-        kept = {code.casefold() for code in self.conventions.not_na}
-        return tuple(code for code in MISSING_CODES if code.casefold() not in kept)
-
-    @cached_property
     def _parsed(self) -> tuple[Floats, Mask]:
         """Each distinct text's number, and whether it is a word: neither number nor missing."""
-        readings = Readings.of(self._text.values)
-        values = readings.values(self._decimal_mark(readings))
-        missing = self._coded_missing(("", *self._usual_codes, *self.conventions.na), True)
+        readings, conventions = Readings.of(self._text.values), self.conventions
+        missing = self._coded_missing(("", *conventions.usual_codes, *conventions.own_codes), True)
+        values = readings.values(
+            conventions.settings.decimal or self._decimal_mark(readings, missing)
+        )
         words = np.isnan(values) & ~missing
         return self._without_codes(np.where(missing, np.nan, values)), words
 
-    def _decimal_mark(self, readings: Readings) -> str:
-        conventions, (point, comma) = self.conventions, readings.valid.values()
-        if conventions.decimal:
-            return conventions.decimal
-        if (point & ~comma).any() or (comma & ~point).any():
-            if (point & ~comma).any():
-                return "point"
-            self.notices.append(Notice(NOTE, f"Column {self.name!r} has decimal commas."))
-            return "comma"
-        marks = "[.,]" if conventions.may_group_by_points else ","
-        ambiguous = point & matches(readings.texts, f".*{marks}.*")
-        if ambiguous.any():
-            raise ZipfitError(
-                f"{self._cell(ambiguous)}, whose mark could separate thousands or decimals, and "
-                "no other cell shows which. Say --decimal point or --decimal comma."
-            )
-        return "point"
+    def _decimal_mark(self, readings: Readings, missing: Mask) -> str:
+        """By the column's own cells if they tell, and else by the rest of the file."""
+        point, comma = (valid & ~missing for valid in readings.valid.values())
+        shown = self.conventions.shown_mark
+        if (point != comma).any() or not (point | missing).all():
+            mark = "comma" if comma.sum() > point.sum() else "point"
+            if mark == "comma" and shown != "comma":
+                self._tell(NOTE, f"Column {self.name!r} has decimal commas.")
+            return mark
+        marks = "," if self.conventions.points_are_decimals else "[.,]"
+        if not (ambiguous := point & matches(readings.texts, f".*{marks}.*")).any():
+            return "point"
+        doubt = f"{self._cell(ambiguous)}, whose mark could separate thousands or decimals"
+        if shown is None or (shown == "comma" and not self.conventions.may_group_by_points):
+            raise ZipfitError(f"{doubt}. Say --decimal point or --decimal comma.")
+        self._tell(
+            NOTE, f"{doubt}. As in other columns, the {shown} is the decimal mark (--decimal)."
+        )
+        return shown
 
     def _cell(self, which: Mask) -> str:
         row, text = self._text.first_row(which)
@@ -191,7 +177,9 @@ class Column:
     @cached_property
     def is_numeric(self) -> bool:
         """Whether every cell is a number or missing."""
-        return self._plain_numbers is not None or not self._parsed[1].any()
+        return not self._holds_times and (
+            self._plain_numbers is not None or not self._parsed[1].any()
+        )
 
     def is_categorical(self) -> bool:
         """How to take a variable that the user has not declared; refuses when in doubt."""
@@ -200,18 +188,19 @@ class Column:
         if self.is_numeric:
             return False
         as_levels = "If it is categorical, list it with --x-cat or --z-cat."
-        if pa.types.is_temporal(self._type):
-            raise ZipfitError(
-                f"Column {self.name!r} holds dates or times. Turn it into a number, such as days "
-                f"since a start. {as_levels}"
-            )
+        if self._holds_times:
+            raise ZipfitError(f"{self._stray_word()} {as_levels}")
         (values, words), text = self._parsed, self._text
         numbers = ~np.isnan(values) | (words & matches(text.values, _WITH_UNIT))
         others = words & ~numbers
         rows_of_numbers, rows_of_words = (text.spread(w, False).sum() for w in (numbers, others))
         if numbers.sum() > others.sum() or rows_of_numbers >= rows_of_words:
             raise ZipfitError(f"{self._stray_word()} {as_levels}")
-        if words.sum() > max(_MANY_LEVELS, len(text.places) / 2):
+        measurements = words & matches(text.values, r"[-+]?\d*[.,]\d+ ?\pL.*")
+        if (
+            words.sum() > max(_MANY_LEVELS, len(text.places) / 2)
+            or measurements.sum() > _MANY_LEVELS
+        ):
             raise ZipfitError(
                 f"{self._cell(words)}, one of {words.sum():,} different texts: too many to take "
                 f"for levels unasked. If these are numbers, remove their units. {as_levels}"
@@ -219,6 +208,10 @@ class Column:
         return True
 
     def _stray_word(self) -> str:
+        if self._holds_times:
+            return (
+                f"Column {self.name!r} holds dates or times. Turn it into a number, such as days."
+            )
         words = self._parsed[1]
         cell, text = self._cell(words), self._text.first_row(words)[1]
         if text == self.name:
@@ -235,10 +228,23 @@ class Column:
     def numbers(self) -> Floats:
         """NaN where missing."""
         if self._plain_numbers is not None:
+            self._warn_of_labels(self._plain_numbers)
             return self._plain_numbers
         if not self.is_numeric:
             raise ZipfitError(self._stray_word())
         return self._text.spread(self._parsed[0], np.nan)
+
+    def _warn_of_labels(self, values: Floats) -> None:
+        if self.value_labels and not self._is_declared_categorical:
+            seen = [
+                f"{c:g} ({text})" for c, text in self.value_labels.items() if (values == c).any()
+            ]
+            if seen:
+                self._tell(
+                    "labelled_values",
+                    f"Column {self.name!r} is used as numbers, but the file labels {listed(seen)}. "
+                    "If those mean missing, add them to --na; if it is categorical, use --x-cat.",
+                )
 
     def as_stored(self, value: float) -> float:
         """A number rounded as this column's are, so that 0.1 equals a single-precision 0.1."""
@@ -249,21 +255,25 @@ class Column:
     def categories(self) -> Categories:
         if self._is_stored_as_number:
             return self._number_categories()
-        text = self._text
-        labels: list[str | None] = text.values.to_pylist()
-        if self.is_numeric and not pa.types.is_boolean(self._type):
-            labels = self._number_labels(text.values.to_pylist())
-        else:
-            labels = [None if gone else x for x, gone in zip(labels, self._no_level(), strict=True)]
-        present = {label for label in labels if label is not None}
-        self._warn_of_twins(present)
-        order = sorted_labels(present)
-        is_ordered = pa.types.is_dictionary(self._type) and self._type.ordered
+        texts: list[str] = self._text.values.to_pylist()
+        values, words = self._parsed
+        gone = np.isnan(values) & ~words
+        if words.any():  # among text, only the codes' exact spellings are missing
+            gone = self._no_level() | (gone & matches(self._text.values, r"[-+]?[\d.,]*\d.*"))
+        labels = [
+            None if is_gone else cell_label(text, value)
+            for text, value, is_gone in zip(texts, values.tolist(), gone, strict=True)
+        ]
+        order = sorted_labels({label for label in labels if label is not None})
+        self._warn_of_twins(near_twins(order), "differ only slightly, and are kept apart")
+        self._warn_of_twins(merged_decimals(texts, labels), "are one number, and are taken as one")
+        is_ordered = pa.types.is_dictionary(self._type) and self._type.ordered and bool(order)
         if is_ordered:
             own = self._cells.unify_dictionaries().chunks[0].dictionary.cast("string").to_pylist()
-            renamed = dict(zip(text.values.to_pylist(), labels, strict=True))
-            order = list(dict.fromkeys(filter(None, (renamed.get(x.strip()) for x in own))))
-        return Categories(_recoded(text, labels, order), order, is_ordered)
+            rank = {unicodedata.normalize("NFC", text.strip()): n for n, text in enumerate(own)}
+            by_label = {label: rank.get(text, 0) for text, label in zip(texts, labels, strict=True)}
+            order.sort(key=by_label.__getitem__)
+        return Categories(_recoded(self._text, labels, order), order, is_ordered)
 
     def _number_categories(self) -> Categories:
         cells = self._cells if pa.types.is_integer(self._type) else self._cells.cast("float64")
@@ -271,59 +281,39 @@ class Column:
         values = self._without_codes(to_floats(distinct.values))
         # In the column's own type, so that a single-precision 0.1 reads as 0.1.
         texts = distinct.values.cast("float32") if self._type == "float" else distinct.values
+        uses = Counter(self.value_labels.values())
+        named = {c: x if uses[x] == 1 else f"{x} ({c:g})" for c, x in self.value_labels.items()}
         labels = [
-            None if value != value else self.value_labels.get(value) or _tidy(text, float(text))
+            None if value != value else named.get(value) or cell_label(text, float(text))
             for value, text in zip(values.tolist(), texts.cast("string").to_pylist(), strict=True)
         ]
         order = list(dict.fromkeys(filter(None, (labels[i] for i in np.argsort(values)))))
         return Categories(_recoded(distinct, labels, order), order, bool(self.value_labels))
 
-    def _number_labels(self, texts: list[str]) -> list[str | None]:
-        """1 and 1.0 are one level, but codes such as 007 and 2E3 stay as they were typed."""
-        values = self._parsed[0].tolist()
-        as_typed = any(re.match(r"0\d|\d+[eE]\d+$", text) for text in texts)
-        return [
-            None if value != value else text if as_typed else _tidy(text, value)
-            for text, value in zip(texts, values, strict=True)
-        ]
-
     def _no_level(self) -> Mask:
-        usual = self._coded_missing(self._usual_codes) & ~self._coded_missing(self.conventions.na)
-        found = [self._text.values[int(i)].as_py() for i in np.flatnonzero(usual)]
-        if found := list(filter(None, found)):
-            message = (
+        asked = self._coded_missing(("", *self.conventions.own_codes))
+        usual = self._coded_missing(self.conventions.usual_codes) & ~asked
+        if found := [self._text.values[int(i)].as_py() for i in np.flatnonzero(usual)]:
+            self._tell(
+                "missing_code",
                 f"In column {self.name!r}, {listed(found)} was taken as missing "
                 f"({counted(self._text.spread(usual, False).sum(), 'row')}). If it is a level, "
-                f"add --not-na {found[0]}."
+                f"add --not-na {found[0]}.",
             )
-            self.notices.append(Notice("missing_code", message))
-        return usual | self._coded_missing(("", *self.conventions.na))
+        return usual | asked
 
-    def _warn_of_twins(self, labels: set[str]) -> None:
-        spellings: dict[str, list[str]] = {}
-        for label in sorted(labels):
-            spellings.setdefault(_gist(label), []).append(repr(label))
-        if twins := ["/".join(group) for group in spellings.values() if len(group) > 1]:
-            message = (
-                f"Column {self.name!r} has levels that differ only in case, spacing or the like: "
-                f"{listed(twins)}. They are kept apart; if they mean the same, correct the data."
+    def _warn_of_twins(self, groups: list[list[str]], what_happens: str) -> None:
+        if groups:
+            twins = listed("/".join(map(repr, group)) for group in groups)
+            self._tell(
+                "similar_levels",
+                f"In column {self.name!r}, the levels {twins} {what_happens}. If that is wrong, "
+                "correct the data.",
             )
-            self.notices.append(Notice("similar_levels", message))
-
-
-def _gist(label: str) -> str:
-    """Without the differences that are usually slips of the hand."""
-    plain = unicodedata.normalize("NFKC", label).casefold()
-    return re.sub(r"[\s\u200b\ufeff]", "", plain).rstrip(".,;")
 
 
 def _is_string(kind: Any) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
-
-
-def _tidy(text: str, value: float) -> str:
-    """A number's label. Whole numbers keep their text, which may be too long for a float."""
-    return text if re.fullmatch(r"-?[1-9]\d*", text) else number_label(value)
 
 
 def _recoded(distinct: _Distinct, labels: list[str | None], order: list[str]) -> Indices:

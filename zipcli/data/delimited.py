@@ -11,7 +11,7 @@ import pyarrow.csv
 
 from zipcli.arrays import Mask
 from zipcli.data.arrow import Cells, matches
-from zipcli.data.column import Conventions
+from zipcli.data.conventions import Conventions
 from zipcli.data.decoding import as_utf8
 from zipcli.data.numbers import decimal_mark_shown, looks_like_number
 from zipcli.data.sniffing import (
@@ -98,8 +98,7 @@ def read_body(content: bytes, shape: Shape, settings: Settings, source: str) -> 
     """`content` is whole lines of UTF-8 from below the header."""
     body = _Body(content, shape.lines_above_data, shape.delimiter, len(shape.headers), source)
     columns = _read_fast(body) or _read_carefully(body)
-    may_group_by_points = not shape.decimal and shape.delimiter != ","
-    conventions = Conventions(settings.na, settings.not_na, shape.decimal, may_group_by_points)
+    conventions = Conventions(settings, shape.decimal, may_group_by_points=shape.delimiter != ",")
     return tidy_table(shape.headers, columns, source, conventions, shape.guesses)
 
 
@@ -110,7 +109,8 @@ def tidy_table(
     conventions: Conventions,
     guesses: list[str],
 ) -> Table:
-    """A table without the empty rows and nameless empty columns that spreadsheets leave."""
+    """Without the nameless empty columns, and the empty rows above and below, that spreadsheets
+    leave. An empty row among the others stays, so that rows keep their numbers."""
     kept = [i for i, name in enumerate(headers) if name or not _is_blank(columns[i]).all()]
     headers, columns = [headers[i] for i in kept], [columns[i] for i in kept]
     empty = np.ones(len(columns[0]), dtype=bool)
@@ -118,17 +118,29 @@ def tidy_table(
         if not (empty := empty & _is_blank(cells)).any():
             break
     else:
-        columns = [cells.filter(pa.array(~empty)) for cells in columns]
+        filled = np.flatnonzero(~empty)
+        rows = slice(filled[0], filled[-1] + 1) if len(filled) else slice(0)
+        columns = [cells[rows] for cells in columns]
     notices = [Notice(NOTE, f"Read {source} with {listed(guesses)}.")] if guesses else []
-    size = len(columns[0])
-    last_row = [str(cells[size - 1].as_py()).strip() for cells in columns] if size else []
-    if totals := [x for x in last_row if re.fullmatch(r"(grand )?totals?:?|sum:?", x.casefold())]:
-        message = (
-            f"Row {size}, the last, says {totals[0]!r}. It is read as data: if it sums the other "
-            "rows, remove it."
+    notices += _total_rows(columns)[:1]
+    return Table(
+        headers, len(columns[0]), columns.__getitem__, source, conventions, notices=notices
+    )
+
+
+def _total_rows(columns: list[Cells]) -> list[Notice]:
+    size, start = len(columns[0]), max(len(columns[0]) - 4, 0)
+    return [
+        Notice(
+            "total_row",
+            f"Row {row + 1} of {size} says {text.strip()!r}. It is read as data: if it sums up the "
+            "other rows, remove it.",
         )
-        notices.append(Notice("total_row", message))
-    return Table(headers, size, columns.__getitem__, source, conventions, notices=notices)
+        for cells in columns
+        for row, text in enumerate(cells[start:].to_pylist(), start)
+        if re.fullmatch(r"((grand )?totals?|sum|mean):?", text.strip().casefold())
+        and matches(cells, rf"\s*{text.strip()}\s*").sum() == 1  # or it is a level
+    ]
 
 
 def _is_blank(cells: Cells) -> Mask:
@@ -194,6 +206,11 @@ def _read_carefully(body: _Body) -> list[Cells]:
     try:
         for record in records(body.content.decode(), body.delimiter, strict=True):
             cells = record.cells
+            if not "".join(cells).strip():
+                rows += [[""] * width] * (len(cells) >= width > 1)
+                continue
+            if record.next_line - record.line > 1 and _swallows_rows(cells, body):
+                raise csv.Error(record.line)
             if len(cells) < width or any(cell.strip() for cell in cells[width:]):
                 raise ZipfitError(
                     f"Line {body.first_line + record.line + 1} of {body.source} has "
@@ -210,3 +227,11 @@ def _read_carefully(body: _Body) -> list[Cells]:
         ) from None
     columns = zip(*rows, strict=True) if rows else [()] * width
     return [pa.chunked_array([pa.array(cells, pa.string())]) for cells in columns]
+
+
+def _swallows_rows(cells: list[str], body: _Body) -> bool:
+    """Two stray quotes, such as ditto marks, make one cell of the rows between them."""
+    later_lines = (line for cell in cells for line in cell.splitlines()[1:])
+    return body.width > 2 and any(
+        line.count(body.delimiter) == body.width - 1 for line in later_lines
+    )

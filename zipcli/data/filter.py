@@ -6,12 +6,15 @@ A comparison with a missing value is neither true nor false, so `not` does not l
 import operator
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
-from zipcli.data.column import Column, number_label
+from zipcli.data.column import Column
+from zipcli.data.levels import cell_label, number_label
+from zipcli.data.numbers import looks_like_number
 from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
 from zipcli.messages import Notice, natural_order, nearest
@@ -122,7 +125,9 @@ class _Parser:
         if word is None:
             raise scanner.error("expected a column, a number or a text in quotes here.")
         hint = f"If it is a level, put it in quotes: '{word}'."
-        if not (isinstance(after, Column) and not after.is_numeric):
+        if word.casefold() in ("na", "nan", "null", "is.na", "isna", "missing"):
+            hint = "A missing value passes no comparison, so x == x keeps the rows that have x."
+        elif not (isinstance(after, Column) and not after.is_numeric):
             hint = nearest(word, scanner.table.names)
         raise scanner.error(f"{word!r} is no column. {hint}", start)
 
@@ -147,15 +152,21 @@ class _Parser:
         level = literal.value if isinstance(literal.value, str) else number_label(literal.value)
         categories = column.categories
         labels = categories.labels
+        if level not in labels and looks_like_number(level) and "," not in level:
+            with suppress(ValueError):
+                level = cell_label(level, float(level))
         if level.casefold() in ("true", "false"):
             level = next((x for x in labels if x.casefold() == level.casefold()), level)
         needs_place = symbol in _MIRRORED and (categories.is_ordered or column.is_numeric)
         table = self.scanner.table
         if level not in labels and (needs_place or symbol not in _MIRRORED):
             problem = f"column {column.name!r} has no level {level!r}."
-            if needs_place or not table.is_one_of_many:  # so it is probably misspelt
+            if (
+                needs_place and table.size
+            ) or not table.is_one_of_many:  # so it is probably misspelt
                 raise self.scanner.error(f"{problem} {nearest(level, labels)}", literal.position)
-            table.notices.append(Notice(ABSENT_LEVEL, f"In --filter, {problem}"))
+            if table.numbering.chosen is None:  # a group's levels were checked on the whole table
+                table.notices.append(Notice(ABSENT_LEVEL, f"In --filter, {problem}"))
         key = {x: i for i, x in enumerate(labels)}.__getitem__ if needs_place else natural_order
         by_level = [_COMPARISONS[symbol](key(label), key(level)) for label in labels]
         return np.array([*by_level, 0.5])[categories.codes]

@@ -5,13 +5,15 @@ import io
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import dropwhile
 from typing import Any
 
 import pyarrow as pa
 
-from zipcli.data.column import Conventions, number_label
+from zipcli.data.conventions import Conventions
 from zipcli.data.delimited import tidy_table
 from zipcli.data.frames import from_frame
+from zipcli.data.levels import number_label
 from zipcli.data.sniffing import Record, find_header
 from zipcli.data.table import Table
 from zipcli.extras import require
@@ -26,8 +28,10 @@ def read_workbook(content: bytes, settings: Settings, source: str) -> Table:
     def rows_of(name: str) -> list[Record]:
         sheet = _guarded(partial(book.get_sheet_by_name, name), source, "a workbook")
         rows = enumerate(sheet.to_python(skip_empty_area=False) if sheet.height else [])
-        found = (Record(line, line + 1, [_cell_text(c) for c in row]) for line, row in rows)
-        return [row for row in found if row.line >= (settings.skip or 0) and any(row.cells)]
+        found = (
+            Record(line, line + 1, [_cell_text(c, settings) for c in row]) for line, row in rows
+        )
+        return list(dropwhile(lambda r: r.line < (settings.skip or 0) or not any(r.cells), found))
 
     names = [_sheet_named(settings.sheet, book.sheet_names)] if settings.sheet else book.sheet_names
     filled = {name: rows for name in names if (rows := rows_of(name))}
@@ -39,20 +43,15 @@ def read_workbook(content: bytes, settings: Settings, source: str) -> Table:
             "one with --sheet."
         )
     (rows,) = filled.values()
-    place = 0 if settings.skip is not None else find_header(rows)
+    written = [row for row in rows if any(row.cells)]
+    place = 0 if settings.skip is not None else rows.index(written[find_header(written)])
     guesses = [f"the header in row {rows[place].line + 1} (--skip)"] if place else []
     headers = [cell.strip() for cell in rows[place].cells]
     columns = [
         pa.chunked_array([[row.cells[index] for row in rows[place + 1 :]]], pa.string())
         for index in range(len(headers))
     ]
-    if settings.decimal == "comma":
-        raise ZipfitError(
-            f"--decimal is for text files, and {source} is a workbook. Remove it, and turn any "
-            "numbers that the sheet holds as text into numbers."
-        )
-    conventions = Conventions(settings.na, settings.not_na, settings.decimal)
-    return tidy_table(headers, columns, source, conventions, guesses)
+    return tidy_table(headers, columns, source, Conventions(settings), guesses)
 
 
 def _sheet_named(wanted: str, names: list[str]) -> str:
@@ -64,9 +63,10 @@ def _sheet_named(wanted: str, names: list[str]) -> str:
     raise ZipfitError(f"--sheet {wanted!r} is no sheet of the workbook. {nearest(wanted, names)}")
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: Any, settings: Settings) -> str:
     if isinstance(cell, float):
-        return number_label(cell)
+        # With the mark of the numbers that were typed as text.
+        return number_label(cell).replace(".", "," if settings.decimal == "comma" else ".")
     return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)
 
 

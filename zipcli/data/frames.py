@@ -7,14 +7,10 @@ from typing import Any
 import pyarrow as pa
 
 from zipcli.data.arrow import Cells
-from zipcli.data.column import Conventions
+from zipcli.data.conventions import Conventions
 from zipcli.data.table import Table
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
-
-
-def _conventions(settings: Settings) -> Conventions:
-    return Conventions(settings.na, settings.not_na, settings.decimal)
 
 
 def from_frame(frame: Any, settings: Settings, source: str = "the data") -> Table:
@@ -24,7 +20,7 @@ def from_frame(frame: Any, settings: Settings, source: str = "the data") -> Tabl
     frame = frame.copy(deep=int(pd.__version__.partition(".")[0]) < 3)
     headers = [str(name) for name in frame.columns]
     cells = partial(_series_cells, frame)
-    table = Table(headers, len(frame), cells, source, _conventions(settings))
+    table = Table(headers, len(frame), cells, source, Conventions(settings))
     table.checksum = partial(_frame_checksum, frame)
     return table
 
@@ -34,7 +30,10 @@ def _series_cells(frame: Any, index: int) -> Cells:
 
     series = frame.iloc[:, index]
     if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.categories.dtype.kind == "O":
-        series = series.cat.rename_categories(str)  # pd.cut's intervals, for one
+        try:
+            series = series.cat.rename_categories(str)  # pd.cut's intervals, for one
+        except ValueError:  # 1 and "1"
+            series = series.astype(object)
     try:
         # Turning NaN into null would copy a column of floats, and both mean missing.
         cells = pa.array(series, from_pandas=series.dtype != "float64")
@@ -57,14 +56,14 @@ def _frame_checksum(frame: Any) -> str | None:
 
 
 def from_arrow(table: Any, settings: Settings, source: str) -> Table:
-    return Table(table.column_names, table.num_rows, table.column, source, _conventions(settings))
+    return Table(table.column_names, table.num_rows, table.column, source, Conventions(settings))
 
 
 def read_feather(content: bytes, settings: Settings, source: str) -> Table:
-    import pyarrow.ipc
+    import pyarrow.feather
 
     try:
-        return from_arrow(pyarrow.ipc.open_file(content).read_all(), settings, source)
+        return from_arrow(pyarrow.feather.read_table(pa.BufferReader(content)), settings, source)
     except (pa.ArrowException, OSError) as error:
         raise _damaged(source, "Feather", error) from None
 
@@ -93,7 +92,7 @@ def read_parquet(
             raise _damaged(source, "Parquet", error) from None
 
     size = sum(file.metadata.row_group(group).num_rows for group in groups)
-    return Table(headers, size, cells, source, _conventions(settings))
+    return Table(headers, size, cells, source, Conventions(settings))
 
 
 def _damaged(source: str, kind: str, error: Exception) -> ZipfitError:

@@ -27,13 +27,18 @@ def looks_like_number(cell: str) -> bool:
 
 
 def decimal_mark_shown(cells: Iterable[str]) -> str | None:
-    """The mark that these cells prove, if they prove one. 1,234 proves neither."""
+    """The mark that these cells prove, if they agree on one. 1,234 proves neither."""
     point, comma = (re.compile(pattern, re.ASCII).fullmatch for pattern in PATTERNS.values())
-    votes = 0
-    for cell in cells:
-        if "." in cell or "," in cell:
-            votes += bool(point(cell.strip())) - bool(comma(cell.strip()))
-    return "point" if votes > 0 else "comma" if votes < 0 else None
+    marked = (cell.strip() for cell in cells if "." in cell or "," in cell)
+    votes = {bool(point(cell)) - bool(comma(cell)) for cell in marked} - {0}
+    return "point" if votes == {1} else "comma" if votes == {-1} else None
+
+
+def proves_point(numbers: Cells) -> bool:
+    """Whether texts that are all plain numbers can only have a point as their decimal mark."""
+    if not matches(numbers[:2_000], PATTERNS["comma"]).all():
+        return True
+    return not matches(numbers, r".*\..*").any()
 
 
 @dataclass(frozen=True)

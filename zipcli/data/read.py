@@ -69,6 +69,14 @@ def from_bytes(packed: bytes, suffix: str, settings: Settings, source: str) -> T
     content = decompressed(packed, source)
     signed = (kind for start, kind in _PACKAGE_SIGNATURES.items() if content.startswith(start))
     package = next(signed, _PACKAGE_SUFFIXES.get(suffix.lower()))
+    if suffix.lower() == ".zip" or content.lstrip()[:6].lower() in (
+        b"<html>",
+        b"<html ",
+        b"<table",
+        b"<!doct",
+    ):
+        remedy = "Unzip it first" if content[:2] == b"PK" else "It is a web page: save it as CSV"
+        raise ZipfitError(f"{source} is not a table that zipfit can read. {remedy}.")
     if content.startswith(_WORKBOOKS):
         from zipcli.data.foreign import read_workbook
 
@@ -81,7 +89,7 @@ def from_bytes(packed: bytes, suffix: str, settings: Settings, source: str) -> T
         table = read_package_file(content, package, settings, source)
     elif content.startswith(_PARQUET) and b"\0" in content:
         table = frames.read_parquet(pa.BufferReader(content), settings, source)
-    elif content.startswith(b"ARROW1\0"):
+    elif content.startswith((b"ARROW1\0", b"FEA1\0")):
         table = frames.read_feather(content, settings, source)
     else:
         table = read_delimited(content, settings, source)

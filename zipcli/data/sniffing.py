@@ -41,7 +41,7 @@ def without_padded_quotes(text: str, delimiter: str) -> str:
 
 
 def records(text: str, delimiter: str, strict: bool = False) -> Iterator[Record]:
-    """The rows that are not blank. With `strict`, a stray quote is an error that has a line."""
+    """The rows that are not blank. With `strict`, all rows; and a stray quote is an error."""
     lines: Iterator[str] = io.StringIO(without_padded_quotes(text, delimiter), newline="")
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
@@ -51,7 +51,7 @@ def records(text: str, delimiter: str, strict: bool = False) -> Iterator[Record]
     line = 0
     try:
         for cells in reader:
-            if "".join(cells).strip():
+            if strict or "".join(cells).strip():
                 yield Record(line, reader.line_num, cells)
             line = reader.line_num
     except csv.Error:
@@ -101,15 +101,22 @@ def _is_data(row: Record) -> bool:
     return all(map(looks_like_number, filled))
 
 
+def _is_wordy(row: Record) -> bool:
+    return not any(map(looks_like_number, row.cells))
+
+
 def find_header(rows: Sequence[Record]) -> int:
     """The header's place among the rows, below any titles and comments."""
     filled = [sum(bool(cell.strip()) for cell in row.cells) for row in rows]
     typical, width = sorted(filled)[len(filled) // 2], usual_width(rows)
+    # An index or a note column often has no name, so a first row without numbers is trusted.
+    if filled[0] > 1 and len(rows) > 1 and not _is_wordy(rows[1]) and _is_wordy(rows[0]):
+        return 0
     for index, row in enumerate(rows[:30]):
-        if _is_data(row) and index:
+        if _is_data(row) and index and filled[index - 1] >= min(typical, 2):
             return index - 1
         below = rows[index + 1] if index + 1 < len(rows) else None
-        header_below = below is not None and not any(map(looks_like_number, below.cells))
+        header_below = below is not None and _is_wordy(below)
         set_apart = below is not None and (below.line > row.next_line or row.cells[0][:1] == "#")
         too_few = filled[index] < min(typical, 2) or filled[index] <= typical / 2
         other_width = len(row.cells) != width and below is not None and len(below.cells) == width

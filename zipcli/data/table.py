@@ -8,7 +8,8 @@ from functools import cached_property, partial
 
 from zipcli.arrays import Indices
 from zipcli.data.arrow import Cells, from_numpy
-from zipcli.data.column import Column, Conventions, Numbering
+from zipcli.data.column import Column, Numbering
+from zipcli.data.conventions import Conventions
 from zipcli.messages import NOTE, Notice, ZipfitError, nearest
 
 
@@ -17,8 +18,8 @@ class Table:
     headers: list[str]
     size: int
     cells: Callable[[int], Cells]  # by position, as they were typed
-    source: str = "the data"
-    conventions: Conventions = field(default_factory=Conventions)
+    source: str
+    conventions: Conventions
     variable_labels: Mapping[str, str] = field(default_factory=dict)
     value_labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
@@ -51,6 +52,8 @@ class Table:
         found = self.find(name) or (self.find(name[1:-1]) if quoted else None)
         if found is None:
             hint = nearest(name, self.names)
+            if hint.startswith("Choose") and any("--skip" in n.message for n in self.notices):
+                hint += " If that line is not the header, say how many lie above it with --skip."
             raise ZipfitError(
                 f"{source} names {name!r}, which is no column of {self.source}. {hint}"
             )

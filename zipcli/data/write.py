@@ -86,6 +86,8 @@ def _cell_texts(cells: Cells, delimiter: str) -> Cells:
         texts = cells.cast("string").fill_null("")
     except pa.ArrowException:
         texts = pa.array(["" if cell is None else str(cell) for cell in cells.to_pylist()])
+    if pa.types.is_boolean(cells.type):
+        return pc.utf8_capitalize(texts)
     if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
         return texts
     needs_quotes = pc.match_substring_regex(texts, f'["\r\n{delimiter}]')

@@ -12,7 +12,7 @@ from zipcli.messages import nearest
 
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?(?![\w.])"
 STOPS = "~+-*/:^|()%,<>=!"
-_CALL = r"[a-z_][\w.]*\s*\("
+_CALL = r"(?:splines::)?[a-z_][\w.]*\s*\("
 _AS_FACTOR = ("C", "factor", "as.factor", "relevel")
 _CURVE_OPTIONS: dict[str, dict[str, Any]] = {
     "scale": {},
@@ -21,6 +21,10 @@ _CURVE_OPTIONS: dict[str, dict[str, Any]] = {
     "ns": {"df": 1, "knots": None},
 }
 _KNOWN = ("I", "Q", "offset", *_AS_FACTOR, *_CURVE_OPTIONS, *FUNCTIONS)
+_INSTEAD = {
+    **dict.fromkeys(("cr", "cc", "s"), "For a spline, use ns(x, df=4)."),
+    **dict.fromkeys(("center", "standardize", "mean", "sd"), "Use scale(x), or I(x - 3)."),
+}
 _MOST_OPERATIONS = 200
 
 
@@ -49,6 +53,8 @@ class CallParser:
         inner = self._comparison()
         curve = function if function in _CURVE_OPTIONS else None
         options = self._options(function) if curve else {}
+        if function == "log" and scanner.peek() == ",":
+            raise scanner.error("log takes no base here. Use log10, log2 or I(log(x)/log(3)).")
         scanner.close_bracket(start)
         if not columns_in(inner) and function != "offset":
             raise scanner.error("this term holds no column.", start)
@@ -67,11 +73,10 @@ class CallParser:
         scanner.position = start
         if is_column or (call := scanner.take(_CALL)) is None:
             return None
-        name = call[:-1].strip().removeprefix("np.").removeprefix("splines.")
+        name = call[:-1].strip().removeprefix("np.").removeprefix("splines::")
         if name not in _KNOWN:
-            raise scanner.error(
-                f"{name!r} is no function of a formula. {nearest(name, _KNOWN)}", start
-            )
+            hint = _INSTEAD.get(name) or nearest(name, _KNOWN)
+            raise scanner.error(f"{name!r} is no function of a formula. {hint}", start)
         scanner.descend()
         return name
 
@@ -88,7 +93,11 @@ class CallParser:
 
     def _factor(self, start: int) -> Factor:
         scanner, scheme, reference = self.scanner, self.typist.default_scheme, None
-        name = scanner.name(STOPS)
+        if scanner.take(r"(C|factor|as\.factor)\s*\("):  # as in relevel(factor(a), ref = "b")
+            scanner.descend()
+            name = self._factor(start).label
+        else:
+            name = scanner.name(STOPS)
         if scanner.take(","):
             if scanner.take(r"(contr\.)?sum\b(\(\))?"):
                 scheme = "E"
@@ -178,6 +187,8 @@ class CallParser:
             if float(number) == float("inf"):
                 raise scanner.error("this number is too large.", start)
             return "number", float(number)
+        if scanner.peek() in ("'", '"'):
+            raise scanner.error("a formula computes only with numbers. For levels, use C(column).")
         function = "I" if scanner.open_bracket() else self._function()
         if function is None or function == "Q":
             return column(scanner.name(STOPS) if function is None else self._quoted_name(start))

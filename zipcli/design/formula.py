@@ -27,6 +27,13 @@ class Formula:
 def read_formula(text: str, typist: Typist, y: str | None, reserved: set[str]) -> Formula:
     """`reserved` names the columns that a dot does not stand for."""
     scanner = Scanner(text, "--formula", typist.table)
+    if not scanner.known_name("~") and re.match(r"\s*[\w.]+\(", text):
+        raise scanner.error(
+            "the left side must be a column of counts. For binomial counts, give their totals "
+            "with --family binomial --trials.",
+            0,
+        )
+    scanner.position = 0
     named = None if scanner.peek() == "~" else scanner.name(STOPS)
     if not scanner.take("~"):
         raise scanner.error("expected ~ here. A formula reads: counts ~ count terms | zero terms.")
@@ -105,6 +112,10 @@ class _Side:
             raise scanner.error("a number can only be + 1, - 1 or + 0 here; else use I().", start)
         if scanner.open_bracket():
             inside = self._sum()
+            if scanner.peek() == "|":
+                raise scanner.error("there are no random effects. Use --x-absorb or --cluster.")
+            if scanner.peek() in ("<", ">", "=", "!"):
+                raise scanner.error("a comparison goes inside I(), as in I(x > 2).")
             scanner.close_bracket(start)
             return f"({inside})"
         if scanner.take(r"\.(?![\w.])"):

@@ -7,6 +7,7 @@ import numpy as np
 
 from zipcli.arrays import Mask
 from zipcli.design.recipe import Recipe
+from zipcli.fitting.rows import describe_dropped
 from zipcli.fitting.sample import Sample, Samples, Survey
 from zipcli.limits import MAX_SECOND_ABSORBED_LEVELS
 from zipcli.messages import ZipfitError, counted
@@ -102,7 +103,7 @@ def layout_of(model: Model, recipe: Recipe, bases: dict[Channel, Basis]) -> Layo
 def estimate(settings: Settings, recipe: Recipe, samples: Samples, survey: Survey) -> Estimate:
     levels = cluster_levels(survey)
     store = samples.store(partial(Sample.blocks, recipe=recipe, cluster_levels=levels))
-    return solve(settings, recipe, samples, survey, pose(model_of(settings), recipe, store))
+    return solve(settings, recipe, samples, survey, pose(model_of(settings), recipe, store, survey))
 
 
 def solve(
@@ -121,11 +122,11 @@ def solve(
     return Estimate(settings, recipe, samples, survey, problem, solution)
 
 
-def pose(model: Model, recipe: Recipe, store: Store) -> Problem:
+def pose(model: Model, recipe: Recipe, store: Store, survey: Survey) -> Problem:
     totals = Totals.of(store)
     if totals.zero_weight == totals.weight:
         raise ZipfitError(
-            f"All {counted(totals.rows, 'count')} of {recipe.y!r} in the rows used are zero, so "
+            f"The counts of {recipe.y!r} are zero in all {counted(totals.rows, 'row')} used, so "
             "there is nothing to fit. Check --y and any --filter."
         )
     bases: dict[Channel, Basis] = {}
@@ -147,6 +148,8 @@ def pose(model: Model, recipe: Recipe, store: Store) -> Problem:
         raise ZipfitError(
             f"The model has {counted(wanted, 'parameter')} but only "
             f"{counted(totals.observations, 'row')} to estimate them from. Use fewer terms."
+            + f" Left out: {describe_dropped(survey.dropped)}."
+            * bool(survey.dropped)
         )
     return Problem(
         model, store.rewritten(partial(in_working_columns, bases)), layout, bases, totals

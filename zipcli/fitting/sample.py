@@ -8,8 +8,8 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from zipcli.arrays import Floats, Indices, Mask
-from zipcli.data.column import sorted_labels
 from zipcli.data.filter import passing_rows
+from zipcli.data.levels import sorted_labels
 from zipcli.data.table import Table
 from zipcli.design.features import Inputs
 from zipcli.design.recipe import Recipe
@@ -104,6 +104,7 @@ class Sample:
         if name := named.get("cluster"):
             sieve.drop(table.column(name).categories.codes < 0, f"{name} missing")
         used = sieve.kept
+        table.notices += _sum_row(table, recipe.y, y, used)
         return Sample(table, used, used | unanswered, y, frequencies, weights, name, sieve.dropped)
 
     @cached_property
@@ -181,6 +182,19 @@ class Sample:
                     )
 
 
+def _sum_row(table: Table, name: str, y: Floats, used: Mask) -> list[Notice]:
+    """An unlabelled row of totals gives itself away by its count."""
+    if table.size < 10 or not used[-1] or y[-1] < 10 or y[-1] != np.nansum(y[:-1]):
+        return []
+    message = (
+        f"The last row's {name}, {y[-1]:.0f}, is the sum of all the others. It is read as data: if "
+        "it is a total, remove it."
+    )
+    return (
+        [] if any(n.code == "total_row" for n in table.notices) else [Notice("total_row", message)]
+    )
+
+
 class Samples(Protocol):
     """The samples of a data set's partitions, wherever they are. Usually there is just one."""
 
@@ -214,7 +228,12 @@ def chunk_rows(recipe: Recipe) -> int:
 def level_codes(table: Table, name: str, levels: Sequence[str]) -> Indices:
     categories = table.column(name).categories
     place = {label: index for index, label in enumerate(levels)}
-    return np.array([*(place.get(x, UNSEEN) for x in categories.labels), -1])[categories.codes]
+    # Each program has its own spelling of true and false.
+    truths = {
+        label.casefold(): i for label, i in place.items() if label.casefold() in ("true", "false")
+    }
+    found = (place.get(label, truths.get(label.casefold(), UNSEEN)) for label in categories.labels)
+    return np.array([*found, -1])[categories.codes]
 
 
 def read_inputs(recipe: Recipe, table: Table) -> Inputs:

@@ -20,7 +20,7 @@ from zipcli.design.recipe import Recipe
 from zipcli.files import file_checksum
 from zipcli.fitting.prepare import fit_samples, survey_of
 from zipcli.fitting.sample import Survey
-from zipcli.messages import NOTE, ZipfitError
+from zipcli.messages import NOTE, Notice, ZipfitError, listed
 from zipcli.partitioned.partitions import Partition, find_partitions
 from zipcli.partitioned.remote import Cluster, RemoteSamples, not_offered
 from zipcli.partitioned.storage import check_store_folder
@@ -46,6 +46,7 @@ def analyse_partitioned(settings: Settings, data: Any) -> Analysis:
         draft = _draft(cluster, filled or numbered, settings, first)
         samples = RemoteSamples(cluster, filled or numbered, settings, draft)
         survey = _with_notices_of_the_whole(survey_of(samples, draft), len(filled), first)
+    survey = replace(survey, notices=survey.notices + _omissions(settings))
     files = list(dict.fromkeys(partition.path for partition in partitions))
     first.checksum = cache(partial(_checksum, cluster, files))
     with progress("Fitting"):
@@ -119,6 +120,17 @@ def _with_notices_of_the_whole(survey: Survey, partitions: int, first: Table) ->
             raise ZipfitError(f"{message} Check its spelling.")
     others = [notice for notice in survey.notices if notice.code not in (ABSENT_LEVEL, NOTE)]
     return replace(survey, notices=(*(n for n in first.notices if n.code == NOTE), *others))
+
+
+def _omissions(settings: Settings) -> tuple[Notice, ...]:
+    left_out = [f"the reports {listed(NEED_ALL_ROWS)}"] * ("all" in settings.report)
+    left_out += ["the plots of rows and margins"] * bool(
+        settings.plots and "all" in settings.plot_kinds
+    )
+    message = (
+        f"With --scheduler, {' and '.join(left_out)} are left out: they need all rows at once."
+    )
+    return (Notice(NOTE, message),) if left_out else ()
 
 
 def _checksum(cluster: Cluster, files: list[Any]) -> str:

@@ -113,11 +113,6 @@ def _counts(value: Any, source: str) -> tuple[int, ...]:
     return tuple(dict.fromkeys(count(word, f"Each of {source}") for word in _words(value, source)))
 
 
-def _codes(value: Any, source: str) -> tuple[str, ...]:
-    codes = (code.strip() for item in _items(value, source) for code in item.split(","))
-    return tuple(filter(None, codes))
-
-
 def _decimals(value: Any, source: str) -> int | str:
     if isinstance(value, str) and value.casefold() == "all":
         return "all"
@@ -134,8 +129,7 @@ def _labels(value: Any, source: str) -> dict[str, str]:
 
 
 COLUMN = text("COLUMN")
-COLUMNS = Kind(_items, "LIST", repeats=True)
-CODES = Kind(_codes, "LIST", repeats=True)
+TEXTS = Kind(_items, "LIST", repeats=True)  # split later, when the data can say how
 COUNTS = Kind(_counts, "LIST", repeats=True)
 DECIMALS = Kind(_decimals, "N|all")
 FILE = Kind(_path, "FILE")

@@ -7,15 +7,14 @@ from typing import Any
 
 from zipcli.messages import ZipfitError, flag, nearest
 from zipcli.settings.kinds import (
-    CODES,
     COLUMN,
-    COLUMNS,
     COUNTS,
     DECIMALS,
     FILE,
     FOLDER,
     LABELS,
     SWITCH,
+    TEXTS,
     Kind,
     choice,
     number_between,
@@ -72,9 +71,9 @@ class Settings:
     data: str | None = _option(
         DATA, FILE, "The table to read.", example="counts.csv")
     na: tuple[str, ...] = _option(
-        DATA, CODES, "More codes that mean a missing value, such as -999.")
+        DATA, TEXTS, "More codes that mean a missing value, such as -999.")
     not_na: tuple[str, ...] = _option(
-        DATA, CODES, "Usual missing-value codes to keep as text, such as NA for Namibia.")
+        DATA, TEXTS, "Usual missing-value codes to keep as text, such as NA for Namibia.")
     delimiter: str | None = _option(
         DATA, text("CHARACTER"), "What separates cells: comma, semicolon, tab, bar, blank or any "
         "one character. Detected if not given.", example="semicolon")
@@ -91,16 +90,16 @@ class Settings:
     y: str | None = _option(
         VARIABLES, COLUMN, "The counts.", example="Articles")
     x: tuple[str, ...] = _option(
-        VARIABLES, COLUMNS, "Variables of the count part. A text column is categorical; so is "
+        VARIABLES, TEXTS, "Variables of the count part. A text column is categorical; so is "
         "one given with a coding, as in Dose(P) or State(R;California).")
     z: tuple[str, ...] = _option(
-        VARIABLES, COLUMNS, "Variables of the zero part.")
+        VARIABLES, TEXTS, "Variables of the zero part.")
     xz: tuple[str, ...] = _option(
-        VARIABLES, COLUMNS, "Variables of both parts.")
+        VARIABLES, TEXTS, "Variables of both parts.")
     x_cat: tuple[str, ...] = _option(
-        VARIABLES, COLUMNS, "Categorical variables of the count part, whatever their type.")
+        VARIABLES, TEXTS, "Categorical variables of the count part, whatever their type.")
     z_cat: tuple[str, ...] = _option(
-        VARIABLES, COLUMNS, "Categorical variables of the zero part, whatever their type.")
+        VARIABLES, TEXTS, "Categorical variables of the zero part, whatever their type.")
     coding: str = _option(
         VARIABLES, choice(*CODINGS), "Default recoding scheme: Binary, Polynomial, or each level "
         "against the Reference, Next, Subsequent, Last (prior), Former (all prior), Average, "

@@ -15,7 +15,7 @@ ZERO_TERM_KEYS: tuple[str, ...] = (
     "z_absorb",
 )
 ZERO_LINK_KEYS = ("zero_link", "zero_param", "z_offset")
-_REPLACED_BY_FORMULA = (
+REPLACED_BY_FORMULA = (
     *("x", "z", "xz", "x_cat", "z_cat", "x_terms", "z_terms", "x_model", "z_model"),
     *("x_max_order", "z_max_order", "no_x_intercept", "no_z_intercept"),
 )
@@ -66,7 +66,7 @@ def _problems(settings: Settings) -> Iterator[str]:
         yield f"--xz has no meaning with --zeros {settings.zeros}: {why}. Use --x."
     if settings.family == "binomial" and not settings.trials:
         yield "--family binomial needs --trials: a column of totals, or one number for all rows."
-    for key in _REPLACED_BY_FORMULA if settings.formula else ():
+    for key in REPLACED_BY_FORMULA if settings.formula else ():
         if key in given:
             yield f"--formula states the whole model, so {flag(key)} cannot go with it. Remove one."
     for part in "xz":

@@ -11,13 +11,18 @@ from typing import Any
 from zipcli.files import check_version, read_text
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import OPTIONS, PATH_KEYS, Settings
+from zipcli.settings.rules import REPLACED_BY_FORMULA
 
 FORMAT_VERSION = 1
 
 
 def settings_from(template: str | os.PathLike[str] | None, values: Mapping[str, Any]) -> Settings:
     """A template's settings, if there is one, overridden by these values."""
-    return (read_template(Path(template)) if template else Settings()).changed(values)
+    base = read_template(Path(template)) if template else Settings()
+    if values.get("formula"):  # it states the whole model, so it overrides the template's lists
+        names_y = not str(values["formula"]).lstrip().startswith("~")
+        base = base.changed(dict.fromkeys((*REPLACED_BY_FORMULA, *["y"] * names_y)))
+    return base.changed(values)
 
 
 def read_template(path: Path) -> Settings:
@@ -26,7 +31,7 @@ def read_template(path: Path) -> Settings:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ZipfitError(
             f"The template {path} is not valid TOML: {error}. Each line is key = value, with text "
-            "in quotes."
+            "in quotes; a path with backslashes needs 'single quotes'."
         ) from None
     check_version(values.pop("format_version", 1), FORMAT_VERSION, f"The template {path}")
     settings = Settings().changed(values, where=str(path))

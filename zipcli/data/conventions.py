@@ -1,0 +1,49 @@
+"""How a table writes its missing values and its decimals."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+from zipcli.settings.options import Settings
+
+_USUAL_CODES = ("NA", "N/A", "NaN", "nan", ".", "#N/A", "NULL", "<NA>")
+
+
+@dataclass(frozen=True)
+class Conventions:
+    settings: Settings
+    shown_mark: str | None = None  # the decimal mark on which the file's first rows agree
+    may_group_by_points: bool = False  # whether its delimiter leaves room for 1.234 as a thousand
+
+    @cached_property
+    def own_codes(self) -> tuple[str, ...]:
+        """Those of --na. Commas separate them, but not in -99,9 where commas are decimal marks."""
+        has_decimal_commas = (self.settings.decimal or self.shown_mark) == "comma"
+        codes: list[str] = []
+        for item in self.settings.na:
+            is_one_number = has_decimal_commas and re.fullmatch(r"-?\d+,\d+", item.strip())
+            codes += [item.replace(",", ".")] if is_one_number else item.split(",")
+        return tuple(filter(None, map(str.strip, codes)))
+
+    @cached_property
+    def missing_numbers(self) -> list[float]:
+        numbers = []
+        for code in self.own_codes:
+            with suppress(ValueError):
+                numbers.append(float(code))
+        return numbers
+
+    @cached_property
+    def usual_codes(self) -> tuple[str, ...]:
+        kept = {
+            code.strip().casefold() for item in self.settings.not_na for code in item.split(",")
+        }
+        return tuple(code for code in _USUAL_CODES if code.casefold() not in kept)
+
+    @property
+    def points_are_decimals(self) -> bool:
+        """Whether 1.234 needs no second thought."""
+        if self.settings.decimal:
+            return self.settings.decimal == "point"
+        return not self.may_group_by_points and self.shown_mark != "comma"

@@ -1,0 +1,55 @@
+"""The labels of a categorical column, and their order."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from zipcli.arrays import Indices
+from zipcli.messages import natural_order
+
+
+@dataclass(frozen=True)
+class Categories:
+    codes: Indices  # -1 where missing
+    labels: list[str]  # in sorted order
+    is_ordered: bool = False  # the order is the file's own, not the labels'
+
+
+def sorted_labels(labels: set[str]) -> list[str]:
+    try:
+        if all(math.isfinite(float(label)) for label in labels):
+            return sorted(labels, key=lambda label: (float(label), label))
+    except ValueError:
+        pass
+    return sorted(labels, key=natural_order)
+
+
+def number_label(value: float) -> str:
+    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+
+
+def cell_label(text: str, value: float) -> str:
+    """1 and 1.0 are one level. Codes such as 007 and 2E3 stay as typed, and so do whole numbers,
+    which may be too long for a float. It depends on no other cell, so all files agree on it."""
+    as_typed = math.isnan(value) or re.fullmatch(r"-?[1-9]\d*|0\d.*|\d+[eE]\d+", text)
+    return text if as_typed else number_label(value)
+
+
+def near_twins(labels: Iterable[str]) -> list[list[str]]:
+    """Labels whose differences are usually slips of the hand."""
+    spellings: dict[str, list[str]] = {}
+    for label in sorted(labels):
+        plain = unicodedata.normalize("NFKC", label).casefold()
+        spellings.setdefault(re.sub(r"[\s\u200b\ufeff]", "", plain).rstrip(".,;"), []).append(label)
+    return [group for group in spellings.values() if len(group) > 1]
+
+
+def merged_decimals(texts: Sequence[str], labels: Sequence[str | None]) -> list[list[str]]:
+    """Spellings such as 1.1 and 1.10, which are one number but may have been two codes."""
+    spellings: dict[str, set[str]] = {}
+    for text, label in zip(texts, labels, strict=True):
+        if label and "." in label:
+            spellings.setdefault(label, set()).add(text)
+    return [sorted(group) for group in spellings.values() if len(group) > 1]
