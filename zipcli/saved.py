@@ -66,6 +66,7 @@ class SavedModel:
             },
             "theta": _packed(predictor.theta),
             "drift": None if predictor.drift is None else _packed(predictor.drift),
+            "edges": None if predictor.edges is None else _packed(predictor.edges),
             "covariance": {
                 k: _packed(getattr(predictor.covariance, k)) for k in _COVARIANCE_ARRAYS
             },
@@ -123,8 +124,9 @@ def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
         recipe,
         bases,
         _unpacked(data["theta"]),
-        data["drift"] and _unpacked(data["drift"]),
         RowCovariance(*(_unpacked(data["covariance"][key]) for key in _COVARIANCE_ARRAYS)),
+        data["drift"] and _unpacked(data["drift"]),
+        data["edges"] and _unpacked(data["edges"]),
     )
     _rehearse(predictor)
     notices = [Notice(item.pop("code"), item.pop("message"), item) for item in data["notices"]]
@@ -136,9 +138,10 @@ def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
 def _rehearse(predictor: Predictor) -> None:
     """Predict one made-up row, so that pieces which do not fit together fail on opening."""
     recipe, layout = predictor.recipe, predictor.layout
-    if {len(predictor.theta), len(predictor.drifted_theta)} != {layout.size}:
+    if len(predictor.theta) != layout.size:
         raise ValueError("the parameters do not match the terms")
     numbers = {name: np.ones(1) for name in recipe.numeric_columns}
     codes = {name: np.array([len(factor.levels) - 1]) for name, factor in recipe.factors.items()}
     with np.errstate(all="ignore"):
         predictor.per_row(Inputs(1, numbers, codes), predictor.log_mean_variance)
+        predictor.predictors(Inputs(1, numbers, codes), rival=True)

@@ -102,7 +102,8 @@ def judged(ours: pd.DataFrame, yardstick: pd.DataFrame) -> pd.DataFrame:
     finite = np.fmax(yardstick["finite"], ours["value"].where(is_finite))
     table["has_finite"] = finite.notna()
     table["target"] = finite.fillna(np.fmax(yardstick["highest"], ours["highest"]))
-    table["reached"] = (ours["value"] - table["target"]).abs() <= WITHIN
+    reported = ours["value"].where(table["has_finite"], ours["highest"])
+    table["reached"] = (reported - table["target"]).abs() <= WITHIN
     return table
 
 

@@ -52,6 +52,16 @@ def has_steps(expression: Expression) -> bool:
     return kind[0] in "<>=!" or any(isinstance(a, tuple) and has_steps(a) for a in arguments)
 
 
+def multiplicands(expression: Expression) -> list[Expression]:
+    """What is multiplied together to make it, with a whole power written out."""
+    kind, *arguments = expression
+    if kind == "*":
+        return [piece for argument in arguments for piece in multiplicands(argument)]
+    if kind == "^" and arguments[1][0] == "number" and arguments[1][1] in range(1, 10):
+        return multiplicands(arguments[0]) * int(arguments[1][1])
+    return [expression]
+
+
 def evaluate(expression: Expression, numbers: Mapping[str, Floats]) -> Floats:
     kind, *arguments = expression
     if kind == "column":

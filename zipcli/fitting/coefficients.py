@@ -35,6 +35,10 @@ class Coefficient:
     slope: float = 1.0  # of the estimate with respect to the functional
 
     @property
+    def lacks_only_error(self) -> bool:
+        return self.flag is not None and not math.isnan(self.estimate)
+
+    @property
     def part(self) -> str:
         return PART_NAMES.get(self.channel, "shape")
 
@@ -140,7 +144,9 @@ def coefficients_of(estimate: Estimate, limits: Limits) -> list[Coefficient]:
         sizes = np.hypot.reduce(functionals, axis=1, initial=0)
         units = functionals / np.where(sizes > 0, sizes, 1)[:, None]
         values = functionals @ estimate.solution.point.theta[: problem.layout.core_size]
-        errors = sizes * np.sqrt(np.maximum(((units @ estimate.covariance.core) * units).sum(1), 0))
+        variances = ((units @ estimate.covariance.core) * units).sum(axis=1)
+        errors = sizes * np.sqrt(np.maximum(variances, 0))
+        errors[estimate.covariance.is_singular(units.T, variances)] = np.nan
         flags = limits.flags(channel, units)
         for index, name in enumerate(names):
             flag = flags[index] if sizes[index] else "aliased"
@@ -153,15 +159,16 @@ def coefficients_of(estimate: Estimate, limits: Limits) -> list[Coefficient]:
 
 
 def _with_runaway(estimate: Estimate, item: Coefficient) -> Coefficient:
-    """Flags what moves as the runaway shape does: outwards, or in towards a constraint."""
     runaway = estimate.solution.runaway
     if runaway is None or item.flag:
         return item
     drift = float(item.functional @ runaway.drift)
+    # Where tau is infinite the likelihood has corners, and its curvature gives no errors.
+    if runaway.channel == TAU and item.channel not in (TAU, ZERO):
+        return replace(item, flag="boundary")
     if item.channel == runaway.channel or abs(drift) > 0.01 * np.linalg.norm(item.functional):
         return replace(item, flag=_FLAG_OF_SIGN[int(np.sign(drift))])
-    pinned = item.std_error < 1e-3 * np.linalg.norm(item.functional)
-    return replace(item, flag="boundary") if pinned and abs(drift) > 0.1 * item.std_error else item
+    return item
 
 
 def _with_p_at_bound(estimate: Estimate, items: list[Coefficient]) -> list[Coefficient]:
@@ -183,7 +190,7 @@ def _finished(estimate: Estimate, item: Coefficient) -> Coefficient:
         item = replace(item, estimate=value, std_error=item.std_error * slope, slope=slope)
         if item.flag == "-inf" and value >= 0:
             item = replace(item, estimate=0.0, flag="boundary")
-    if item.flag is None:
-        return item
+    if item.flag is None:  # a singular sandwich leaves the estimate, but not its error
+        return replace(item, flag="undetermined") if math.isnan(item.std_error) else item
     value = item.estimate if item.flag == "boundary" else math.nan
     return replace(item, estimate=value, std_error=math.nan)

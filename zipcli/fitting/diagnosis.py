@@ -54,7 +54,7 @@ def _convergence(estimate: Estimate) -> Iterator[Notice]:
     if (higher := solution.higher_at_boundary) is not None:
         yield Notice(
             "higher_at_boundary",
-            f"This is the highest finite maximum found, but the log-likelihood reaches {higher:.4f}"
+            f"This is the best maximum found, but the log-likelihood rises to {higher:.4f}"
             f" ({higher - solution.value:.4f} more) as some coefficients go to infinity. The zero "
             "part is weakly determined: treat its Wald intervals with caution, and consider fewer "
             "zero-part terms or --zeros hurdle.",
@@ -90,7 +90,7 @@ def _vanishing(
             f"the count part is the {kind} {title} fit. {remedy}",
         )
     for item in coefficients:
-        if item.channel == DISPERSION and item.flag == "boundary":
+        if item.channel == DISPERSION and item.flag == "boundary" and item.estimate == 0:
             yield Notice(
                 "no_overdispersion",
                 "The counts vary no more than a Poisson distribution allows, so alpha is 0 and "
@@ -107,11 +107,20 @@ def _vanishing(
 
 def _ridges(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator[Notice]:
     solution = estimate.solution
-    flagged = [item for item in coefficients if item.flag not in (None, "aliased")]
+    flagged = [
+        c for c in coefficients if c.flag not in (None, "aliased") and not c.lacks_only_error
+    ]
+    if unrepeated := [c for c in coefficients if c.lacks_only_error and c.flag == "undetermined"]:
+        yield Notice(
+            "singular_sandwich",
+            f"There is no robust standard error for {_names(estimate, unrepeated)}: each rests on "
+            "single rows or single clusters, so no variation between them can be seen. Use the "
+            "model's standard errors, or other clusters.",
+        )
     if solution.runaway is not None:
         meaning = (
             "the zero state switches abruptly where the count predictor passes a threshold. The "
-            "standard errors are those of that limit, and too small to trust. Use --zeros inflated"
+            "likelihood has corners there, so no standard error holds. Use --zeros inflated"
             if solution.runaway.channel == TAU
             else "the positive counts follow a logarithmic distribution, whose mu is 0. Slopes, "
             "means and probabilities are those of that limit, and remain valid. To avoid it, use "

@@ -58,10 +58,10 @@ class Prediction:
         inputs = self._all_inputs
         return inputs if len(self._rows) == inputs.size else inputs.take(self._rows)
 
-    def _distribution_at(self, theta: Floats) -> Distribution:
+    def _distribution_of(self, rival: bool) -> Distribution:
         predictor = self.predictor
         with np.errstate(all="ignore"):
-            at = predictor.predictors(self._inputs, theta, self.exposure)
+            at = predictor.predictors(self._inputs, rival, self.exposure)
             trials = predictor.recipe.trials_of(self._inputs)
             unusable = ~np.isfinite(sum(at[channel] for channel in predictor.bases))
             if isinstance(predictor.model, Modified):  # p may be past this row's own bound
@@ -73,14 +73,11 @@ class Prediction:
 
     @cached_property
     def _distribution(self) -> Distribution:
-        return self._distribution_at(self.predictor.theta)
+        return self._distribution_of(rival=False)
 
     @cached_property
-    def _drifted(self) -> Distribution | None:
-        predictor = self.predictor
-        if predictor.drift is None:
-            return None
-        return self._distribution_at(predictor.drifted_theta)
+    def _rival(self) -> Distribution | None:
+        return None if self.predictor.drift is None else self._distribution_of(rival=True)
 
     def _spread(self, values: Floats) -> Floats:
         full = np.full(self.table.size, np.nan)
@@ -99,8 +96,8 @@ class Prediction:
         """For every row of the table."""
         with np.errstate(all="ignore"):
             values = _snapped(function(self._distribution))
-            if self._drifted is not None:
-                values = np.where(is_steady(values, function(self._drifted)), values, np.nan)
+            if self._rival is not None:
+                values = np.where(is_steady(values, function(self._rival)), values, np.nan)
         return self._spread(values)
 
     @cached_property
@@ -146,7 +143,8 @@ class Prediction:
         with np.errstate(all="ignore"):
             variance = predictor.per_row(self._inputs, predictor.log_mean_variance, self.exposure)
             error = self._spread(np.sqrt(variance))
-            error[self.sd == 0] = np.nan  # a mean at its limit has no Wald interval
+            # A mean at its limit has no Wald interval, nor has one where the sandwich is singular.
+            error[(self.sd == 0) | (error < 1e-10)] = np.nan
             factor = np.exp(normal_quantile(alpha) * error)
             return self.mean * error, self.mean / factor, _snapped(self.mean * factor)
 

@@ -1,7 +1,7 @@
 """A fitted model apart from its data: all that is needed to predict, and all that is saved."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +12,18 @@ from zipcli.design.recipe import Recipe
 from zipcli.fitting.coefficients import Limits
 from zipcli.fitting.estimate import Estimate, layout_of
 from zipcli.fitting.sample import chunk_rows, design_block
-from zipcli.models.jet import Channel, Predictors
+from zipcli.models.jet import ZERO, Channel, Predictors
 from zipcli.models.zeros import Model
 from zipcli.solver.basis import Basis, in_working_columns
 from zipcli.solver.blocks import Block
-from zipcli.solver.boundary import along_slack
+from zipcli.solver.boundary import along_slack, constraints
 from zipcli.solver.covariance import RowCovariance
 from zipcli.solver.layout import Layout
+from zipcli.solver.separation import edge_directions
 
 _DRIFT_STEP = 1e-4
+_MOVES = 1e-5
+_ANY_PREDICTOR = 0.318
 
 
 def is_steady(values: Floats, drifted: Floats) -> Mask:
@@ -34,23 +37,44 @@ class Predictor:
     recipe: Recipe
     bases: dict[Channel, Basis]
     theta: Floats
-    # A direction in which the likelihood is flat. Whatever changes along it is undetermined.
-    drift: Floats | None = None
     covariance: RowCovariance | None = None
+    # At a boundary, other parameters fit as well: a little way along `drift`, or any distance
+    # along the rows of `edges`. A prediction that they would change is undetermined.
+    drift: Floats | None = None
+    edges: Floats | None = None
 
     @staticmethod
     def of(estimate: Estimate, limits: Limits) -> "Predictor":
-        problem, theta = estimate.problem, estimate.solution.point.theta
-        drift, covariance = _drift(estimate, limits), estimate.covariance.for_rows()
-        return Predictor(problem.model, estimate.recipe, problem.bases, theta, drift, covariance)
+        problem, theta = estimate.problem, estimate.solution.point.theta.copy()
+        if (
+            limits.no_inflation
+            and ZERO in limits.slack
+            and estimate.recipe.parts[ZERO].has_intercept
+        ):
+            # No excess zeros anywhere, not just within the range of the data.
+            place = problem.layout.dense[ZERO]
+            theta[place] = np.eye(1, place.stop - place.start) * theta[place.start]
+        flat = _drift(estimate, limits), _edges(estimate, limits)
+        covariance = estimate.covariance.for_rows()
+        return Predictor(problem.model, estimate.recipe, problem.bases, theta, covariance, *flat)
 
     @cached_property
     def layout(self) -> Layout:
         return layout_of(self.model, self.recipe, self.bases)
 
-    @property
-    def drifted_theta(self) -> Floats:
-        return self.theta if self.drift is None else self.theta + _DRIFT_STEP * self.drift
+    def at(self, block: Block, rival: bool = False) -> Predictors:
+        """The block's predictors or, for a `rival`, others that fit the data as well."""
+        if not rival or self.drift is None:
+            return self.layout.predictors(self.theta, block)
+        at = self.layout.predictors(self.theta + _DRIFT_STEP * self.drift, block)
+        if self.edges is not None:
+            bare = replace(block, offsets={})
+            moves = [self.layout.predictors(edge, bare) for edge in self.edges]
+            for channel in self.bases:
+                speeds = np.array([move[channel] for move in moves])
+                either_way = (speeds.max(axis=0) > _MOVES) & (speeds.min(axis=0) < -_MOVES)
+                at[channel] = np.where(either_way, _ANY_PREDICTOR, at[channel])
+        return at
 
     def blocks(self, inputs: Inputs, exposure: float | None = None) -> Iterator[tuple[Block, Mask]]:
         """The rows in working columns, a chunk at a time, and which of them can be predicted."""
@@ -73,21 +97,23 @@ class Predictor:
 
     def log_mean_variance(self, block: Block) -> Floats:
         assert self.covariance is not None
-        at = self.layout.predictors(self.theta, block)
-        log_mean = self.model.log_mean(at, block.counts.trials)
+        log_mean = self.model.log_mean(self.at(block), block.counts.trials)
         return self.covariance.variance(self.layout, block, log_mean)
 
     def predictors(
-        self, inputs: Inputs, theta: Floats | None = None, exposure: float | None = None
+        self, inputs: Inputs, rival: bool = False, exposure: float | None = None
     ) -> Predictors:
-        at, layout = self.theta if theta is None else theta, self.layout
-
         def by_part(block: Block) -> Floats:
-            found = layout.predictors(at, block)
+            found = self.at(block, rival)
             return np.array([found[channel] for channel in self.bases])
 
         parts = dict(zip(self.bases, self.per_row(inputs, by_part, exposure), strict=True))
-        return {c: parts[c] if c in parts else at[place.start] for c, place in layout.dense.items()}
+        theta = (
+            self.theta + _DRIFT_STEP * self.drift
+            if rival and self.drift is not None
+            else self.theta
+        )
+        return {c: parts.get(c, theta[place.start]) for c, place in self.layout.dense.items()}
 
 
 def predictors_of(estimate: Estimate, inputs: Inputs) -> Predictors:
@@ -110,3 +136,18 @@ def _drift(estimate: Estimate, limits: Limits) -> Floats | None:
     if ridges is not None:
         drift[: layout.core_size] += weights(len(ridges)) @ ridges
     return drift if drift.any() else None
+
+
+def _edges(estimate: Estimate, limits: Limits) -> Floats | None:
+    layout, theta, edges = estimate.problem.layout, estimate.solution.point.theta, []
+    for channel, slack in limits.slack.items():
+        if channel not in estimate.recipe.parts or (channel == ZERO and limits.no_inflation):
+            continue
+        if not slack.directions.size:
+            continue
+        for amounts in edge_directions(constraints(slack, limits.rows[channel])):
+            edges.append(along_slack(layout, channel, slack, amounts))
+            if channel in layout.groups:  # a free group's own effect outruns the rest
+                effects = layout.groups[channel]
+                edges[-1][effects] += 1e6 * np.sign(theta[effects]) * slack.free_groups
+    return np.array(edges) if edges else None

@@ -21,7 +21,9 @@ def separation_notices(
 ) -> Iterator[Notice]:
     for channel, slack in limits.slack.items():
         flagged = [
-            c for c in coefficients if c.channel == channel and c.flag not in (None, "aliased")
+            c
+            for c in coefficients
+            if c.channel == channel and c.flag not in (None, "aliased") and not c.lacks_only_error
         ]
         if channel in (ZERO, TAU) and limits.no_inflation:
             continue

@@ -46,11 +46,11 @@ def weighted_sums(
         for block, known in predictor.blocks(inputs, exposure):
             rows = slice(start, start := start + len(block))
             trials = block.counts.trials
-            jet = function(predictor.model, layout.predictors(predictor.theta, block), trials)
+            jet = function(predictor.model, predictor.at(block), trials)
             known &= np.abs(jet.value) < 1e40
             if predictor.drift is not None:
-                drifted = layout.predictors(predictor.drifted_theta, block)
-                known &= is_steady(jet.value, function(predictor.model, drifted, trials).value)
+                rival = predictor.at(block, rival=True)
+                known &= is_steady(jet.value, function(predictor.model, rival, trials).value)
             jet = Jet(np.where(known, jet.value, np.nan), jet.first).scaled(weights[rows])
             if sets is None:
                 values += jet.value.sum()

@@ -14,6 +14,7 @@ from zipcli.fitting.estimate import Estimate, cluster_levels, control_of, solve
 from zipcli.fitting.sample import Sample, level_codes, read_inputs
 from zipcli.limits import core_count
 from zipcli.messages import Notice, ZipfitError, listed
+from zipcli.models.jet import ZERO
 from zipcli.models.zeros import Modified
 from zipcli.progress import progress
 from zipcli.solver.basis import in_working_columns
@@ -32,7 +33,7 @@ def bootstrap_intervals(
     """The limits, any warning, and the number of resamples that failed."""
     settings = estimate.settings
     draws = _run(_Resampler.of(estimate), settings.resamples, settings.jobs or core_count())
-    wanted = np.array([item.flag in (None, "boundary") for item in coefficients])
+    wanted = np.array([item.flag in (None, "boundary") for item in coefficients], dtype=bool)
     failed = int(np.isnan(draws[:, wanted]).any(axis=1).sum())
     limits = [
         _percentiles(column, settings.alpha) if is_wanted else (math.nan, math.nan)
@@ -115,8 +116,8 @@ class _Resampler:
             return np.array([self._draw(number) for number in numbers])
 
     def _draw(self, number: int) -> Floats:
-        original = self.estimate
-        problem = original.problem.on(LocalStore(self._resample(number)))
+        original, blocks = self.estimate, self._resample(number)
+        problem = original.problem.on(LocalStore(blocks))
         failure = np.full(self.width, np.nan)
         if problem.totals.zero_weight == problem.totals.weight:
             return failure
@@ -136,7 +137,11 @@ class _Resampler:
             return failure
         infinite = {"+inf": np.inf, "-inf": -np.inf}
         items = coefficients_of(found, Limits(found))
-        return np.array([infinite.get(str(item.flag), item.estimate) for item in items])
+        draws = np.array([infinite.get(str(item.flag), item.estimate) for item in items])
+        if isinstance(problem.model, Modified):
+            is_drawn = np.any([block.matrices[ZERO].any(axis=1) for block in blocks], axis=0)
+            draws[np.flatnonzero([item.channel == ZERO for item in items])[~is_drawn]] = np.nan
+        return draws
 
     def _resample(self, number: int) -> list[Block]:
         random = np.random.default_rng([self.estimate.settings.seed, number])

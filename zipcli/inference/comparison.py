@@ -8,16 +8,14 @@ from itertools import combinations
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.design.features import Factor
-from zipcli.design.recipe import Part
+from zipcli.design.features import Inputs
 from zipcli.fitting.estimate import Estimate
-from zipcli.fitting.predictor import predictors_of
+from zipcli.fitting.predictor import Predictor, predictors_of
 from zipcli.fitting.sample import read_inputs
 from zipcli.inference.distributions import boundary_p, chi_square_p, two_sided_p
 from zipcli.inference.terms import twice_the_gain
-from zipcli.inference.tests import has_offsets
 from zipcli.models.family import Counts
-from zipcli.models.jet import COUNT, ZERO
+from zipcli.models.jet import COUNT, ZERO, Channel
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,8 @@ def pairwise_tests(fits: Mapping[str, Estimate]) -> Iterator[PairTest]:
             unnested.append(pair)
         elif edges <= 1 and df:
             statistic = twice_the_gain(fits[large].solution, fits[small].solution)
+            if math.isnan(statistic):
+                continue
             name, tail = ("chi-bar", boundary_p) if edges else ("chi-square", chi_square_p)
             yield PairTest(large, small, "lr", statistic, df, name, tail(statistic, df))
     for first, second in unnested:
@@ -51,29 +51,56 @@ def pairwise_tests(fits: Mapping[str, Estimate]) -> Iterator[PairTest]:
             yield from _vuong(first, second, fits)
 
 
-def _span(part: Part) -> set[tuple[tuple[str, bool], ...]]:
-    """The terms, apart from their codings. An absorbed factor is a term and an intercept."""
-    terms = [*part.terms, *([(), (part.absorb,)] if part.absorb else [])]
-    return {tuple(sorted((f.label, isinstance(f, Factor)) for f in term)) for term in terms}
+def _is_constant(fit: Estimate, channel: Channel) -> bool:
+    """Whether the part has only an intercept, apart from any offset."""
+    part = fit.recipe.parts[channel]
+    return part.has_intercept and fit.problem.layout.width(channel) == 1
 
 
-def _offsets(fit: Estimate, part: Part) -> list[str | None]:
-    exposure = [fit.recipe.exposure] if part.has_exposure and fit.recipe.exposure else []
-    return [*exposure, *sorted(offset.label for offset in part.offsets)]
+def _inputs(fit: Estimate) -> Inputs:
+    sample = fit.samples.whole("zipfit compare")
+    return read_inputs(fit.recipe, sample.table).take(sample.rows)
 
 
-def _codings(part: Part) -> dict[str, tuple[str, str | None]]:
-    return {f.label: (f.scheme, f.reference) for f in part.features if isinstance(f, Factor)}
-
-
-def _within(small: Estimate, inner: Part, large: Estimate, outer: Part) -> bool:
-    span = _span(inner)
-    # Where every term has its margins, the coding is no more than a choice of axes.
-    has_margins = all(term[:i] + term[i + 1 :] in span for term in span for i in range(len(term)))
-    same_columns = has_margins or _codings(inner).items() <= _codings(outer).items()
-    return (
-        span <= _span(outer) and same_columns and _offsets(small, inner) == _offsets(large, outer)
+def _working(fit: Estimate, channel: Channel) -> Floats:
+    predictor = Predictor(
+        fit.problem.model, fit.recipe, fit.problem.bases, fit.solution.point.theta
     )
+    return predictor.per_row(_inputs(fit), lambda block: block.matrices[channel])
+
+
+def _generators(fit: Estimate, channel: Channel) -> Floats:
+    """Rows that lie in a space only if the part's whole space does."""
+    rows, absorb = _working(fit, channel), fit.recipe.parts[channel].absorb
+    if absorb is None:
+        return rows
+    return np.vstack([rows, np.sin(1.7 * _inputs(fit).codes[absorb.label] ** 1.5 + 1)])
+
+
+def _offset(fit: Estimate, channel: Channel) -> Floats:
+    inputs = _inputs(fit)
+    offset = fit.recipe.offset(channel, inputs)
+    return np.zeros(inputs.size) if offset is None else np.asarray(offset)
+
+
+def _spans(fit: Estimate, channel: Channel, vectors: Floats) -> bool:
+    """Whether the part's columns can make these vectors, whatever the terms are called."""
+    weights, absorb = (
+        fit.samples.whole("zipfit compare").used_weights,
+        fit.recipe.parts[channel].absorb,
+    )
+    rest, columns = vectors, _working(fit, channel)
+    if absorb is not None:
+        codes = _inputs(fit).codes[absorb.label]
+        totals = np.bincount(codes, weights)
+        rest = np.array([v - (np.bincount(codes, weights * v) / totals)[codes] for v in vectors])
+    rest = rest - (rest * weights) @ columns.T @ columns / weights.sum()
+    return bool(np.abs(rest).max(initial=0) <= 1e-6 * np.abs(vectors).max(initial=1))
+
+
+def _within(small: Estimate, large: Estimate, channel: Channel, sign: int = 1) -> bool:
+    gap = sign * _offset(small, channel) - _offset(large, channel)
+    return _spans(large, channel, np.vstack([_generators(small, channel), gap]))
 
 
 def _edges(small: Estimate, large: Estimate) -> float | None:
@@ -83,7 +110,7 @@ def _edges(small: Estimate, large: Estimate) -> float | None:
     families = a.family, b.family
     if families[0] != families[1] and families != ("poisson", "negbin"):
         return None
-    if not _within(small, small.recipe.parts[COUNT], large, large.recipe.parts[COUNT]):
+    if not _within(small, large, COUNT):
         return None
     if small.recipe.trials != large.recipe.trials:
         return None
@@ -93,48 +120,50 @@ def _edges(small: Estimate, large: Estimate) -> float | None:
 
 def _zero_edges(small: Estimate, large: Estimate) -> float | None:
     a, b = small.settings, large.settings
-    inner, outer = small.recipe.parts.get(ZERO), large.recipe.parts.get(ZERO)
-    if inner is None:
-        if outer is None or b.zeros == "modified":
-            return 0
-        if b.zeros == "inflated" and _span(outer) == {()}:
+    if ZERO not in large.recipe.parts:
+        return None if ZERO in small.recipe.parts else 0
+    if ZERO not in small.recipe.parts:
+        if b.zeros == "inflated" and _is_constant(large, ZERO):
             return 1
-        return None if b.zeros == "hurdle" else math.inf
-    if outer is None:
-        return None
+        return {"modified": 0, "hurdle": None}.get(b.zeros, math.inf)
     if "modified" in (a.zeros, b.zeros):
         return math.inf  # two steps do not maximise the likelihood
-    same_link = (a.zero_link, a.modelled_state) == (b.zero_link, b.modelled_state) or (
-        a.zero_link == b.zero_link in ("logit", "probit") and not _offsets(small, inner)
-    )
-    if (a.zeros, b.zeros) == ("tau", "inflated"):
-        count = small.recipe.parts[COUNT]
-        is_free = not has_offsets(small.recipe) and _within(small, count, large, outer)
-        return 0 if same_link and is_free and () in _span(outer) else None
+    mirrored = {"cloglog": "loglog", "loglog": "cloglog"}.get(a.zero_link, a.zero_link)
+    sign = 1 if a.modelled_state == b.modelled_state else -1
+    same_link = b.zero_link == (a.zero_link if sign == 1 else mirrored)
     if a.zeros == b.zeros == "tau":
-        return 0 if same_link and b.tau_form in (a.tau_form, "linear") else None
-    is_constant = _span(inner) == {()} and not _offsets(small, inner)
-    nested = (
-        a.zeros == b.zeros and (same_link or is_constant) and _within(small, inner, large, outer)
-    )
-    return 0 if nested else None
+        same_offset = np.array_equal(_offset(small, ZERO), _offset(large, ZERO))
+        is_special = (
+            same_link and sign == 1 and same_offset and b.tau_form in (a.tau_form, "linear")
+        )
+        return 0 if is_special else None
+    if b.zeros == "tau" or (a.zeros, b.zeros) == ("hurdle", "inflated"):
+        return None
+    # What the smaller model's zero predictor, or for a hurdle its P(0), can depend on.
+    channels = [COUNT, ZERO] if a.zeros != b.zeros else [ZERO]
+    sources = np.vstack([x for c in channels for x in (_generators(small, c), _offset(small, c))])
+    curved = np.sin(np.cos(np.arange(len(sources))) @ sources + 1)
+    if _spans(large, ZERO, np.array([curved, _offset(large, ZERO)])):
+        return 0  # saturated, so that it can imitate any link
+    if not same_link or (b.zeros == "hurdle") != (a.zeros == "hurdle"):
+        return None
+    tied = np.vstack([_generators(small, COUNT), _offset(small, COUNT)])
+    is_free = a.zeros != "tau" or _spans(large, ZERO, tied)
+    return 0 if is_free and _within(small, large, ZERO, sign) else None
 
 
 def _suits_vuong(a: Estimate, b: Estimate) -> bool:
     """Never a model with a zero part against one without: that would be a test of inflation,
-    for which Vuong's distribution is wrong (Wilson, 2015)."""
-    kinds = a.settings.zeros, b.settings.zeros
-    if a.settings.family != b.settings.family or "modified" in kinds:
+    and the null hypothesis would lie on the edge of the larger model."""
+    if a.settings.family != b.settings.family or "modified" in (a.settings.zeros, b.settings.zeros):
         return False
-    if _edges(b, a) is not None or (ZERO in a.recipe.parts) != (ZERO in b.recipe.parts):
-        return False
-    # With a constant mu, a hurdle can imitate any inflated model.
-    return kinds[0] == kinds[1] or any(_span(f.recipe.parts[COUNT]) != {()} for f in (a, b))
+    are_nested = _edges(a, b) is not None or _edges(b, a) is not None
+    return not are_nested and (ZERO in a.recipe.parts) == (ZERO in b.recipe.parts)
 
 
 def _log_densities(fit: Estimate) -> Floats:
     sample = fit.samples.whole("zipfit compare")
-    inputs = read_inputs(fit.recipe, sample.table).take(sample.rows)
+    inputs = _inputs(fit)
     at, y = predictors_of(fit, inputs), sample.y[sample.rows]
     model, trials = fit.problem.model, fit.recipe.trials_of(inputs)
     positive = model.log_density(Counts(np.maximum(y, 1), trials), at).value

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.design.expression import column, has_steps
+from zipcli.design.expression import Expression, evaluate, has_steps
 from zipcli.design.features import Factor, Inputs, Numeric
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.predictor import Predictor
@@ -82,11 +82,10 @@ def _slope(
     values = inputs.numbers[name]
     spread = math.sqrt(shares @ (values - shares @ values) ** 2)
     step = np.full(inputs.size, _RELATIVE_STEP * spread)
-    if any(feature.expression != column(name) for feature in features):
-        # A logarithm bends on the scale of the value itself.
-        step = np.where(values == 0, step, np.minimum(step, _RELATIVE_STEP * np.abs(values)))
     if not spread or any(has_steps(feature.expression) for feature in features):
         return Averages(np.full(1, np.nan), np.zeros((1, predictor.layout.size)))
+    for feature in features:
+        step = _short_enough(feature.expression, inputs, name, step)
     above, below = values + step, values - step
 
     def total(moved: Floats) -> Averages:
@@ -94,3 +93,24 @@ def _slope(
         return weighted_sums(predictor, shifted, "mean", shares / (above - below))
 
     return total(above) - total(below)
+
+
+def _short_enough(expression: Expression, inputs: Inputs, name: str, step: Floats) -> Floats:
+    """Shorter steps for the rows where the expression bends sharply, as a logarithm does."""
+
+    def slope(by: Floats) -> Floats:
+        above, below = (
+            evaluate(expression, {**inputs.numbers, name: inputs.numbers[name] + sign * by})
+            for sign in (1, -1)
+        )
+        return np.asarray((above - below) / by)
+
+    for _ in range(8):
+        with np.errstate(all="ignore"):
+            coarse, fine = slope(step), slope(step / 2)
+            typical = np.abs(np.nan_to_num(fine)).mean()
+            is_straight = np.abs(coarse - fine) <= 1e-7 * (np.abs(fine) + 1e-3 * typical)
+        if is_straight.all():
+            break
+        step = np.where(is_straight, step, step / 10)
+    return step

@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
+from zipcli.design.expression import multiplicands
+from zipcli.design.features import Numeric
 from zipcli.design.recipe import PART_NAMES, Part, Term
 from zipcli.fitting.coefficients import Limits, coefficients_of
 from zipcli.fitting.estimate import Estimate
@@ -62,6 +64,18 @@ def _removable(estimate: Estimate) -> dict[Member, tuple[int, float]]:
 
 def _is_needed(part: Part, term: Term) -> bool:
     """Because a higher term contains it, or because it is all that the part has."""
-    own = Counter(feature.label for feature in term)
-    contained = any(own < Counter(feature.label for feature in other) for other in part.terms)
+    contained = any(_powers(term) < _powers(other) for other in part.terms)
     return contained or (len(part.terms) == 1 and not part.absorb)
+
+
+def _powers(term: Term) -> Counter[object]:
+    """How often each variable multiplies into the term: I(a^2) holds a twice."""
+    return Counter(
+        piece
+        for feature in term
+        for piece in (
+            multiplicands(feature.expression)
+            if isinstance(feature, Numeric) and feature.curve is None
+            else [feature.label]
+        )
+    )

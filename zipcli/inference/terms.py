@@ -11,6 +11,7 @@ from zipcli.design.recipe import PART_NAMES, Term
 from zipcli.fitting.coefficients import Coefficient
 from zipcli.fitting.estimate import Estimate, control_of
 from zipcli.inference.distributions import chi_square_p
+from zipcli.messages import ZipfitError
 from zipcli.models.jet import ZERO, Channel
 from zipcli.models.zeros import Modified
 from zipcli.progress import progress
@@ -60,11 +61,28 @@ def term_tests(estimate: Estimate, coefficients: Sequence[Coefficient]) -> list[
     with progress("Testing terms", len(groups)) as advance:
         for group in groups:
             df, wald = wald_test(estimate, coefficients, group)
-            ratio = likelihood_ratio(estimate, group) if df else math.nan
+            if any(item.flag == "aliased" for item in coefficients):
+                own_df, (df, ratio) = df, _with_aliased_columns_back(estimate, group)
+                wald = wald if df == own_df else math.nan
+            else:
+                ratio = likelihood_ratio(estimate, group)
             part = "both" if len(group) > 1 else PART_NAMES[group[0][0]]
             tests.append(TermTest(part, group[0][1], df, wald, ratio))
             advance()
     return tests + _equal_p(estimate, coefficients)
+
+
+def _with_aliased_columns_back(estimate: Estimate, members: Sequence[Member]) -> tuple[int, float]:
+    """Without the term, columns that it made aliased count again, so the model is built anew."""
+    recipe = estimate.recipe
+    for channel, term in members:
+        recipe = recipe.with_part(channel, recipe.parts[channel].without(term))
+    try:
+        smaller = estimate.refitted(recipe)
+    except ZipfitError:  # nothing is left to fit
+        return 0, math.nan
+    df = estimate.parameters - smaller.parameters
+    return df, twice_the_gain(maximised(estimate), maximised(smaller)) if df else math.nan
 
 
 def wald_test(
@@ -81,7 +99,8 @@ def _wald(estimate: Estimate, functionals: Floats) -> float:
     units = functionals / np.hypot.reduce(functionals, axis=1, keepdims=True)
     axes = np.linalg.qr(units.T)[0]  # the same hypothesis, well conditioned
     variances, rotation = np.linalg.eigh(axes.T @ estimate.covariance.core @ axes)
-    if variances[0] <= 1e-13 * variances[-1]:  # more coefficients than clusters
+    is_singular = estimate.covariance.is_singular(axes @ rotation, variances).any()
+    if is_singular or variances[0] <= 1e-13 * variances[-1]:
         return math.nan
     values = estimate.solution.point.theta[: len(axes)] @ axes @ rotation
     return float((values**2 / variances).sum())
@@ -120,6 +139,8 @@ def likelihood_ratio(estimate: Estimate, members: Iterable[Member]) -> float:
 def twice_the_gain(larger: Solution, smaller: Solution) -> float:
     if "not_converged" in (larger.status, smaller.status):
         return math.nan
+    if smaller.ridges is not None and larger.ridges is None:
+        return math.nan  # parameters merge under the null hypothesis, so its df is not known
     gain = larger.value - smaller.value
     if gain < -1e-6 and larger.higher_at_boundary is not None:
         gain = larger.higher_at_boundary - smaller.value

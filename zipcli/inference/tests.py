@@ -1,5 +1,6 @@
 """Tests of the model as a whole, against its simpler and richer neighbours on the same rows."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -72,12 +73,11 @@ class _Neighbours:
         fit, members = self.fit, testable_terms(self.fit)
         kept = (fit.problem.bases[c].kept[fit.recipe.parts[c].spans[term]] for c, term in members)
         df = sum(int(columns.sum()) for columns in kept)
-        # With intercepts alone the linear form's a and tau merge, and no chi-square applies.
-        if df and not (fit.settings.zeros == "tau" and fit.settings.tau_form == "linear"):
+        parts = [part for part in fit.recipe.parts.values() if any(part.terms)]
+        if df and all(part.has_intercept or part.absorb for part in parts):
             description = "Model against intercepts only (LR)"
-            yield chi_square_test(
-                "intercepts_only", description, likelihood_ratio(fit, members), df
-            )
+            if not math.isnan(statistic := likelihood_ratio(fit, members)):
+                yield chi_square_test("intercepts_only", description, statistic, df)
 
     def inflation(self) -> Iterator[ModelTest]:
         fit, zeros = self.fit, self.fit.settings.zeros

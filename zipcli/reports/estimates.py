@@ -44,7 +44,7 @@ def _naming_fields(analysis: Analysis, rows: Sequence[int]) -> list[Field]:
 
 
 def _estimate_field(items: Sequence[Coefficient]) -> Field:
-    flags = [None if item.flag == "boundary" else item.flag for item in items]
+    flags = [None if item.lacks_only_error else item.flag for item in items]
     return Field("estimate", "Estimate", "coefficient", [item.estimate for item in items], flags)
 
 
@@ -74,13 +74,13 @@ def coefficients(analysis: Analysis) -> Report:
     errors = np.array([item.std_error for item in items])
     with np.errstate(all="ignore"):
         z = (np.array([item.estimate for item in items]) - tested) / errors
-    lower, upper = zip(*analysis.intervals.limits, strict=True)
+    lower, upper = np.reshape(analysis.intervals.limits, (-1, 2)).T
     level = percent(settings.alpha)
-    at_bound = ["boundary" if item.flag == "boundary" else None for item in items]
+    no_error = [item.flag if item.lacks_only_error else None for item in items]
     fields = [
         *_naming_fields(analysis, range(len(items))),
         _estimate_field(items),
-        Field("std_error", "Standard Error", "coefficient", errors, at_bound),
+        Field("std_error", "Standard Error", "coefficient", errors, no_error),
         Field("z", "Z", "statistic", z),
         Field("p_value", "P-Value", "p", [two_sided_p(value) for value in z]),
         Field("lower", f"Lower {level}", "coefficient", lower),
@@ -209,6 +209,7 @@ def covariance(analysis: Analysis) -> Report:
     gradients = np.array(
         [item.functional * (np.nan if item.flag else item.slope) for item in items]
     )
+    gradients = gradients.reshape(len(items), analysis.estimate.problem.layout.core_size)
     with np.errstate(all="ignore"):
         matrix = gradients @ analysis.estimate.covariance.core @ gradients.T
     labels = printed_names(analysis, analysis.settings.labels != "names")

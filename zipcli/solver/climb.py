@@ -52,13 +52,16 @@ class Solution:
 
 
 def approach(
-    problem: Problem, point: Point, control: Control, peaks: Sequence[Point]
+    problem: Problem, point: Point, control: Control, known: Sequence[Solution]
 ) -> Point | None:
-    """The first leg of a climb; None if it is plainly making for a peak that is known already,
-    or is levelling off far below one."""
-    if not peaks or problem.layout.tail:
+    """The first leg of a climb; None if it is plainly making for a peak that is known already, is
+    levelling off far below one, or is running away to a limit no higher than a known one."""
+    if not known:
         return point
-    unit, highest = problem.totals.unit, max(peak.value for peak in peaks)
+    unit = problem.totals.unit
+    peaks = [s.point for s in known if s.status == "converged" and not problem.layout.tail]
+    highest = max((peak.value for peak in peaks), default=-np.inf)
+    best_limit = max((s.value for s in known if s.status == "boundary"), default=-np.inf)
     is_futile = False
 
     def pause(here: Point, step: Floats, decrement: float) -> bool:
@@ -70,6 +73,8 @@ def approach(
                 is_futile = True
         is_levelling = decrement < 1e-3 * unit or _is_leaving(problem, here, step, decrement)
         if is_levelling and here.value + 10 * decrement < highest - _NO_RIVAL * unit:
+            is_futile = True
+        if _large_shapes(problem, here) and here.value + 3 * decrement < best_limit + 1e-3 * unit:
             is_futile = True
         return is_futile or is_levelling
 

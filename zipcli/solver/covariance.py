@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from zipcli.arrays import Floats, Indices
+from zipcli.arrays import Floats, Indices, Mask
 from zipcli.models.jet import ZERO, Jet
 from zipcli.models.zeros import Modified
 from zipcli.solver.blocks import Block, each_block
@@ -69,7 +69,16 @@ class Covariance:
     def std_errors(self, gradients: Floats) -> Floats:
         """Of the quantities that have these rows as gradients."""
         variances = (gradients.T * self.times(gradients.T)).sum(axis=0)
-        return np.asarray(np.sqrt(np.maximum(variances, 0)))
+        errors = np.sqrt(np.maximum(variances, 0))
+        return np.where(self.is_singular(gradients.T, variances), np.nan, errors)
+
+    def is_singular(self, columns: Floats, variances: Floats) -> Mask:
+        """Where a robust variance is only rounding: nothing independent repeats in that direction,
+        as for a level with one row, or one that lies within a single cluster."""
+        if self.scores is None:
+            return np.zeros(len(variances), dtype=bool)
+        columns = np.pad(columns, ((0, self.layout.size - len(columns)), (0, 0)))
+        return np.asarray(variances < 1e-12 * (columns * self.inverse.solve(columns)).sum(axis=0))
 
     @cached_property
     def _with_core(self) -> Floats:

@@ -42,11 +42,13 @@ class Inverse:
         size = len(self.root)
         if not len(self.tail):
             return np.asarray(self.root @ (self.root.T @ vectors))
-        columns = vectors.reshape(len(vectors), -1)
-        tail = columns[size:].reshape(len(self.tail), self.tail.shape[2], -1)
+        columns = vectors if vectors.ndim == 2 else vectors[:, None]
+        tail = columns[size:].reshape(len(self.tail), self.tail.shape[2], columns.shape[1])
         core = self.root @ (self.root.T @ (columns[:size] - (self.regression @ tail).sum(axis=0)))
         tail = np.einsum("abg,bgr->agr", self.tail, tail) - self.regression.mT @ core
-        return np.vstack([core, tail.reshape(-1, columns.shape[1])]).reshape(vectors.shape)
+        return np.vstack([core, tail.reshape(len(columns) - size, columns.shape[1])]).reshape(
+            vectors.shape
+        )
 
 
 def invert(sums: Sums, freedom: Freedom, unit: float, radius: float = np.inf) -> Inverse:

@@ -95,7 +95,7 @@ def _conditional_p(problem: Problem, theta: Floats) -> tuple[Floats, Mask]:
     place = problem.layout.dense[ZERO]
     survey = partial(_survey_cells, problem.model, problem.layout, theta)
     largest_nonzero, has_positive = np.max(each_block(problem.store, survey), axis=0)
-    bound = 1 / largest_nonzero
+    bound = 1 / np.where(largest_nonzero > 0, largest_nonzero, 1)  # a resample can lack a cell
 
     def score_and_information(p: Floats) -> tuple[Floats, Floats]:
         trial = theta.copy()

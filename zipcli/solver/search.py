@@ -6,13 +6,15 @@ when no finite maximum turns up is the best limit the answer.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import DISPERSION, FAR, TAU, ZERO
+from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Jet, Predictors
 from zipcli.models.tau import Tau
 from zipcli.models.zeros import Inflated
+from zipcli.solver.blocks import Block
 from zipcli.solver.climb import Solution, approach, climb
 from zipcli.solver.information import invert
 from zipcli.solver.newton import Control, Point
@@ -47,8 +49,7 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
 
     def follow(starts: Iterable[Floats]) -> None:
         for start in starts:
-            peaks = [solution.point for solution in found if solution.status == "converged"]
-            point = approach(problem, Point.at(problem, start), control, peaks)
+            point = approach(problem, Point.at(problem, start), control, found)
             if point is not None:
                 found.append(replace(climb(problem, point, control), start=start))
 
@@ -116,13 +117,27 @@ def _doubt(problem: Problem, solution: Solution) -> float:
     return float(np.sqrt((root[places] ** 2).sum() * problem.totals.unit))
 
 
-def _is_finite(problem: Problem, solution: Solution) -> bool:
-    """An alpha of 0 is an ordinary value, though its logarithm is not: it gives the Poisson fit."""
-    place, freedom = problem.layout.dense.get(DISPERSION), solution.point.freedom
-    if solution.status != "boundary" or place is None or freedom.core is None:
-        return solution.status == "converged"
-    only_one_held = freedom.frozen is None and freedom.core.shape[1] == len(freedom.core) - 1
-    return bool(only_one_held and solution.point.theta[place.start] < -FAR / 2)
+def _is_tame(problem: Problem, solution: Solution) -> bool:
+    """Whether it is finite but for limits that the data force on every fit.
+
+    A level with only zeros, or none, goes to its limit whatever the other coefficients are; and
+    an alpha of 0 is an ordinary value, though its logarithm is not. Such fits compete as finite.
+    """
+    if solution.status != "boundary" or not isinstance(problem.model, Inflated):
+        return solution.status != "not_converged"
+    if solution.runaway or solution.ridges is not None:
+        return False
+    return not problem.maximising(partial(_reassigned_zeros, problem.model)).value(
+        solution.point.theta
+    )
+
+
+def _reassigned_zeros(model: Inflated, block: Block, at: Predictors) -> Jet:
+    """Marks the zeros that a limit has shut out of one state, though it could have made them."""
+    if not block.counts.are_zero:
+        return Jet(0.0)
+    no_excess = (model.log_pi(at).value < -FAR / 2) & (at[COUNT] > -FAR / 2)
+    return Jet(1.0 * (no_excess | (at[COUNT] > FAR / 2)))
 
 
 def _best(problem: Problem, found: list[Solution]) -> Solution:
@@ -135,7 +150,7 @@ def _best(problem: Problem, found: list[Solution]) -> Solution:
                 best = solution
         return best
 
-    finite = highest(solution for solution in found if _is_finite(problem, solution))
+    finite = highest(solution for solution in found if _is_tame(problem, solution))
     limit = highest(solution for solution in found if solution.status == "boundary")
     if finite and limit and limit.value > finite.value + 100 * tie:
         return replace(finite, higher_at_boundary=limit.value)

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from zipcli.arrays import Floats
+from zipcli.arrays import Floats, Indices
 
 # In orthonormal columns a real movement is of order 1, and rounding of order 1e-15.
 MOVES = 1e-7
 _ROWS_PER_PROGRAM = 500
+_MOST_EDGES = 80
 
 
 def separating_direction(constraints: Floats, guess: Floats) -> Floats:
@@ -27,10 +28,7 @@ def separating_direction(constraints: Floats, guess: Floats) -> Floats:
     chosen = np.argsort(constraints @ guess)[:_ROWS_PER_PROGRAM]
     while True:
         direction = _widest(constraints[chosen])
-        slope = constraints @ direction
-        slope[chosen] = 0
-        broken = np.argsort(slope)[: min(_ROWS_PER_PROGRAM, int((slope < -MOVES).sum()))]
-        if not len(broken):
+        if not len(broken := _most_broken(constraints, direction, chosen)):
             return direction
         chosen = np.concatenate([chosen, broken])
 
@@ -84,3 +82,42 @@ def forced_signs(constraints: Floats, functionals: Floats) -> list[int]:
         return bool(nnls(edges, vector / np.linalg.norm(vector), maxiter=10_000)[1] < 1e-6)
 
     return [int(in_cone(row)) - int(in_cone(-row)) for row in functionals]
+
+
+def edge_directions(constraints: Floats) -> Floats:
+    """Directions, as rows, that span the cone: exactly if it has two dimensions or independent
+    constraints, as when levels separate, and otherwise a spread of its edges."""
+    size = constraints.shape[1]
+    constraints = constraints[(np.abs(constraints) > MOVES).any(axis=1)]
+    if not constraints.size:
+        return np.vstack([np.eye(size), -np.eye(size)])
+    constraints = _distinct(constraints)
+    if len(constraints) <= size and np.linalg.matrix_rank(constraints, MOVES) == len(constraints):
+        free = np.linalg.svd(constraints)[2][len(constraints) :]
+        edges = np.vstack([np.linalg.pinv(constraints).T, free, -free])
+    else:
+        spread = np.sin(np.outer(np.arange(1, 2 * size + 1), np.arange(1, size + 1) ** 1.5))
+        aims = np.vstack([np.eye(size), -np.eye(size), spread])[:_MOST_EDGES]
+        edges = np.array([_furthest(constraints, aim) for aim in aims])
+    return _distinct(edges[np.linalg.norm(edges, axis=1) > MOVES])
+
+
+def _furthest(constraints: Floats, aim: Floats) -> Floats:
+    from scipy.optimize import linprog
+
+    chosen = np.argsort(constraints @ aim)[:_ROWS_PER_PROGRAM]
+    while True:
+        result = linprog(
+            -aim, A_ub=-constraints[chosen], b_ub=np.zeros(len(chosen)), bounds=(-1, 1)
+        )
+        direction = np.zeros_like(aim) if result.x is None else np.asarray(result.x)
+        if not len(broken := _most_broken(constraints, direction, chosen)):
+            return direction
+        chosen = np.concatenate([chosen, broken])
+
+
+def _most_broken(constraints: Floats, direction: Floats, chosen: Indices) -> Indices:
+    """The constraints to add to a program that was given only the chosen ones."""
+    slope = constraints @ direction
+    slope[chosen] = 0
+    return np.argsort(slope)[: min(_ROWS_PER_PROGRAM, int((slope < -MOVES).sum()))]
