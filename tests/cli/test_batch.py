@@ -186,3 +186,24 @@ def test_a_batch_folder_of_format_version_1_still_opens(monkeypatch):
     assert table("summary")["log_likelihood"][0] == pytest.approx(-208.0648033)
     Path("out/journal.jsonl").write_text('{"kind": "zipfit batch", "format_version": 2}\n')
     assert "upgrade zipfit" in refusal("batch possums.csv --resume", MODEL)
+
+
+def test_a_filter_may_leave_out_whole_groups():
+    flags = "--by Ethnic --y DMFT --filter \"Ethnic != 'black'\" --out out"
+    assert zipfit("batch", DATA / "dmft.csv", flags).status == 0
+    assert list(table("summary")["dataset"]) == ["brown", "white"]
+    assert table("summary")["message"].isna().all()
+
+
+@pytest.mark.parametrize("flags", ["--formula 'no_lb ~ stags + ('", "--y no_lb --filter 'stags >'"])
+def test_a_syntax_error_is_told_once(flags):
+    assert "^" in refusal("batch", *resampled(3), "--out out", flags)
+    assert not Path("out").exists()
+
+
+def test_the_output_may_lie_among_the_data():
+    resampled(2)
+    Path("data/README.txt").write_text("About these files")
+    for _ in range(2):
+        assert zipfit("batch data --y no_lb --out data --resume").status == 0
+    assert len(table("summary", "data")) == 2

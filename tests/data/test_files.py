@@ -223,3 +223,52 @@ def test_a_missing_extra_names_its_install_command(file, module, monkeypatch):
     BINARY[file](example("possums"), file)
     monkeypatch.setitem(sys.modules, module, None)
     assert f"pip install {module.replace('_', '-')}" in refusal("run", file, "--y no_lb")
+
+
+def test_a_column_decides_its_own_decimal_mark():
+    assert mean_of_x('y,x,other,more\n1,"6,5",1.5,2.5\n2,"3,25",2.5,1.25\n3,"2,25",0.5,7.5\n') == 4
+    assert "--decimal" in refusal(
+        "run - --y y --x x", stdin=b'y,x,list\n1,6.440,"1,2"\n2,3.250,"2,3"\n'
+    )
+    borrowed = zipfit(
+        "run - --y y --x x --zeros none", stdin=b"y;x;v\n1;6.440;1.5\n2;3.250;1.5\n4;1.100;2\n"
+    )
+    assert "As in other columns, the point is the decimal mark" in borrowed.err
+
+
+def test_a_stored_file_of_decimal_commas_reads_back():
+    Path("d.csv").write_text(TEXTS["decimal commas"](example("owls")))
+    zipfit("run d.csv --store s.csv", MODELS["owls"])
+    assert reports("run s.csv", MODELS["owls"], WANTED) == clean("owls")
+
+
+def test_missing_codes_match_however_they_are_stored():
+    assert mean_of_x("y;x\n1;9\n2;-99,9\n3;1,5\n4;1,5\n", "--na=-99,9") == 4
+    assert mean_of_x("y,x\n1,9\n2,-1e+30\n3,1.5\n4,1.5\n", "--na=-1e30") == 4
+    data = pd.DataFrame({"y": [1, 2, 3, 4, 99], "x": [9, -99.9, 1.5, 1.5, 1]}).astype(
+        {"x": "float32"}
+    )
+    data.to_stata("d.dta", value_labels={"y": {99: "Refused"}})
+    flags = "run d.dta --y y --x x --zeros none --report means --na=-99.9"
+    assert "labels 99 (Refused)" in zipfit(flags).err
+    assert reports(flags, "--na Refused")["means"][1]["mean"] == 4
+
+
+def test_ditto_marks_do_not_swallow_rows():
+    content = b'y,x,note\n1,2,a\n2,3,"\n3,4,b\n4,1,"\n5,2,c\n'
+    assert "Line 3" in refusal("run - --y y --x x", stdin=content)
+
+
+def test_an_empty_row_among_the_others_keeps_its_number():
+    for content in (b"y,x\n1,2\n,\n3,4\n2,1\n,\n", b"y,x\n1,2\n,\n3,4,\n2,1\n"):  # by both readers
+        found = reports("run - --y y --zeros none --report residuals", stdin=content)
+        assert [row["row"] for row in found["residuals"]] == [1, 3, 4]
+
+
+def test_an_unlabelled_row_of_sums_gets_a_warning():
+    content = "y\n" + "".join(f"{n}\n" for n in (*range(12), 66))
+    assert "sum of all the others" in zipfit("run - --y y", stdin=content.encode()).err
+
+
+def test_a_header_with_many_nameless_columns():
+    assert mean_of_x("y,x,,,,\n1,2,a,b,c,d\n2,3,a,b,c,d\n3,7,a,b,c,d\n") == 4

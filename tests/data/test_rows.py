@@ -207,3 +207,39 @@ def test_bad_filters(condition, said, tmp_path):
     with pytest.raises(zipcli.ZipfitError, match=said):
         zipcli.fit(example("owls"), y="Calls", filter=condition)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_level_has_the_same_label_whatever_else_its_column_holds():
+    doses = pd.DataFrame({"y": range(1, 7), "dose": ["0.50", "1.0", "control"] * 2})
+    fit = zipcli.fit(doses, y="y", x_cat="dose", zeros="none")
+    assert_close(fit.predict(doses[:2])["mean"], [2.5, 3.5])
+
+
+def test_spellings_of_one_number_get_a_warning():
+    data = pd.DataFrame({"y": range(1, 7), "g": ["1.1", "1.10", "2"] * 2})
+    assert "'1.1'/'1.10'" in message(
+        zipcli.fit(data, y="y", x_cat="g", zeros="none"), "similar_levels"
+    )
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        pd.to_timedelta([1, 2, 3], "D"),
+        pd.date_range("2020", periods=3),
+        pd.period_range("2020", periods=3, freq="M"),
+    ],
+)
+def test_times_are_not_numbers(values):
+    with pytest.raises(zipcli.ZipfitError, match="dates or times"):
+        zipcli.fit(pd.DataFrame({"y": [1, 2, 4], "t": values}), y="y", exposure="t", zeros="none")
+
+
+def test_categories_of_any_kind():
+    data = pd.DataFrame({"y": range(1, 7), "mixed": pd.Categorical([1, "1", "a"] * 2)})
+    data["band"] = pd.cut([1, 1, 1, 9, 20, 20], [0, 5, 10, 99])
+    found = [
+        coefficients(zipcli.fit(data, y="y", x_cat=x, zeros="none"))["term"][1:]
+        for x in ("mixed", "band")
+    ]
+    assert [list(terms) for terms in found] == [["mixed[a]"], ["band[(5, 10]]", "band[(10, 99]]"]]

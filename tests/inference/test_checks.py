@@ -211,3 +211,46 @@ def test_selection_is_reported_by_default():
     assert "selection" in reports(
         "run", DATA / "possums.csv", "--y no_lb --xz stags --select backward"
     )
+
+
+def test_the_effect_of_a_logarithm_is_right_beside_its_pole():
+    data = example("long1990").assign(income=lambda d: d["MentorArts"] ** 3.0)
+    fit = zipcli.fit(data, formula="Articles ~ log(income + 1) | 1")
+    slopes = (
+        fit.predict(data)["mean"] * coefficients(fit)["estimate"].iloc[1] / (data["income"] + 1)
+    )
+    assert_close(fit.report("effects")["estimate"][0], slopes.mean())
+
+
+def test_an_aliased_term_comes_back_when_its_partner_is_tested():
+    data = example("long1990").assign(Any=lambda d: 1 * (d["Children"] > 0))
+    found = zipcli.fit(data, y="Articles", x="Children(B),Any", zeros="none").report("terms")
+    assert found.loc[0, ["df", "lr"]].tolist() == [2, pytest.approx(10.4794, abs=1e-4)]  # R's drop1
+
+
+def test_tests_without_a_known_null_distribution_are_left_out():
+    linear = zipcli.fit(LONG, y="Articles", x="Married", zeros="tau", tau_form="linear")
+    assert linear.report("terms")["lr"].isna().all()
+    for fit in (linear, zipcli.fit(LONG, formula="Articles ~ 0 + C(Children) | 1")):
+        assert "intercepts_only" not in model_tests(fit).index
+
+
+def test_a_singular_sandwich_gives_no_errors():
+    fit = zipcli.fit(DATA / "owls.csv", y="Calls", x="Nest", cluster="Nest", zeros="none")
+    table = coefficients(fit)
+    assert codes(fit) == ["singular_sandwich"]
+    assert table["estimate"].notna().all() and set(table["flag"]) == {"undetermined"}
+    for name, key in (
+        ("coefficients", "p_value"),
+        ("terms", "wald"),
+        ("margins", "mean_lower"),
+        ("intervals", "mean_lower"),
+    ):
+        assert fit.report(name)[key].isna().all()
+
+
+def test_selection_keeps_a_variable_under_its_power():
+    fit = zipcli.fit(
+        LONG, formula="Articles ~ Prestige + I(Prestige^2) | 1", select="backward", select_p=1e-9
+    )
+    assert list(fit.report("selection")["term"][1:2]) == ["I(Prestige^2)"]

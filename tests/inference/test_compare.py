@@ -103,3 +103,17 @@ def test_likelihoods_of_different_data_are_not_compared(second, said):
 )
 def test_other_line_ups(data, flags, count):
     assert len(compared(DATA / f"{data}.csv", flags)[0]) == count
+
+
+@pytest.mark.parametrize(
+    ("smaller", "larger", "df"),
+    [
+        ("Children|1'", "C(Children)|1'", 2),
+        ("MentorArts|1'", "poly(MentorArts, 2)|1'", 1),
+        ("Female|1'", "Female|Female'\nzeros = 'hurdle'", 1),
+        ("C(Married)|1'", "Female|1'\nx_absorb = 'Married'", 1),
+    ],
+)
+def test_nesting_is_judged_by_the_columns_and_not_their_names(smaller, larger, df):
+    _, tests = compared(LONG, two_templates(f"formula = '~{smaller}", f"formula = '~{larger}"))
+    assert tests[["first", "test", "df"]].to_numpy().tolist() == [["b", "lr", df]]

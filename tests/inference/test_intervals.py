@@ -111,3 +111,13 @@ def test_failed_resamples_are_counted():
         stats.binomtest(int(failed), 200, (149 / 151) ** 151).pvalue > 0.01
     )  # neither row is drawn
     assert message(fit, "bootstrap_failures").startswith(f"{failed} of 200")
+
+
+def test_a_cell_that_a_resample_lacks_spoils_no_other():
+    data = example("long1990").assign(g=lambda d: np.where(d.index < 3, "rare", "usual"))
+    fit = zipcli.fit(
+        data, y="Articles", z="g", zeros="modified", ci="bootstrap", resamples=200, jobs=1
+    )
+    usual = coefficients(fit).loc["Lg_p[usual]"]
+    assert (usual["upper"] - usual["lower"]) / usual["std_error"] == pytest.approx(3.92, rel=0.2)
+    assert "zero p[rare]" in message(fit, "bootstrap_failures")

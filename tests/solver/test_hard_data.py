@@ -336,3 +336,34 @@ def test_too_few_iterations(flags, tmp_path):
 def test_nothing_to_fit(columns, settings, cause):
     with pytest.raises(zipcli.ZipfitError, match=cause):
         zipcli.fit(pd.DataFrame(columns), y="y", **settings)
+
+
+def test_a_limit_predicts_only_where_the_data_force_it():
+    ages = np.r_[20:40, 60:80]
+    fit = zipcli.fit(pd.DataFrame({"age": ages, "y": (ages < 50) * (1 + ages % 4)}), y="y", z="age")
+    assert_close(
+        fit.predict(pd.DataFrame({"age": [5, 39, 43, 57, 60, 99]}))["pi"],
+        [0, 0, np.nan, np.nan, 1, 1],
+    )
+
+
+@pytest.mark.parametrize("link", ["logit", "cloglog"])
+def test_a_cell_between_opposite_limits_is_not_predicted(link):
+    cells = {"pr": [0, 0, 2, 3], "ps": [1, 2, 4], "qr": [0, 0, 0]}
+    data = pd.DataFrame(
+        [(*cell, y) for cell, ys in cells.items() for y in ys], columns=["a", "b", "y"]
+    )
+    fit = zipcli.fit(data, y="y", z="a,b", zeros="hurdle", zero_link=link)
+    rows = pd.DataFrame({"a": list("ppqq"), "b": list("rsrs")})
+    assert_close(fit.predict(rows)["pi"], [0.5, 0, 1, np.nan])
+
+
+def test_no_inflation_holds_far_beyond_the_data():
+    fit = zipcli.fit(example("long1990").query("Articles > 0"), y="Articles", z="Prestige")
+    assert (fit.predict(pd.DataFrame({"Prestige": [-1e6, 1e6]}))["pi"] == 0).all()
+
+
+def test_a_model_of_nothing_but_absorbed_groups():
+    data = example("owls")
+    fit = zipcli.fit(data, y="Calls", x_absorb="Nest", zeros="none", report="all", output="r.txt")
+    assert_close(fit.report("predicted")["mean"], data.groupby("Nest")["Calls"].transform("mean"))

@@ -77,6 +77,9 @@ def read_package_file(content: bytes, reader: str, settings: Settings, source: s
     if settings.encoding:
         read = partial(read, encoding=settings.encoding)
     frame, about = _guarded(read, source, f"a .{reader} file")
+    # The reader widens Stata's single precision, after which 0.1 would no longer equal 0.1.
+    single = [name for name, kind in about.readstat_variable_types.items() if kind == "float"]
+    frame = frame.astype({name: "float32" for name in single if frame[name].dtype == "float64"})
     table = from_frame(frame, settings, source)
     table.variable_labels = {k: v for k, v in about.column_names_to_labels.items() if v}
     table.value_labels = {
