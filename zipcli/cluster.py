@@ -23,7 +23,8 @@ def connect(address: str, jobs: int | None) -> tuple[Any, Callable[[], None]]:
             f"--scheduler must be local or an address such as tcp://host:8786, not {address!r}."
         )
     distributed = require("distributed", "dask", "--scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for library in ("distributed", "asyncio"):  # we report failures ourselves, in one message
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         target = address
         if address == "local":
