@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from itertools import dropwhile
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -82,11 +83,31 @@ def read_package_file(content: bytes, reader: str, settings: Settings, source: s
     frame = frame.astype({name: "float32" for name in single if frame[name].dtype == "float64"})
     table = from_frame(frame, settings, source)
     table.variable_labels = {k: v for k, v in about.column_names_to_labels.items() if v}
+    is_sas = reader in ("sas7bdat", "xport")
+    value_labels = (
+        _catalogue_labels(pyreadstat, about, Path(source))
+        if is_sas
+        else about.variable_value_labels
+    )
     table.value_labels = {
         name: {float(code): text for code, text in labels.items() if not isinstance(code, str)}
-        for name, labels in about.variable_value_labels.items()
+        for name, labels in value_labels.items()
     }
     return table
+
+
+def _catalogue_labels(pyreadstat: Any, about: Any, data: Path) -> dict[str, dict[Any, str]]:
+    """SAS keeps value labels apart, as formats in a catalogue that lies beside the data."""
+    for path in (data.with_suffix(".sas7bcat"), data.with_name("formats.sas7bcat")):
+        if path.is_file():
+            read = partial(pyreadstat.read_sas7bcat, str(path))
+            formats = _guarded(read, str(path), "a SAS catalogue")[1].value_labels
+            used = {
+                name: (kind or "").rstrip("0123456789.")
+                for name, kind in about.original_variable_types.items()
+            }
+            return {name: formats[kind] for name, kind in used.items() if kind in formats}
+    return {}
 
 
 def _guarded(read: Callable[[], Any], source: str, kind: str) -> Any:

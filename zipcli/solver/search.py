@@ -24,6 +24,7 @@ from zipcli.solver.starts import (
     first_start,
     mixed_directions,
     one_sided_starts,
+    resteepened_starts,
     single_directions,
     thinned,
 )
@@ -84,6 +85,8 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
     follow(_both_kinds(problem, extremes, singles))
     if disagree() and problem.totals.rows < _THIN_FROM_ROWS:
         follow(_both_kinds(problem, extremes, mixed_directions(problem)))
+        ends = {round(solution.value, 2): solution.point.theta for solution in found}
+        follow(resteepened_starts(problem, [ends[value] for value in sorted(ends)[-6:]]))
     return found
 
 

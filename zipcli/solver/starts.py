@@ -113,6 +113,20 @@ def one_sided_starts(
         yield theta
 
 
+def resteepened_starts(problem: Problem, ends: Iterable[Floats]) -> Iterator[Floats]:
+    """A finite maximum often lies in the direction of another, or on the way out to a limit."""
+    place = problem.layout.dense[ZERO]
+    for end in ends:
+        length = np.linalg.norm(end[place])
+        for wanted in (2.5 * length,) if length < 20 else (6, 15):
+            theta = end.copy()
+            theta[place] *= wanted / max(length, 1e-9)
+            if DISPERSION in problem.layout.dense:
+                shape = problem.layout.dense[DISPERSION]
+                theta[shape] = np.maximum(theta[shape], -3)
+            yield theta
+
+
 def single_directions(problem: Problem) -> list[Floats]:
     """The user's own zero-part columns, standardised, in working coefficients."""
     basis = problem.bases[ZERO]
