@@ -35,6 +35,7 @@ for file in sys.argv[1:]:
 """
 PSCL_SCRIPT = """suppressMessages(library(pscl))
 for (file in commandArgs(TRUE)) print(summary(zeroinfl(Articles ~ ., read.csv(file))))"""
+R_PATIENCE_SECONDS = 150
 R_FITS = {
     "pscl": "zeroinfl(formula, data)",
     "glmmTMB": "glmmTMB(formula, data, ziformula = formula[-2], family = poisson)",
@@ -109,10 +110,12 @@ def fit(folder: Path) -> None:
                 f"suppressMessages(library({package})); data <- read.csv(commandArgs(TRUE));"
                 f"formula <- y ~ {' + '.join(TEN)}; cat(system.time(vcov({call}))[['elapsed']])"
             )
-            done = subprocess.run(
-                ["Rscript", "-e", script, folder / "million.csv"], capture_output=True
-            )
-            peers[package] = float(done.stdout or "nan")
+            command = ["Rscript", "-e", script, folder / "million.csv"]
+            try:
+                done = subprocess.run(command, capture_output=True, timeout=R_PATIENCE_SECONDS)
+                peers[package] = float(done.stdout or "nan")
+            except subprocess.TimeoutExpired:
+                print(f"  {package}: not done after {R_PATIENCE_SECONDS} s")
     for name, theirs in peers.items():
         print(f"  {name}: {theirs:.1f} s; zipfit is {theirs / ours:.0f} times as fast")
 

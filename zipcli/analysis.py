@@ -64,9 +64,10 @@ class Analysis:
     def notices(self) -> list[Notice]:
         found = [*diagnose(self.estimate, self.limits, self.coefficients), *self.intervals.notices]
         if isinstance(self.estimate.samples, OneSample):
-            unanswered = self.sample.predicted & ~self.sample.used
-            if unanswered.any():
-                found += Prediction(self.predictor, self.table, unanswered).notices()
+            # At a finite maximum every fitted row has a mean, so only the others need a look.
+            doubtful = self.sample.predicted & (~self.sample.used | (self.status == "boundary"))
+            if doubtful.any():
+                found += Prediction(self.predictor, self.table, doubtful).notices()
         if self.selection:
             message = (
                 "The terms were chosen with these same data, so the p-values are optimistic and "
