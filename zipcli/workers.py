@@ -1,5 +1,6 @@
 """Worker processes. loky's need no `__main__` guard in a user's script, and survive a death."""
 
+import gc
 import os
 import signal
 import threading
@@ -14,6 +15,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 def _start_worker(parent: int) -> None:
     """Interrupts are the parent's to handle; and if it is killed, no worker lingers."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)  # a fit makes many small objects and few cycles
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -97,6 +97,8 @@ class Column:
             return None
         if self._is_stored_as_number:
             del self._cells  # a large file's column is not worth holding twice
+            if len(values) > 10**6:
+                pa.default_memory_pool().release_unused()
         return self._without_codes(values)
 
     def _without_codes(self, values: Floats) -> Floats:

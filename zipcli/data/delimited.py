@@ -77,7 +77,7 @@ def find_shape(content: bytes, settings: Settings, source: str) -> Shape:
         if delimiter != "," and delimiter in sample:
             guesses.append(f"{name}s between cells (--delimiter)")
     # Only where the decimal mark may be a comma is it worth reading on for evidence of it.
-    rows = first_records(sample, delimiter, 500 if delimiter != "," or '"' in sample else 60)
+    rows = first_records(sample, delimiter, 500 if delimiter != "," or '"' in sample else 30)
     if not rows:
         raise ZipfitError(f"{source} is empty. It needs a line of column names, then the data.")
     place = 0 if settings.skip is not None else find_header(rows)
@@ -113,12 +113,9 @@ def tidy_table(
     leave. An empty row among the others stays, so that rows keep their numbers."""
     kept = [i for i, name in enumerate(headers) if name or not _is_blank(columns[i]).all()]
     headers, columns = [headers[i] for i in kept], [columns[i] for i in kept]
-    empty = np.ones(len(columns[0]), dtype=bool)
-    for cells in columns:
-        if not (empty := empty & _is_blank(cells)).any():
-            break
-    else:
-        filled = np.flatnonzero(~empty)
+    ends = (cells[row].as_py() for cells in columns[:1] if len(cells) for row in (0, -1))
+    if not all(text.strip() for text in ends):
+        filled = np.flatnonzero(~np.all([_is_blank(cells) for cells in columns], axis=0))
         rows = slice(filled[0], filled[-1] + 1) if len(filled) else slice(0)
         columns = [cells[rows] for cells in columns]
     notices = [Notice(NOTE, f"Read {source} with {listed(guesses)}.")] if guesses else []

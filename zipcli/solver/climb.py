@@ -68,8 +68,8 @@ def approach(
         nonlocal is_futile
         for peak in peaks:
             gap = here.theta + step - peak.theta
-            # Within half a standard error, and below the peak as its own parabola would have it.
-            if gap @ peak.sums.core @ gap < unit / 4 and 0 <= peak.value - here.value < decrement:
+            # Within a standard error, and below the peak as its own parabola would have it.
+            if gap @ peak.sums.core @ gap < unit and 0 <= peak.value - here.value < decrement:
                 is_futile = True
         is_levelling = decrement < 1e-3 * unit or _is_leaving(problem, here, step, decrement)
         if is_levelling and here.value + 10 * decrement < highest - _NO_RIVAL * unit:

@@ -33,8 +33,8 @@ from zipcli.solver.tau_starts import tau_starts
 _THINNED_ROWS = 20_000
 _THIN_FROM_ROWS = 80_000
 # Doubt is the zero predictor's root-mean-square standard error. In benchmarks/proving, the first
-# start misses the best maximum only where it is above the lesser of these.
-_SOME_DOUBT, _MUCH_DOUBT = 0.65, 1.5
+# start misses the best maximum only where it is above the least of these.
+_SOME_DOUBT, _FAIR_DOUBT, _MUCH_DOUBT = 0.65, 0.9, 1.5
 _ALWAYS_DOUBT_LIMITS_BELOW_ROWS = 10_000
 
 
@@ -77,7 +77,8 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
     singles = single_directions(problem)
     if doubt() < _MUCH_DOUBT:
         nearby = one_sided_starts(problem, found[-1].point.theta, singles, in_tail=True)
-        follow(sorted(nearby, key=problem.value, reverse=True)[: max(len(singles), 5)])
+        count = 3 if doubt() < _FAIR_DOUBT else max(len(singles), 5)
+        follow(sorted(nearby, key=problem.value, reverse=True)[:count])
         if not disagree():
             return found
     extremes = extreme_starts(problem)
