@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 StrPath = str | os.PathLike[str]
-_WRITING_KEYS = ("output", "plots", "store", "store_covariance", "save_model")
 
 
 def fit(
@@ -45,7 +44,7 @@ def fit(
     chosen = settings_from(template, settings | (source if data is not None else {}))
     outputs = Outputs.checked(chosen, [template and str(template)])
     analysis = analyse(chosen, frame)
-    if any(getattr(chosen, key) for key in _WRITING_KEYS):
+    if chosen.writes_files:
         deliver(analysis, outputs)
     return Fit(analysis)
 

@@ -73,3 +73,17 @@ def test_a_level_of_zeros_does_not_change_which_maximum_is_reported():
     fit = zipcli.fit(more, y="y", xz=list(data.columns[1:]), x="empty", **cases.MODELS[model])
     assert fit.log_likelihood == pytest.approx(-82.081287, abs=1e-5)
     assert list(coefficients(fit)["flag"].dropna()) == ["-inf"]
+
+
+@pytest.mark.parametrize(("seed", "finite"), [(1428, -173.188), (1756, -63.222), (2210, -34.993)])
+def test_where_a_finite_tau_is_missed_the_limit_reported_is_higher(seed, finite):
+    model, data = cases.simulate(seed)
+    fit = fit_of(data, model)
+    assert fit.log_likelihood > finite - 0.01
+    assert fit.status == "converged" or fit.warnings
+
+
+@pytest.mark.xfail(strict=True, reason="no start leads to this maximum; see docs/hard-data.md")
+def test_a_maximum_that_is_still_missed():
+    model, data = cases.simulate(2118)
+    assert fit_of(data, model).log_likelihood == pytest.approx(-1116.672685, abs=1e-5)

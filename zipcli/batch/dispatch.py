@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
+from itertools import product
 from typing import Any
 
 from zipcli.batch.jobs import Job, Outcome
@@ -13,8 +14,8 @@ from zipcli.workers import new_pool
 
 _DIED = Outcome("error", "The worker process died on this fit, perhaps for lack of memory.")
 _TRIES = 2
-# A second job waits at each worker, so that none idles while its last result is filed.
-_QUEUED = 2
+# More jobs wait at each worker, so that none idles while its last result is filed.
+_QUEUED = 3
 
 
 def _fit(job: Job, settings: Settings) -> Outcome:
@@ -37,8 +38,8 @@ class _Worker:
         self.pool = new_pool(1)
         self.held: deque[tuple[Job, int, Any]] = deque()  # a job, its tries, its future
 
-    def give(self, waiting: deque[tuple[Job, int]], settings: Settings) -> None:
-        while waiting and len(self.held) < _QUEUED:
+    def give(self, waiting: deque[tuple[Job, int]], settings: Settings, depth: int) -> None:
+        while waiting and len(self.held) < depth:
             try:
                 future = self.pool.submit(_fit, waiting[0][0], settings)
             except BrokenExecutor:
@@ -56,13 +57,13 @@ class _Worker:
 
 def _on_cores(jobs: Sequence[Job], settings: Settings) -> Iterator[tuple[Job, Outcome]]:
     waiting = deque((job, 0) for job in jobs)
-    workers = [
-        _Worker() for _ in range(min(settings.jobs or core_count(), -(-len(jobs) // _QUEUED)))
-    ]
+    workers = [_Worker() for _ in range(min(settings.jobs or core_count(), len(jobs)))]
     try:
         while True:
-            for worker in workers:
-                worker.give(waiting, settings)
+            for depth, worker in product(range(1, _QUEUED + 1), workers):
+                # Near the end, a queued job could sit behind a slow one while other workers idle.
+                if depth == 1 or len(waiting) >= len(workers):
+                    worker.give(waiting, settings, depth)
             if not (current := {worker.held[0][2]: worker for worker in workers if worker.held}):
                 return
             for future in wait(current, return_when=FIRST_COMPLETED).done:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ class Job:
     group: str | None = None  # with `by`, None stands for the rows that have no group
     problem: str | None = None  # a reason, known in advance, why it cannot be fitted
 
-    @property
+    @cached_property
     def identity(self) -> str:
         return _digest([self.file, self.by, self.group, self.y])
 

@@ -86,7 +86,7 @@ def _check(batch: Batch, files: Sequence[str]) -> None:
     fits = (out / "fits").resolve()
     if inside := [path for path in inputs if path.resolve().is_relative_to(fits)]:
         raise ZipfitError(f"The input {inside[0]} is where --out {out} writes. Choose another.")
-    if any(getattr(settings, key) for key in PATH_KEYS):
+    if settings.writes_files:
         from zipcli.outputs import Outputs
 
         named = {k: fits / "any" / name for k in PATH_KEYS if (name := getattr(settings, k))}

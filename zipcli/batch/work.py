@@ -4,15 +4,16 @@ import io
 
 import numpy as np
 
+from zipcli.analysis import Analysis
 from zipcli.batch.jobs import Job, Outcome
 from zipcli.batch.reading import as_read, group_table, read_cached
 from zipcli.files import Writer
-from zipcli.messages import NOTE, ZipfitError
+from zipcli.messages import NOTE, Notice, ZipfitError
 from zipcli.outputs import Outputs
 from zipcli.procedure import analyse, prepare_outputs
 from zipcli.reports.catalogue import build_report
 from zipcli.reports.formats.json import rows_of
-from zipcli.settings.options import PATH_KEYS, Settings
+from zipcli.settings.options import Settings
 
 
 def fit_job(job: Job, settings: Settings) -> Outcome:
@@ -33,10 +34,8 @@ def _fit(job: Job, settings: Settings) -> Outcome:
     table = group_table(table, job.by, str(job.group)) if job.by else as_read(table)
     settings = settings.changed({"y": job.y, "data": job.file})
     analysis = analyse(settings, table)
-    outputs = Outputs(settings, [])
-    if any(getattr(settings, key) for key in PATH_KEYS if key != "data"):
-        prepare_outputs(analysis, outputs)
-    remarks = [f"{n.code}: {n.message}" for n in (*analysis.notices, *outputs.notices)]
+    files, notices = _files(analysis) if settings.writes_files else ({}, [])
+    remarks = [f"{n.code}: {n.message}" for n in (*analysis.notices, *notices)]
     remarks.sort(key=lambda remark: remark.startswith(NOTE + ":"))
     return Outcome(
         analysis.status,
@@ -44,8 +43,15 @@ def _fit(job: Job, settings: Settings) -> Outcome:
         analysis.estimate.recipe.y,
         rows_of(build_report(analysis, "summary"))[0],
         rows_of(build_report(analysis, "coefficients")),
-        {path.as_posix(): _content(write) for path, write in outputs.writers.items()},
+        files,
     )
+
+
+def _files(analysis: Analysis) -> tuple[dict[str, bytes], list[Notice]]:
+    outputs = Outputs(analysis.settings, [])
+    prepare_outputs(analysis, outputs)
+    files = {path.as_posix(): _content(write) for path, write in outputs.writers.items()}
+    return files, outputs.notices
 
 
 def _content(write: Writer) -> bytes:

@@ -286,6 +286,10 @@ class Settings:
         return self.zero_param or ("nonzero" if self.zeros == "hurdle" else "zero")
 
     @property
+    def writes_files(self) -> bool:
+        return any(getattr(self, key) for key in PATH_KEYS if key != "data")
+
+    @property
     def is_robust(self) -> bool:
         return self.se == "robust" or self.cluster is not None
 

@@ -8,6 +8,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from zipcli.reports.table import Document
@@ -15,18 +16,20 @@ from zipcli.reports.table import Document
 _OUR_OWN = ("+inf", "-inf")
 
 
-def as_plain_text(value: Any) -> Any:
+@lru_cache(maxsize=4096)
+def as_plain_text(text: str) -> str:
     """A spreadsheet would run a text that starts like a formula; an apostrophe prevents it."""
-    if not isinstance(value, str) or not value.startswith(tuple("=+-@\t\r")) or value in _OUR_OWN:
-        return value
-    return value if value[1:].replace(".", "", 1).isdecimal() and value[0] == "-" else f"'{value}"
+    is_negative_number = text[:1] == "-" and text[1:].replace(".", "", 1).isdecimal()
+    is_safe = not text.startswith(tuple("=+-@\t\r")) or text in _OUR_OWN or is_negative_number
+    return text if is_safe else f"'{text}"
 
 
 def csv_text(keys: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(keys)
-    writer.writerows([as_plain_text(row.get(key)) for key in keys] for row in rows)
+    cells = (map(row.get, keys) for row in rows)
+    writer.writerows([as_plain_text(x) if isinstance(x, str) else x for x in row] for row in cells)
     return stream.getvalue()
 
 
