@@ -117,7 +117,7 @@ def resteepened_starts(problem: Problem, ends: Iterable[Floats]) -> Iterator[Flo
     """A finite maximum often lies in the direction of another, or on the way out to a limit."""
     place = problem.layout.dense[ZERO]
     for end in ends:
-        length = np.linalg.norm(end[place])
+        length = float(np.linalg.norm(end[place]))
         for wanted in (2.5 * length,) if length < 20 else (6, 15):
             theta = end.copy()
             theta[place] *= wanted / max(length, 1e-9)
