@@ -138,13 +138,20 @@ def test_a_dead_worker_costs_only_its_fit(monkeypatch):
     assert "worker process died" in summary["message"][1]
 
 
+def heed_interrupts():
+    """Tests that run in the background inherit an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_resuming_gives_the_tables_of_an_unbroken_run(stop):
     resampled(24)
     flags = "data --y no_lb --xz lstags --ci bootstrap --resamples 20 --store s.csv --out"
     journal = Path("out/journal.jsonl")
     with subprocess.Popen(
-        [*COMMAND, "batch", *flags.split(), "out"], stderr=subprocess.PIPE
+        [*COMMAND, "batch", *flags.split(), "out"],
+        stderr=subprocess.PIPE,
+        preexec_fn=heed_interrupts,
     ) as process:
         while not (journal.exists() and journal.read_text().count("\n") > 2):
             assert process.poll() is None
