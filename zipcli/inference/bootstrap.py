@@ -32,7 +32,8 @@ def bootstrap_intervals(
 ) -> tuple[list[tuple[float, float]], tuple[Notice, ...], int]:
     """The limits, any warning, and the number of resamples that failed."""
     settings = estimate.settings
-    draws = _run(_Resampler.of(estimate), settings.resamples, settings.jobs or core_count())
+    resampler = _Resampler.of(estimate, len(coefficients))
+    draws = _run(resampler, settings.resamples, settings.jobs or core_count())
     wanted = np.array([item.flag in (None, "boundary") for item in coefficients], dtype=bool)
     failed = int(np.isnan(draws[:, wanted]).any(axis=1).sum())
     limits = [
@@ -95,7 +96,7 @@ class _Resampler:
     width: int
 
     @staticmethod
-    def of(estimate: Estimate) -> "_Resampler":
+    def of(estimate: Estimate, width: int) -> "_Resampler":
         levels = cluster_levels(estimate.survey)
         sample = _distinct_rows(estimate.samples.whole("--ci bootstrap"), estimate)
         blocks = sample.blocks(estimate.recipe, levels)
@@ -107,7 +108,6 @@ class _Resampler:
             survey=replace(estimate.survey, cluster=None, levels={}),
             problem=replace(problem, store=LocalStore([])),
         )
-        width = len(coefficients_of(estimate, Limits(estimate)))
         working = [in_working_columns(problem.bases, block) for block in blocks]
         return _Resampler(light, working, len(levels), width)
 
