@@ -119,16 +119,35 @@ class Recipe:
         names += [name for name in (self.exposure, self.trials) if isinstance(name, str)]
         return list(dict.fromkeys(names))
 
+    @property
+    def exposure_column(self) -> str | None:
+        """That of --exposure, or else t where the count part has just one offset(log(t))."""
+        logged = [name for offset in self.parts[COUNT].offsets if (name := _logged_column(offset))]
+        return self.exposure or (logged[0] if len(logged) == 1 else None)
+
+    def has_exposure_in(self, channel: Channel) -> bool:
+        part, name = self.parts.get(channel), self.exposure_column
+        if part is None or name is None:
+            return False
+        in_offset = any(name in offset.names for offset in part.offsets)
+        return in_offset or bool(self.exposure and part.has_exposure)
+
+    def other_offsets(self, channel: Channel) -> list[Numeric]:
+        """The part's offsets, but for one that is the exposure."""
+        name = None if self.exposure else self.exposure_column
+        return [o for o in self.parts[channel].offsets if not name or _logged_column(o) != name]
+
     def with_part(self, channel: Channel, part: Part) -> "Recipe":
         return replace(self, parts={**self.parts, channel: part})
 
     def offset(self, channel: Channel, inputs: Inputs, exposure: float | None = None) -> Any:
         """The part's offset, or None. `exposure` stands in for the rows' own."""
         part = self.parts[channel]
+        if exposure is not None and (name := self.exposure_column):
+            held = np.full(inputs.size, exposure)
+            inputs = replace(inputs, numbers={**inputs.numbers, name: held})
         pieces = [offset.columns(inputs)[0] for offset in part.offsets]
-        if part.has_exposure and exposure is not None:
-            pieces.append(np.full(inputs.size, math.log(exposure)))
-        elif part.has_exposure and self.exposure:
+        if part.has_exposure and self.exposure:
             pieces.append(np.log(inputs.numbers[self.exposure]))
         return sum(pieces) if pieces else None
 
@@ -149,6 +168,13 @@ class Recipe:
             if name in data["parts"]
         }
         return Recipe(data["y"], parts, data["exposure"], data["trials"])
+
+
+def _logged_column(offset: Numeric) -> str | None:
+    match offset.expression:
+        case ("log", ("column", str(name))):
+            return name
+    return None
 
 
 def _part_to_json(part: Part) -> dict[str, Any]:

@@ -80,9 +80,8 @@ class Sieve:
             self.numbers(name)
         for name in recipe.factors:
             self.drop(self.table.column(name).categories.codes < 0, f"{name} missing")
-        if recipe.exposure:
-            exposure = self.table.column(recipe.exposure).numbers
-            self.drop(exposure <= 0, f"exposure {recipe.exposure} not positive")
+        if exposure := recipe.exposure_column:
+            self.drop(self.table.column(exposure).numbers <= 0, f"exposure {exposure} not positive")
         if isinstance(recipe.trials, str):
             trials = self.whole_numbers(recipe.trials, "the trials", "Correct those cells.")
             self.drop(trials == 0, f"no trials in {recipe.trials}")

@@ -11,6 +11,7 @@ from zipcli.arrays import Floats
 from zipcli.design.features import Factor, Inputs
 from zipcli.design.recipe import Recipe, Term
 from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.fitting.predictor import Predictor
 from zipcli.inference.averages import QUANTITIES, weighted_sums
@@ -46,6 +47,7 @@ def has_margins(recipe: Recipe) -> bool:
 
 def marginal_means(estimate: Estimate, predictor: Predictor) -> Iterator[Margin]:
     recipe, settings = estimate.recipe, estimate.settings
+    exposure = reported_exposure(recipe, settings)
     if not (terms := categorical_terms(recipe)):
         return
     grid, z = _balanced_grid(estimate), normal_quantile(settings.alpha)
@@ -56,7 +58,7 @@ def marginal_means(estimate: Estimate, predictor: Predictor) -> Iterator[Margin]
         weights = np.full(grid.size, math.prod(shape) / grid.size)
         numbers: dict[str, Floats] = {}
         for name in QUANTITIES:
-            found = weighted_sums(predictor, grid, name, weights, sets, settings.exposure_value)
+            found = weighted_sums(predictor, grid, name, weights, sets, exposure)
             errors = estimate.covariance.std_errors(found.gradients)
             errors[~(errors > 1e-30) | np.isnan(found.values)] = np.nan  # at a limit
             scale = name if not (name == "pi" and isinstance(predictor.model, Modified)) else ""

@@ -57,7 +57,7 @@ def _scatter(analysis: Analysis, name: str, x: Axis, y: Axis, **options: bool) -
 def _incidence(analysis: Analysis) -> Iterator[Plot]:
     recipe, sample = analysis.estimate.recipe, analysis.sample
     y = Axis(_y_name(analysis), sample.y[sample.rows])
-    if isinstance(per := recipe.exposure or recipe.trials, str):
+    if isinstance(per := recipe.exposure_column or recipe.trials, str):
         sizes = sample.table.column(per).numbers[sample.rows]
         y = Axis(f"{y.label} / {analysis.label(per)}", y.values / sizes)
     for name, x in _variables(analysis).items():

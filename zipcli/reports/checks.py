@@ -16,7 +16,7 @@ from zipcli.inference.tests import model_tests
 from zipcli.messages import ZipfitError
 from zipcli.models.jet import ZERO
 from zipcli.reports.table import Field, Report, Style, percent
-from zipcli.reports.wording import pi_meaning
+from zipcli.reports.wording import exposure_notes, pi_meaning
 
 CHI_BAR_NOTE = (
     "Chi-bar is an even mix of chi-square with df - 1 and df degrees of freedom, for a parameter "
@@ -120,11 +120,13 @@ def margins(analysis: Analysis) -> Report:
             values = [value for margin in found for value in margin.numbers[name + suffix]]
             style: Style = "fixed" if name == "pi" else "mean"
             fields.append(Field(name + suffix, text if shown else None, style, values))
-    exposure = f" and exposure {settings.exposure_value:g}" if recipe.exposure else ""
+    offsets = " and offsets" if any(map(recipe.other_offsets, recipe.parts)) else ""
+    exposure = f" and exposure {settings.exposure_value:g}" if recipe.exposure_column else ""
     notes = [
         "Each is the average over every combination of the other factors' levels, with numeric "
-        f"variables at their means{exposure}. pi is {pi_meaning(settings)}. "
-        "Limits are by the delta method."
+        f"variables{offsets} at their means{exposure}. pi is {pi_meaning(settings)}. "
+        "Limits are by the delta method.",
+        *exposure_notes(recipe, settings),
     ]
     if any(np.isnan(margin.numbers["mean"]).any() for margin in found):
         notes.append("A mean is left out if it needs a combination that the data do not determine.")

@@ -7,10 +7,11 @@ import numpy as np
 
 from zipcli.arrays import Floats, Indices
 from zipcli.fitting.coefficients import column_names, prefix
+from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.prediction import Prediction, normal_quantile
 from zipcli.inference.residuals import quantile_residuals
 from zipcli.reports.table import Field, Report, Style, percent
-from zipcli.reports.wording import pi_meaning
+from zipcli.reports.wording import exposure_notes, pi_meaning
 from zipcli.settings.options import STORE_ITEMS, Settings
 
 
@@ -44,7 +45,7 @@ class Rows:
 
 def residuals(rows: Rows) -> Report:
     prediction = rows.prediction
-    name, table = prediction.predictor.recipe.exposure, prediction.table
+    name, table = prediction.predictor.recipe.exposure_column, prediction.table
     exposure = table.column(name).numbers if name else np.ones(table.size)
     fields = [
         rows.numbers,
@@ -100,21 +101,21 @@ def intervals(rows: Rows) -> Report:
 
 
 def incidence(rows: Rows) -> Report:
-    settings = rows.settings
-    is_binomial = settings.family == "binomial"
-    prediction = rows.prediction
-    if prediction.predictor.recipe.exposure or settings.exposure_value != 1:
-        prediction = prediction.at_exposure(settings.exposure_value)
+    settings, prediction = rows.settings, rows.prediction
+    recipe = prediction.predictor.recipe
+    has_offsets = any(map(recipe.other_offsets, recipe.parts))
+    where = "at Each Row's Offset" if has_offsets else "when Exposure = 1"
+    notes = []
+    if settings.family == "binomial":
+        where = "at Each Row's Trials"
+    elif (exposure := reported_exposure(recipe, settings)) is not None:
+        prediction = prediction.at_exposure(exposure)
+        where = f"when Exposure = {exposure:.10g}" + ", at Each Row's Offset" * has_offsets
+        notes = exposure_notes(recipe, settings)
     fields = [rows.numbers, rows.field("rate", "Incidence Rate", "value", prediction.mean)]
     for count in settings.counts:
         chance = prediction.probability(count)
         fields.append(rows.field(f"prob_{count}", f"P(Y={count})", "fixed", chance))
-    where = (
-        "at Each Row's Trials" if is_binomial else f"when Exposure = {settings.exposure_value:.10g}"
-    )
-    notes = []
-    if settings.exposure_value != 1 and settings.exposure_in_zero:
-        notes.append("Exposure also enters the zero part, so the rate is not proportional to it.")
     return Report("incidence", f"Incidence {where}", fields, notes)
 
 

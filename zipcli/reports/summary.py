@@ -39,9 +39,9 @@ def _specification(analysis: Analysis) -> Iterator[_Item]:
     yield "model", "Model", "text", model_name(settings)
     yield "status", "Status", "text", analysis.status
     yield "y", "Dependent variable", "text", analysis.label(recipe.y)
-    yield "exposure", "Exposure variable", "text", recipe.exposure
-    parts = "both" if ZERO in recipe.parts and recipe.parts[ZERO].has_exposure else "count"
-    yield "exposure_in", "Parts that ln(exposure) enters", "text", recipe.exposure and parts
+    yield "exposure", "Exposure variable", "text", recipe.exposure_column
+    parts = recipe.exposure_column and ("both" if recipe.has_exposure_in(ZERO) else "count")
+    yield "exposure_in", "Parts that ln(exposure) enters", "text", parts
     yield "freq", "Frequency variable", "text", settings.freq
     yield "weights", "Weight variable", "text", settings.weights
     yield "trials", "Trials", "text", settings.trials
@@ -50,7 +50,8 @@ def _specification(analysis: Analysis) -> Iterator[_Item]:
         name, side = PART_NAMES[channel], "xz"[channel]
         if part.offsets:
             offsets = " + ".join(offset.label for offset in part.offsets)
-            yield f"{side}_offset", f"Offset in the {name} part", "text", offsets
+            heading = f"Offset in the {name} part" if recipe.other_offsets(channel) else None
+            yield f"{side}_offset", heading, "text", offsets
         if part.absorb:
             yield f"{side}_absorb", f"Absorbed in the {name} part", "text", part.absorb.label
             yield f"{side}_groups", "  its groups", "integer", len(part.absorb.levels)
