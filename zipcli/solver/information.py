@@ -8,6 +8,7 @@ from zipcli.arrays import Floats, Mask
 from zipcli.solver.problem import Sums
 
 _LONGEST_GROUP_STEP = 2.0
+_FLAT = 1e-13
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,13 @@ def invert(sums: Sums, freedom: Freedom, unit: float, radius: float = np.inf) ->
     axes = axes / scale[:, None]
     if freedom.core is not None:
         axes = freedom.core @ axes
-    reach = np.abs(score @ axes) * np.sqrt((axes * axes).sum(axis=0)) / radius
+    slopes = np.abs(score @ axes)
+    reach = slopes * np.sqrt((axes * axes).sum(axis=0)) / radius
     positive = np.maximum(np.maximum(np.abs(curvatures), reach), 1e-15)
+    if np.isfinite(radius) and np.abs(curvatures).min(initial=1) < _FLAT:
+        # Along a flat axis, the step would be one rounding error divided by another.
+        is_level = slopes < _FLAT * (np.hypot.reduce(slopes) + 10 * np.sqrt(unit))
+        positive[is_level & (np.abs(curvatures) < _FLAT)] = 1.0
     return Inverse(axes / np.sqrt(positive), regression, tail, curvatures, axes)
 
 

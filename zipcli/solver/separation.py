@@ -17,6 +17,13 @@ def separating_direction(constraints: Floats, guess: Floats) -> Floats:
     constraints = constraints[(np.abs(constraints) > MOVES).any(axis=1)]
     if not constraints.size:
         return np.zeros_like(guess)
+    # Where no constraint has a say, a guess is only rounding, which a push would magnify.
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(constraints, mode="r"), full_matrices=False)
+    needed = axes[sizes > MOVES]
+    return np.asarray(_separating(constraints @ needed.T, needed @ guess) @ needed)
+
+
+def _separating(constraints: Floats, guess: Floats) -> Floats:
     # Usually the fit is already on its way, and no linear program is needed.
     for direction in (guess, constraints.mean(axis=0)):
         length = np.linalg.norm(direction)
