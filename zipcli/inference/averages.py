@@ -10,7 +10,7 @@ from zipcli.design.features import Inputs
 from zipcli.fitting.predictor import Predictor, is_steady
 from zipcli.models.jet import Jet, Predictors
 from zipcli.models.zeros import Model
-from zipcli.solver.covariance import summed_gradients
+from zipcli.solver.covariance import Covariance, summed_gradients
 from zipcli.solver.problem import add_gradient
 
 Quantity = Callable[[Model, Predictors, Floats | None], Jet]
@@ -25,9 +25,19 @@ QUANTITIES: dict[str, Quantity] = {
 class Averages:
     values: Floats
     gradients: Floats
+    cancelled: Floats | float = 0.0  # the size of the numbers whose difference the values are
 
     def __sub__(self, other: "Averages") -> "Averages":
-        return Averages(self.values - other.values, self.gradients - other.gradients)
+        sizes = np.abs(self.values) + np.abs(other.values)
+        values = self.values - other.values
+        values[np.abs(values) < 1e-14 * sizes] = 0
+        return Averages(values, self.gradients - other.gradients, sizes)
+
+    def std_errors(self, covariance: Covariance) -> Floats:
+        """NaN at a limit, where all that is left of an error is rounding."""
+        errors = covariance.std_errors(self.gradients)
+        rounding = 1e-13 * (np.abs(self.values) + self.cancelled) + 1e-40
+        return np.where(errors > rounding, errors, np.nan)
 
 
 def weighted_sums(

@@ -59,8 +59,7 @@ def marginal_means(estimate: Estimate, predictor: Predictor) -> Iterator[Margin]
         numbers: dict[str, Floats] = {}
         for name in QUANTITIES:
             found = weighted_sums(predictor, grid, name, weights, sets, exposure)
-            errors = estimate.covariance.std_errors(found.gradients)
-            errors[~(errors > 1e-30) | np.isnan(found.values)] = np.nan  # at a limit
+            errors = found.std_errors(estimate.covariance)
             scale = name if not (name == "pi" and isinstance(predictor.model, Modified)) else ""
             lower, upper = _limits(scale, found.values, z * errors)
             numbers |= {name: found.values, f"{name}_std_error": errors}

@@ -9,12 +9,16 @@ import numpy as np
 from zipcli.arrays import Floats, Indices, Mask
 from zipcli.models.jet import ZERO, Jet
 from zipcli.models.zeros import Modified
+from zipcli.solver.blind_spots import BlindSpots, find_blind_spots
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.information import Inverse, invert
 from zipcli.solver.layout import Layout
 from zipcli.solver.modified import staged
 from zipcli.solver.newton import Point
 from zipcli.solver.problem import Objective, Problem
+
+# A robust error is withheld when the sandwich cannot see this much of the model's variance.
+_MOST_UNSEEN = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class RowCovariance:
     core: Floats
     cross: Floats  # tail parts by core by groups
     tail: Floats  # tail parts by tail parts by groups
+    # A form that is positive for the rows which rest on the sandwich's blind spots.
+    blind: "RowCovariance | None" = None
 
     def variance(self, layout: Layout, block: Block, jet: Jet) -> Floats:
         """The delta method, for each row's value of the jet."""
@@ -34,6 +40,8 @@ class RowCovariance:
             variance += 2 * slope * (gradient * self.cross[a][:, codes]).sum(axis=0)
             for b, other in enumerate(layout.tail):
                 variance += slope * jet.first.get(other, 0.0) * self.tail[a, b][codes]
+        if self.blind is not None:
+            variance[self.blind.variance(layout, block, jet) > 0] = np.nan
         return np.asarray(np.maximum(variance, 0))
 
 
@@ -54,6 +62,7 @@ class Covariance:
     scores: Any = None  # S, dense or sparse, such that the sandwich's filling is S.T @ S
     # In a two-step fit, how each second-step parameter follows the first step's: all by cells.
     coupling: Floats | None = None
+    blind_spots: BlindSpots | None = None
 
     def times(self, vectors: Floats) -> Floats:
         """The covariance matrix times these columns, without ever forming it."""
@@ -73,12 +82,16 @@ class Covariance:
         return np.where(self.is_singular(gradients.T, variances), np.nan, errors)
 
     def is_singular(self, columns: Floats, variances: Floats) -> Mask:
-        """Where a robust variance is only rounding: nothing independent repeats in that direction,
-        as for a level with one row, or one that lies within a single cluster."""
+        """Where a robust variance is only rounding, or rests on an effect that nothing independent
+        repeats, as for a level with one row or one that lies within a single cluster."""
         if self.scores is None:
             return np.zeros(len(variances), dtype=bool)
         columns = np.pad(columns, ((0, self.layout.size - len(columns)), (0, 0)))
-        return np.asarray(variances < 1e-12 * (columns * self.inverse.solve(columns)).sum(axis=0))
+        if self.coupling is not None:
+            columns = columns + self.coupling @ columns[self.layout.dense[ZERO]]
+        by_model = (columns * self.inverse.solve(columns)).sum(axis=0)
+        unseen = 0.0 if self.blind_spots is None else self.blind_spots.variances(columns)
+        return np.asarray((variances < 1e-12 * by_model) | (unseen > _MOST_UNSEEN * by_model))
 
     @cached_property
     def _with_core(self) -> Floats:
@@ -92,7 +105,24 @@ class Covariance:
     def for_rows(self) -> RowCovariance:
         size, (parts, groups) = self.layout.core_size, self.layout.tail_shape
         cross = self._with_core[size:].reshape(parts, groups, size).transpose(0, 2, 1)
-        return RowCovariance(self.core, cross, self._tail_blocks() if parts else self.inverse.tail)
+        tail = self._tail_blocks() if parts else self.inverse.tail
+        return RowCovariance(self.core, cross, tail, self._blind_rows())
+
+    def _blind_rows(self) -> RowCovariance | None:
+        if self.blind_spots is None:
+            return None
+        size, directions = self.layout.core_size, self.blind_spots.directions
+        core = directions[:size].copy()
+        if self.coupling is not None:
+            core[self.layout.dense[ZERO]] += self.coupling.T @ directions
+        tail = directions[size:].reshape(*self.layout.tail_shape, directions.shape[1])
+        model = replace(self, scores=None, blind_spots=None).for_rows()
+        own = np.einsum("agr,bgr->abg", tail, tail) + self.blind_spots.groups
+        return RowCovariance(
+            core @ core.T - _MOST_UNSEEN * model.core,
+            core @ tail.mT - _MOST_UNSEEN * model.cross,
+            own - _MOST_UNSEEN * model.tail,
+        )
 
     def _tail_blocks(self) -> Floats:
         """A group's effect is its own part, A, less its regression K on the core."""
@@ -123,8 +153,10 @@ def estimate_covariance(problem: Problem, point: Point, robust: bool, clusters: 
         problem = staged(problem)
         sums = problem.sums(point.theta)
     inverse = invert(sums, point.freedom, problem.totals.unit)
-    scores = _scores(problem, point.theta, clusters) if robust else None
-    return Covariance(layout, inverse, scores, coupling)
+    if not robust:
+        return Covariance(layout, inverse, None, coupling)
+    scores = _scores(problem, point.theta, clusters)
+    return Covariance(layout, inverse, scores, coupling, find_blind_spots(problem, point))
 
 
 def _scores(problem: Problem, theta: Floats, clusters: int) -> Any:

@@ -36,6 +36,14 @@ class Sums:
             self.tail + other.tail,
         )
 
+    def times(self, vectors: Floats) -> Floats:
+        """Minus the Hessian, times these columns."""
+        size, (parts, _, groups) = len(self.core), self.tail.shape
+        core, tail = vectors[:size], vectors[size:].reshape(parts, groups, vectors.shape[1])
+        upper = self.core @ core + (self.cross @ tail).sum(axis=0)
+        lower = self.cross.mT @ core + np.einsum("abg,bgr->agr", self.tail, tail)
+        return np.vstack([upper, lower.reshape(parts * groups, vectors.shape[1])])
+
     @cached_property
     def is_finite(self) -> bool:
         return math.isfinite(self.value + self.core.sum() + self.score.sum() + self.tail.sum())
