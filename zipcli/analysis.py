@@ -1,12 +1,12 @@
 """One fit and everything that can be worked out from it, each piece when first asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from zipcli.data.table import Table
 from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of
-from zipcli.fitting.diagnosis import diagnose
+from zipcli.fitting.diagnosis import blind_spot_cause, diagnose
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.predictor import Predictor
@@ -68,6 +68,8 @@ class Analysis:
             doubtful = self.sample.predicted & (~self.sample.used | (self.status == "boundary"))
             if doubtful.any():
                 found += Prediction(self.predictor, self.table, doubtful).notices()
+        if not any(notice.code == "singular_sandwich" for notice in found):
+            found += self._means_without_errors()
         if self.selection:
             message = (
                 "The terms were chosen with these same data, so the p-values are optimistic and "
@@ -75,6 +77,18 @@ class Analysis:
             )
             found.append(Notice("after_selection", message))
         return found
+
+    def _means_without_errors(self) -> Iterator[Notice]:
+        """Absorbed effects are not listed, so their lack of an error shows only in the means."""
+        settings = self.settings
+        has_means = {"all", "margins", "effects", "intervals"} & {*settings.report}
+        has_plot = settings.plots and {"all", "margins"} & {*settings.plot_kinds}
+        if (has_means or has_plot) and self.estimate.covariance.blind_spots is not None:
+            yield Notice(
+                "singular_sandwich",
+                "A mean, margin or effect has no robust standard error or limits where it rests on "
+                + blind_spot_cause(self.estimate),
+            )
 
     def label(self, name: str) -> str:
         """A column as --labels says to show it."""

@@ -105,10 +105,12 @@ def _on(sample: Sample, shared: Mask) -> Sample:
 
 def _notices(fits: Mapping[str, Estimate]) -> Iterator[Notice]:
     """What holds for every model is said once; the rest under the model's name."""
-    found = {}
+    found: dict[str, list[Notice]] = {}
     for name, fit in fits.items():
         limits = Limits(fit)
-        found[name] = diagnose(fit, limits, coefficients_of(fit, limits))
+        notices = diagnose(fit, limits, coefficients_of(fit, limits))
+        # That a worse model is overdispersed is what the ranking shows.
+        found[name] = [n for n in notices if n.code != "overdispersion" or not found]
     first = next(iter(found.values()))
     yield from (notice for notice in first if notice.code == "rows_dropped")
     common = [notice for notice in first if all(notice in others for others in found.values())]

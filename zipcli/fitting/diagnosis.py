@@ -9,16 +9,17 @@ from zipcli.design.plan import coding_notes
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.fitting.coefficients import Coefficient, Limits, prefix
 from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.overdispersion import overdispersion_notices
 from zipcli.fitting.rows import FILTERED, describe_dropped
 from zipcli.fitting.sample import Sample, read_inputs
 from zipcli.fitting.separation import separation_notices
+from zipcli.fitting.small_groups import FEW_CLUSTERS, small_group_notices
 from zipcli.messages import Notice, counted, listed
 from zipcli.models.jet import DISPERSION, TAU, ZERO
 from zipcli.solver.starts import expected_count_zeros
 
 _COLLINEAR_FROM = 1_000  # variance inflation factor
 _LARGEST_PLAUSIBLE_LOG = 30
-_FEW_CLUSTERS = 20
 
 
 def diagnose(
@@ -30,6 +31,8 @@ def diagnose(
         *_vanishing(estimate, limits, coefficients),
         *separation_notices(estimate, limits, coefficients),
         *_ridges(estimate, coefficients),
+        *overdispersion_notices(estimate),
+        *small_group_notices(estimate),
         *_columns(estimate, coefficients),
         *_offsets(estimate),
         *_rows(estimate),
@@ -114,8 +117,7 @@ def _ridges(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator
         yield Notice(
             "singular_sandwich",
             f"There is no robust standard error for {_names(estimate, unrepeated)}: each rests on "
-            "single rows or single clusters, so no variation between them can be seen. Use the "
-            "model's standard errors, or other clusters.",
+            f"{blind_spot_cause(estimate)}",
         )
     if solution.runaway is not None:
         meaning = (
@@ -138,6 +140,18 @@ def _ridges(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator
             f"The data cannot tell {_names(estimate, undetermined) or 'some effects'} apart: many "
             "values fit equally well. Use a model with fewer parameters, such as --zeros none.",
         )
+
+
+def blind_spot_cause(estimate: Estimate) -> str:
+    if cluster := estimate.survey.cluster:
+        return (
+            f"an effect that lies within one cluster of {cluster}, whose error no comparison of "
+            "clusters can show. Use the model's standard errors, or take that effect out."
+        )
+    return (
+        "a single row, or on rows that are alike, so that no variation can be seen. Use the "
+        "model's standard errors, or merge levels."
+    )
 
 
 def _columns(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator[Notice]:
@@ -201,7 +215,7 @@ def _rows(estimate: Estimate) -> Iterator[Notice]:
             f"{total:,} of {counted(survey.rows_read, 'row')} left out of the fit: "
             f"{describe_dropped(dropped)}.",
         )
-    if survey.cluster and (count := len(survey.levels_used[survey.cluster])) < _FEW_CLUSTERS:
+    if survey.cluster and (count := len(survey.levels_used[survey.cluster])) < FEW_CLUSTERS:
         yield Notice(
             "few_clusters",
             f"With only {count} clusters, cluster-robust standard errors tend to be too small.",

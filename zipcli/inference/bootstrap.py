@@ -1,16 +1,18 @@
-"""Percentile bootstrap intervals, from resampled observations or whole clusters."""
+"""Percentile bootstrap intervals, from resampled observations or whole groups."""
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, cast
 
 import numpy as np
 
-from zipcli.arrays import Floats
-from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of
-from zipcli.fitting.estimate import Estimate, cluster_levels, control_of, solve
+from zipcli.arrays import Floats, Mask
+from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of, prefix
+from zipcli.fitting.estimate import Estimate, control_of, solve
 from zipcli.fitting.sample import Sample, level_codes, read_inputs
 from zipcli.limits import core_count
 from zipcli.messages import Notice, ZipfitError, listed
@@ -25,31 +27,54 @@ from zipcli.workers import worker_pool
 
 _PILOT_RESAMPLES = 10
 _WORTH_WORKERS_SECONDS = 2.0
+_MOST_POOLS = 3
+_LOPSIDED = 0.9
 
 
 def bootstrap_intervals(
-    estimate: Estimate, coefficients: Sequence[Coefficient]
+    estimate: Estimate, coefficients: Sequence[Coefficient], groups: str | None
 ) -> tuple[list[tuple[float, float]], tuple[Notice, ...], int]:
-    """The limits, any warning, and the number of resamples that failed."""
+    """The limits, any warnings, and the number of resamples that failed."""
     settings = estimate.settings
-    resampler = _Resampler.of(estimate, len(coefficients))
+    resampler = _Resampler.of(estimate, len(coefficients), groups)
     draws = _run(resampler, settings.resamples, settings.jobs or core_count())
     wanted = np.array([item.flag in (None, "boundary") for item in coefficients], dtype=bool)
     failed = int(np.isnan(draws[:, wanted]).any(axis=1).sum())
+    displaced = wanted & list(map(_is_displaced, coefficients, draws.T))
     limits = [
-        _percentiles(column, settings.alpha) if is_wanted else (math.nan, math.nan)
-        for column, is_wanted in zip(draws.T, wanted, strict=True)
+        _percentiles(column, settings.alpha) if is_given else (math.nan, math.nan)
+        for column, is_given in zip(draws.T, wanted & ~displaced, strict=True)
     ]
-    if not failed:
-        return limits, (), 0
-    missing = np.isnan(draws).any(axis=0) & wanted
-    terms = [f"{c.part} {c.term}" for c, gap in zip(coefficients, missing, strict=True) if gap]
-    message = (
-        f"{failed:,} of {settings.resamples:,} bootstrap resamples failed to determine one or more "
-        f"of {listed(terms)}. Each interval rests on the resamples that did, and is left out if "
-        "those are fewer than half."
-    )
-    return limits, (Notice("bootstrap_failures", message, {"failed": failed}),), failed
+    notices = []
+    if displaced.any():
+        message = (
+            f"There are no bootstrap limits for {_named(estimate, coefficients, displaced)}: over "
+            "nine in ten resamples fall on one side of the estimate. So it is biased, and their "
+            "percentiles are biased further. Use fewer parameters."
+        )
+        notices.append(Notice("bootstrap_bias", message))
+    if failed:
+        missing = _named(estimate, coefficients, np.isnan(draws).any(axis=0) & wanted)
+        message = (
+            f"{failed:,} of {settings.resamples:,} bootstrap resamples failed to determine one or "
+            f"more of {missing}. Each interval rests on the resamples that did, and is left out if "
+            "those are fewer than half."
+        )
+        notices.append(Notice("bootstrap_failures", message, {"failed": failed}))
+    return limits, tuple(notices), failed
+
+
+def _is_displaced(item: Coefficient, draws: Floats) -> bool:
+    """Percentiles add an estimate's bias to it once more, where they should take it off."""
+    found, tie = draws[~np.isnan(draws)], 1e-6 * item.std_error
+    beyond = max((found < item.estimate - tie).sum(), (found > item.estimate + tie).sum())
+    is_sure = beyond - len(found) / 2 > 2 * math.sqrt(len(found))
+    return bool(is_sure and beyond > _LOPSIDED * len(found) >= _LOPSIDED * len(draws) / 2)
+
+
+def _named(estimate: Estimate, coefficients: Sequence[Coefficient], chosen: Mask) -> str:
+    items = compress(coefficients, chosen)
+    return listed(prefix(estimate.problem.model, item.channel) + item.term for item in items)
 
 
 def _percentiles(draws: Floats, alpha: float) -> tuple[float, float]:
@@ -65,27 +90,37 @@ def _run(resampler: "_Resampler", resamples: int, jobs: int) -> Floats:
     """Each resample has its own seed, so the result does not depend on who computes it."""
     with progress("Bootstrap", resamples) as advance:
         started = time.perf_counter()
-        draws = [resampler.draws(range(_PILOT_RESAMPLES))]
+        draws = {0: resampler.draws(range(_PILOT_RESAMPLES))}
         advance(_PILOT_RESAMPLES)
         expected = (time.perf_counter() - started) * resamples / _PILOT_RESAMPLES
         size = max(resamples // 50, 5)
         batches = [
             range(i, min(i + size, resamples)) for i in range(_PILOT_RESAMPLES, resamples, size)
         ]
-
-        def collect(results: Any) -> None:
-            for result in results:
-                draws.append(result)
-                advance(len(result))
-
         if jobs > 1 and expected > _WORTH_WORKERS_SECONDS:
-            with worker_pool(jobs) as pool:
-                collect(
-                    future.result() for future in [pool.submit(resampler.draws, b) for b in batches]
-                )
+            results = _from_workers(resampler, batches, jobs)
         else:
-            collect(map(resampler.draws, batches))
-    return np.vstack(draws)
+            results = ((batch, resampler.draws(batch)) for batch in batches)
+        for batch, result in results:
+            draws[batch.start] = result
+            advance(len(batch))
+    return np.vstack([draws[start] for start in sorted(draws)])
+
+
+def _from_workers(
+    resampler: "_Resampler", batches: list[range], jobs: int
+) -> Iterator[tuple[range, Floats]]:
+    """What a dead worker leaves undone goes to new workers, and in the end to this process."""
+    from concurrent.futures import BrokenExecutor
+
+    left = list(batches)
+    for _ in range(_MOST_POOLS):
+        with suppress(BrokenExecutor), worker_pool(jobs) as pool:
+            for batch, future in [(b, pool.submit(resampler.draws, b)) for b in left]:
+                yield batch, future.result()
+                left.remove(batch)
+            return
+    yield from ((batch, resampler.draws(batch)) for batch in left)
 
 
 @dataclass(frozen=True)
@@ -96,9 +131,10 @@ class _Resampler:
     width: int
 
     @staticmethod
-    def of(estimate: Estimate, width: int) -> "_Resampler":
-        levels = cluster_levels(estimate.survey)
-        sample = _distinct_rows(estimate.samples.whole("--ci bootstrap"), estimate)
+    def of(estimate: Estimate, width: int, groups: str | None) -> "_Resampler":
+        levels = list(estimate.survey.levels_used[groups]) if groups else []
+        sample = replace(estimate.samples.whole("--ci bootstrap"), cluster=groups)
+        sample = _distinct_rows(sample, estimate, levels)
         blocks = sample.blocks(estimate.recipe, levels)
         problem = estimate.problem
         light = replace(
@@ -126,7 +162,7 @@ class _Resampler:
             start = Point.at(problem, original.solution.point.theta)
             solution = climb(problem, start, control_of(original.settings))
             found = replace(original, problem=problem, solution=solution)
-        if found is None or found.solution.status != "converged":
+        if found is None or not _is_finite_but_for_absent_groups(found, blocks):
             try:
                 found = solve(
                     original.settings, original.recipe, original.samples, original.survey, problem
@@ -162,14 +198,23 @@ class _Resampler:
         ]
 
 
-def _distinct_rows(sample: Sample, estimate: Estimate) -> Sample:
+def _is_finite_but_for_absent_groups(found: Estimate, blocks: Sequence[Block]) -> bool:
+    point, layout = found.solution.point, found.problem.layout
+    if point.freedom.frozen is None:
+        return found.solution.status == "converged"
+    present = np.concatenate([block.groups[layout.tail[0]].codes for block in blocks])
+    is_inside = point.freedom.core is None and not point.freedom.frozen[:, present].any()
+    return point.converged and is_inside
+
+
+def _distinct_rows(sample: Sample, estimate: Estimate, clusters: Sequence[str]) -> Sample:
     """Identical rows merged and sorted, so that neither their order nor --freq alters a draw."""
     inputs = read_inputs(estimate.recipe, sample.table)
     keys = [sample.y, *inputs.numbers.values(), *inputs.codes.values()]
     if sample.weights is not None:
         keys.append(sample.weights)
     if sample.cluster:
-        keys.append(level_codes(sample.table, sample.cluster, cluster_levels(estimate.survey)))
+        keys.append(level_codes(sample.table, sample.cluster, clusters))
     rows = sample.rows[np.lexsort([key[sample.rows] for key in keys])]
     is_new = np.any([np.diff(key[rows], prepend=np.nan) != 0 for key in keys], axis=0)
     each = np.ones(len(rows)) if sample.frequencies is None else sample.frequencies[rows]

@@ -125,7 +125,9 @@ def _zero_edges(small: Estimate, large: Estimate) -> float | None:
     if ZERO not in small.recipe.parts:
         if b.zeros == "inflated" and _is_constant(large, ZERO):
             return 1
-        return {"modified": 0, "hurdle": None}.get(b.zeros, math.inf)
+        if b.zeros == "hurdle":
+            return 0 if _is_saturated(large, small) or _has_poisson_zeros(large, small) else None
+        return 0 if b.zeros == "modified" else math.inf
     if "modified" in (a.zeros, b.zeros):
         return math.inf  # two steps do not maximise the likelihood
     mirrored = {"cloglog": "loglog", "loglog": "cloglog"}.get(a.zero_link, a.zero_link)
@@ -139,17 +141,39 @@ def _zero_edges(small: Estimate, large: Estimate) -> float | None:
         return 0 if is_special else None
     if b.zeros == "tau" or (a.zeros, b.zeros) == ("hurdle", "inflated"):
         return None
-    # What the smaller model's zero predictor, or for a hurdle its P(0), can depend on.
-    channels = [COUNT, ZERO] if a.zeros != b.zeros else [ZERO]
-    sources = np.vstack([x for c in channels for x in (_generators(small, c), _offset(small, c))])
-    curved = np.sin(np.cos(np.arange(len(sources))) @ sources + 1)
-    if _spans(large, ZERO, np.array([curved, _offset(large, ZERO)])):
-        return 0  # saturated, so that it can imitate any link
+    if _is_saturated(large, small):
+        return 0
     if not same_link or (b.zeros == "hurdle") != (a.zeros == "hurdle"):
         return None
     tied = np.vstack([_generators(small, COUNT), _offset(small, COUNT)])
     is_free = a.zeros != "tau" or _spans(large, ZERO, tied)
     return 0 if is_free and _within(small, large, ZERO, sign) else None
+
+
+def _is_saturated(large: Estimate, small: Estimate) -> bool:
+    """Whether the zero part can be any function of what the smaller model's zero predictor, or for
+    a hurdle its P(0), depends on. It can then imitate any link."""
+    a, b = small.settings, large.settings
+    channels = list(small.recipe.parts) if a.zeros != b.zeros else [ZERO]
+    sources = [x for c in channels for x in (_generators(small, c), _offset(small, c))]
+    trials = small.recipe.trials_of(_inputs(small))
+    if b.zeros == "hurdle" != a.zeros and trials is not None:
+        sources.append(trials)
+    stacked = np.vstack(sources)
+    curved = np.sin(np.cos(np.arange(len(stacked))) @ stacked + 1)
+    return _spans(large, ZERO, np.array([curved, _offset(large, ZERO)]))
+
+
+def _has_poisson_zeros(hurdle: Estimate, plain: Estimate) -> bool:
+    """A Poisson count is positive with probability 1 - exp(-exp(eta)), which is the cloglog."""
+    settings = hurdle.settings
+    sign = {("cloglog", "nonzero"): 1, ("loglog", "zero"): -1}.get(
+        (settings.zero_link, settings.modelled_state)
+    )
+    if plain.settings.family != "poisson" or sign is None:
+        return False
+    gap = sign * _offset(plain, COUNT) - _offset(hurdle, ZERO)
+    return _spans(hurdle, ZERO, np.vstack([_generators(plain, COUNT), gap]))
 
 
 def _suits_vuong(a: Estimate, b: Estimate) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from zipcli.fitting.coefficients import Coefficient
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
+from zipcli.fitting.small_groups import FEW_CLUSTERS, SMALL_GROUP
 from zipcli.messages import Notice
 from zipcli.models.jet import DISPERSION
 
@@ -31,7 +32,18 @@ def coefficient_intervals(estimate: Estimate, coefficients: Sequence[Coefficient
         return Intervals(*profile_intervals(estimate, coefficients))
     from zipcli.inference.bootstrap import bootstrap_intervals
 
-    return Intervals(*bootstrap_intervals(estimate, coefficients))
+    return Intervals(*bootstrap_intervals(estimate, coefficients, resampled_groups(estimate)))
+
+
+def resampled_groups(estimate: Estimate) -> str | None:
+    """The column whose groups a bootstrap draws whole: the clusters, or else an absorbed factor,
+    unless its groups are few and large. Rows drawn twice would make a small group look uniform."""
+    absorbed = [part.absorb for part in estimate.recipe.parts.values() if part.absorb]
+    if estimate.survey.cluster or not absorbed:
+        return estimate.survey.cluster
+    factor = max(absorbed, key=lambda factor: len(factor.levels))
+    size = estimate.problem.totals.observations / len(factor.levels)
+    return factor.label if len(factor.levels) >= FEW_CLUSTERS or size < SMALL_GROUP else None
 
 
 def _wald(item: Coefficient, z: float) -> tuple[float, float]:

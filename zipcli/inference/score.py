@@ -14,10 +14,23 @@ from zipcli.solver.blocks import Block
 from zipcli.solver.information import invert
 from zipcli.solver.problem import Objective
 
+_SWAMPED_FROM_SKEWNESS = 3.0
+
 
 def inflation_z(poisson: Estimate) -> float:
     """Van den Broek (1995), from a plain Poisson fit. Positive means too many zeros."""
     return _standardised(poisson, _inflation_score, _inflation_information)
+
+
+def is_inflation_swamped(poisson: Estimate) -> bool:
+    """A zero adds exp(mu) to the score. Where that is huge, the variance comes from zeros that will
+    never be seen, and the score's skewness gives it away."""
+    problem, theta = poisson.problem, poisson.solution.point.theta
+    second, third = (
+        problem.maximising(partial(_inflation_moment, power)).value(theta) / problem.totals.unit
+        for power in (2, 3)
+    )
+    return bool(third > _SWAMPED_FROM_SKEWNESS * second**1.5)
 
 
 def overdispersion_z(fit: Estimate) -> float:
@@ -43,6 +56,11 @@ def _standardised(fit: Estimate, score: Objective, information: Objective) -> fl
 
 def _inflation_score(block: Block, at: Predictors) -> Jet:
     return Jet(safe_exp(safe_exp(at[COUNT])) - 1 if block.counts.are_zero else -1.0)
+
+
+def _inflation_moment(power: int, block: Block, at: Predictors) -> Jet:
+    odds = np.expm1(np.minimum(safe_exp(at[COUNT]), 100))
+    return Jet(odds if power == 2 else odds * (odds - 1))
 
 
 def _inflation_information(block: Block, at: Predictors) -> Jet:

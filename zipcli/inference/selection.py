@@ -2,15 +2,23 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from zipcli.design.expression import multiplicands
 from zipcli.design.features import Numeric
 from zipcli.design.recipe import PART_NAMES, Part, Term
-from zipcli.fitting.coefficients import Limits, coefficients_of
+from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of
 from zipcli.fitting.estimate import Estimate
 from zipcli.inference.distributions import chi_square_p
-from zipcli.inference.terms import Member, likelihood_ratio, testable_terms, wald_test
+from zipcli.inference.terms import (
+    Member,
+    design_effect,
+    likelihood_ratio,
+    maximised,
+    testable_terms,
+    wald_test,
+)
 from zipcli.progress import progress
 
 
@@ -36,20 +44,38 @@ def select_backward(estimate: Estimate) -> tuple[Estimate, list[Step]]:
     steps = [step(None, None, None, math.nan)]
     with progress("Selecting terms"):
         while estimate.solution.status != "not_converged":
-            tested = _removable(estimate)
-            weakest = max(tested, key=lambda member: tested[member][1], default=None)
-            if weakest is None or tested[weakest][1] <= estimate.settings.select_p:
+            if (removal := _next_removal(estimate)) is None:
                 break
-            (channel, term), recipe = weakest, estimate.recipe
-            recipe = recipe.with_part(channel, recipe.parts[channel].without(term))
-            estimate = estimate.refitted(recipe, method=estimate.settings.method)
-            steps.append(step(PART_NAMES[channel], term, *tested[weakest]))
+            (channel, term), (df, p_value), estimate = removal
+            steps.append(step(PART_NAMES[channel], term, df, p_value))
     return estimate, steps
 
 
-def _removable(estimate: Estimate) -> dict[Member, tuple[int, float]]:
+def _next_removal(estimate: Estimate) -> tuple[Member, tuple[int, float], Estimate] | None:
+    """The weakest term, its test, and the fit without it. Near separation Wald's statistic falls
+    as the effect grows (Hauck and Donner, 1977), so the likelihood ratio must agree."""
+    coefficients, most = coefficients_of(estimate, Limits(estimate)), estimate.settings.select_p
+    tested = _removable(estimate, coefficients)
+    for member in sorted(tested, key=lambda member: -tested[member][1]):
+        if tested[member][1] <= most:
+            break
+        (channel, term), recipe = member, estimate.recipe
+        recipe = recipe.with_part(channel, recipe.parts[channel].without(term))
+        smaller = estimate.refitted(recipe, method=estimate.settings.method)
+        df = estimate.parameters - smaller.parameters
+        loss = 2 * (maximised(estimate).value - maximised(smaller).value)
+        statistic = max(loss, 0) / design_effect(estimate, coefficients, [member])
+        has_converged = smaller.solution.status != "not_converged"
+        if has_converged and (df <= 0 or chi_square_p(statistic, df) > most):
+            return member, tested[member], smaller
+    return None
+
+
+def _removable(
+    estimate: Estimate, coefficients: Sequence[Coefficient]
+) -> dict[Member, tuple[int, float]]:
     """Each candidate's degrees of freedom and p-value: Wald's, where there is one."""
-    coefficients, found = coefficients_of(estimate, Limits(estimate)), {}
+    found = {}
     for member in testable_terms(estimate):
         if _is_needed(estimate.recipe.parts[member[0]], member[1]):
             continue

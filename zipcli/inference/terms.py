@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from zipcli.models.jet import ZERO, Channel
 from zipcli.models.zeros import Modified
 from zipcli.progress import progress
 from zipcli.solver.climb import Solution
+from zipcli.solver.covariance import Covariance
 from zipcli.solver.modified import first_step
 from zipcli.solver.search import maximise
 
@@ -86,20 +87,33 @@ def _with_aliased_columns_back(estimate: Estimate, members: Sequence[Member]) ->
 
 
 def wald_test(
-    estimate: Estimate, coefficients: Sequence[Coefficient], members: Sequence[Member]
+    estimate: Estimate,
+    coefficients: Sequence[Coefficient],
+    members: Sequence[Member],
+    covariance: Covariance | None = None,
 ) -> tuple[int, float]:
     """The degrees of freedom, and the statistic: NaN if a coefficient has no standard error."""
     items = [c for c in coefficients if (c.channel, c.source) in members and c.flag != "aliased"]
     if not items or any(item.flag for item in items):
         return len(items), math.nan
-    return len(items), _wald(estimate, np.array([item.functional for item in items]))
+    return len(items), _wald(estimate, np.array([item.functional for item in items]), covariance)
 
 
-def _wald(estimate: Estimate, functionals: Floats) -> float:
+def design_effect(
+    estimate: Estimate, coefficients: Sequence[Coefficient], members: Sequence[Member]
+) -> float:
+    """How many times too large robust errors show the terms' likelihood ratio to be."""
+    plain = replace(estimate.covariance, scores=None, blind_spots=None)
+    robust, by_model = (wald_test(estimate, coefficients, members, c)[1] for c in (None, plain))
+    return by_model / robust if robust > 0 and by_model > 0 else 1.0
+
+
+def _wald(estimate: Estimate, functionals: Floats, covariance: Covariance | None = None) -> float:
+    covariance = covariance or estimate.covariance
     units = functionals / np.hypot.reduce(functionals, axis=1, keepdims=True)
     axes = np.linalg.qr(units.T)[0]  # the same hypothesis, well conditioned
-    variances, rotation = np.linalg.eigh(axes.T @ estimate.covariance.core @ axes)
-    is_singular = estimate.covariance.is_singular(axes @ rotation, variances).any()
+    variances, rotation = np.linalg.eigh(axes.T @ covariance.core @ axes)
+    is_singular = covariance.is_singular(axes @ rotation, variances).any()
     if is_singular or variances[0] <= 1e-13 * variances[-1]:
         return math.nan
     values = estimate.solution.point.theta[: len(axes)] @ axes @ rotation

@@ -9,10 +9,12 @@ from functools import cached_property
 from zipcli.design.recipe import Part, Recipe
 from zipcli.fitting.estimate import Estimate
 from zipcli.inference.distributions import boundary_p, chi_square_p, upper_p
-from zipcli.inference.score import inflation_z, overdispersion_z
+from zipcli.inference.score import inflation_z, is_inflation_swamped, overdispersion_z
 from zipcli.inference.terms import likelihood_ratio, maximised, testable_terms, twice_the_gain
 from zipcli.messages import ZipfitError
 from zipcli.models.jet import COUNT, ZERO
+
+_CLEAR_INFLATION_P = 0.01
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class ModelTest:
     df: int | None
     distribution: str
     p_value: float
+    is_swamped: bool = False
 
 
 def chi_square_test(test: str, description: str, statistic: float, df: int) -> ModelTest:
@@ -50,6 +53,13 @@ def model_tests(estimate: Estimate) -> list[ModelTest]:
 
 def zero_modification_test(estimate: Estimate) -> ModelTest:
     return next(_Neighbours(estimate).modification())
+
+
+def is_inflation_doubtful(estimate: Estimate) -> bool:
+    """With no inflation a zero part's terms have no meaning, and so no chi-square distribution."""
+    if estimate.settings.zeros not in ("inflated", "tau"):
+        return False
+    return not _Neighbours(estimate).constant_inflation().p_value < _CLEAR_INFLATION_P
 
 
 def has_offsets(recipe: Recipe) -> bool:
@@ -86,15 +96,18 @@ class _Neighbours:
         if fit.settings.family == "poisson":
             z = inflation_z(self.plain)
             description = f"Too {'few' if z < 0 else 'many'} zeros for Poisson (score)"
-            yield chi_square_test("score_inflation", description, z * z, 1)
+            test = chi_square_test("score_inflation", description, z * z, 1)
+            yield replace(test, is_swamped=test.p_value > 1e-3 and is_inflation_swamped(self.plain))
         if zeros in ("inflated", "tau", "none"):
-            # The slopes of a zero part vanish from the null model, and no standard distribution
-            # then applies. So the alternative has one constant, whatever was fitted.
-            constant = Part(((),), has_exposure=fit.settings.exposure_in_zero)
-            inflated = fit.refitted(fit.recipe.with_part(ZERO, constant), zeros="inflated")
-            statistic = twice_the_gain(inflated.solution, self.plain.solution)
-            description = "Constant inflation against none (LR)"
-            yield boundary_test("lr_inflation", description, statistic)
+            yield self.constant_inflation()
+
+    def constant_inflation(self) -> ModelTest:
+        """The slopes of a zero part vanish from the null model, and no standard distribution then
+        applies. So the alternative has one constant, whatever was fitted."""
+        recipe = self.fit.recipe.with_part(ZERO, Part(((),)))
+        inflated = self.fit.refitted(recipe, zeros="inflated")
+        statistic = twice_the_gain(inflated.solution, self.plain.solution)
+        return boundary_test("lr_inflation", "Constant inflation against none (LR)", statistic)
 
     def modification(self) -> Iterator[ModelTest]:
         fit = self.fit

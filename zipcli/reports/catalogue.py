@@ -8,8 +8,8 @@ from zipcli.data.table import Table
 from zipcli.fitting.sample import OneSample
 from zipcli.inference.margins import has_margins
 from zipcli.progress import progress
-from zipcli.reports import checks, estimates, rowwise, summary
-from zipcli.reports.table import Document, Report
+from zipcli.reports import checks, estimates, ratios, rowwise, summary
+from zipcli.reports.table import Document, Report, with_cautions_once
 from zipcli.reports.wording import model_name
 from zipcli.settings.options import OPTIONS, REPORTS, Settings
 from zipcli.version import __version__
@@ -19,7 +19,7 @@ _OF_THE_FIT: dict[str, Callable[[Analysis], Report]] = {
     "means": summary.means,
     "iterations": summary.iterations,
     "coefficients": estimates.coefficients,
-    "rates": estimates.rates,
+    "rates": ratios.rates,
     "equations": estimates.equations,
     "covariance": estimates.covariance,
     "terms": checks.terms,
@@ -94,7 +94,7 @@ def build_document(analysis: Analysis, names: Sequence[str] | None = None) -> Do
         f"{model_name(settings)} regression of {analysis.label(analysis.estimate.recipe.y)}",
         analysis.status,
         analysis.notices,
-        reports,
+        with_cautions_once(reports),
         run_record(settings, analysis.table),
         settings.decimals,
         settings.precision,

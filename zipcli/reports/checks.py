@@ -11,12 +11,13 @@ from zipcli.inference.distributions import two_sided_p
 from zipcli.inference.effects import average_effects
 from zipcli.inference.frequencies import Frequencies, frequencies
 from zipcli.inference.margins import marginal_means
-from zipcli.inference.terms import term_tests
-from zipcli.inference.tests import model_tests
+from zipcli.inference.terms import term_tests, testable_terms
+from zipcli.inference.tests import is_inflation_doubtful, model_tests
 from zipcli.messages import ZipfitError
 from zipcli.models.jet import ZERO
-from zipcli.reports.table import Field, Report, Style, percent
-from zipcli.reports.wording import exposure_notes, pi_meaning
+from zipcli.reports import cautions
+from zipcli.reports.table import Caution, Field, Report, Style, percent
+from zipcli.reports.wording import pi_meaning
 
 CHI_BAR_NOTE = (
     "Chi-bar is an even mix of chi-square with df - 1 and df degrees of freedom, for a parameter "
@@ -33,10 +34,10 @@ def _term_field(analysis: Analysis, heading: str, terms: list[Any]) -> Field:
     return Field("term", heading, "text", names, labels)
 
 
-def _robust_note(analysis: Analysis, subject: str) -> list[str]:
-    if not (analysis.settings.is_robust or analysis.settings.weights):
-        return []
-    return [f"{subject} trust the likelihood: they are not robust, and count weights as repeats."]
+def _delta_method_notes(analysis: Analysis, values: Any, errors: Any) -> list[str]:
+    is_blind = analysis.estimate.covariance.blind_spots is not None
+    withheld = is_blind and bool((np.isnan(errors) & (np.abs(values) > 0)).any())
+    return [*cautions.of_delta_method(analysis.settings), *[cautions.BLIND_SPOT] * withheld]
 
 
 def terms(analysis: Analysis) -> Report:
@@ -56,13 +57,17 @@ def terms(analysis: Analysis) -> Report:
         notes.append("A term has no Wald test if a coefficient of it has no standard error.")
     if analysis.settings.zeros == "modified":
         notes.append("Likelihood ratios are the truncated fit's. A zero line tests equal p.")
-    notes += _robust_note(analysis, "Likelihood ratios")
+    if any(test.part != "count" for test in tests) and is_inflation_doubtful(analysis.estimate):
+        notes.append(cautions.DOUBTFUL_INFLATION)
+    notes += cautions.of_likelihood(analysis.settings, "Likelihood ratios")
+    notes += cautions.of_weights(analysis.settings)
     return Report("terms", "Tests of Whole Terms", fields, notes)
 
 
 def tests(analysis: Analysis) -> Report:
+    found = model_tests(analysis.estimate)
     fields = attribute_fields(
-        model_tests(analysis.estimate),
+        found,
         ("test", None, "text"),
         ("description", "Test", "text"),
         ("distribution", "Null Distribution", "text"),
@@ -75,8 +80,20 @@ def tests(analysis: Analysis) -> Report:
         "of zeros is van den Broek's; that of overdispersion is Ridout, Hinde and Demétrio's, "
         "and is one-sided.",
         CHI_BAR_NOTE,
-        *_robust_note(analysis, "These tests"),
+        *cautions.of_likelihood(analysis.settings, "These tests"),
     ]
+    if any(test.is_swamped for test in found):
+        notes.append(
+            Caution(
+                "The score test of zeros is swamped here by rows with large means, whose zeros "
+                "would be very rare, so its p-value says little. Use the likelihood ratio, or "
+                "--report fit."
+            )
+        )
+    has_zero_terms = any(channel == ZERO for channel, _ in testable_terms(analysis.estimate))
+    is_of_terms = has_zero_terms or any(test.test == "lr_tau" for test in found)
+    if is_of_terms and is_inflation_doubtful(analysis.estimate):
+        notes.append(cautions.DOUBTFUL_INFLATION)
     return Report("tests", "Tests of the Model", fields, notes)
 
 
@@ -126,8 +143,10 @@ def margins(analysis: Analysis) -> Report:
         "Each is the average over every combination of the other factors' levels, with numeric "
         f"variables{offsets} at their means{exposure}. pi is {pi_meaning(settings)}. "
         "Limits are by the delta method.",
-        *exposure_notes(recipe, settings),
+        *cautions.of_exposure(recipe, settings),
     ]
+    columns = {item.key: np.array(item.values) for item in fields}
+    notes += _delta_method_notes(analysis, columns["mean"], columns["mean_std_error"])
     if any(np.isnan(margin.numbers["mean"]).any() for margin in found):
         notes.append("A mean is left out if it needs a combination that the data do not determine.")
     if not found:
@@ -162,7 +181,8 @@ def effects(analysis: Analysis) -> Report:
     notes = [
         "Averaged over the rows, through both parts: the slope of E(Y) for a numeric variable, "
         "even a 0/1 one, and the difference between levels for a categorical one. Errors are by "
-        "the delta method."
+        "the delta method.",
+        *_delta_method_notes(analysis, estimate, error),
     ]
     if np.isnan(estimate).any():
         notes.append(
@@ -197,7 +217,8 @@ def selection(analysis: Analysis) -> Report:
     ]
     note = (
         f"Each step removes the term with the largest p-value above {analysis.settings.select_p:g}"
-        " (Wald's, or else the likelihood ratio's), unless a higher term contains it. The other "
-        "reports are of the last model, and its p-values are optimistic."
+        " (Wald's, or else the likelihood ratio's), unless a higher term contains it or its "
+        "likelihood ratio disagrees. The other reports are of the last model, and its p-values are "
+        "optimistic."
     )
     return Report("selection", "Backward Selection", fields, [note])

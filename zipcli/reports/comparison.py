@@ -6,15 +6,19 @@ from functools import partial
 import numpy as np
 
 from zipcli.data.read import load_table
+from zipcli.fitting.estimate import Estimate
 from zipcli.inference.comparison import pairwise_tests
 from zipcli.inference.frequencies import expected_zeros, frequencies
+from zipcli.inference.tests import is_inflation_doubtful
+from zipcli.models.jet import TAU, ZERO
 from zipcli.outputs import Outputs
 from zipcli.plots.canvas import Plot
 from zipcli.plots.catalogue import count_labels, counts_title
 from zipcli.plots.charts import draw_rivals
+from zipcli.reports import cautions
 from zipcli.reports.catalogue import run_record
 from zipcli.reports.checks import CHI_BAR_NOTE, attribute_fields
-from zipcli.reports.table import Document, Field, Report
+from zipcli.reports.table import Caution, Document, Field, Report
 from zipcli.rivals import Rivals, fit_rivals
 from zipcli.settings.options import Settings
 
@@ -50,7 +54,11 @@ def ranking(rivals: Rivals) -> Report:
         f"Best AIC first; k is the number of parameters. All use the same {totals.rows:,} "
         f"rows, which have {zeros:,.0f} zeros."
     )
-    return Report("models", "Models", fields, [note])
+    weighted = Caution(
+        "Likelihoods, AIC, BIC and tests count a weight of 2 as two observations. With sampling "
+        "weights, they do not hold."
+    )
+    return Report("models", "Models", fields, [note, *[weighted] * bool(fits[0].settings.weights)])
 
 
 def pairs(rivals: Rivals) -> Report:
@@ -76,7 +84,16 @@ def pairs(rivals: Rivals) -> Report:
         CHI_BAR_NOTE,
         "Pairs with no valid test are not listed. For inflation, use zipfit run --report tests.",
     ]
+    nested = [(rivals.fits[t.first], rivals.fits[t.second]) for t in tests if t.test == "lr"]
+    of_zero_terms = {id(a): a for a, b in nested if _zero_size(a) > _zero_size(b) > 0}
+    if any(map(is_inflation_doubtful, of_zero_terms.values())):
+        notes.append(cautions.DOUBTFUL_INFLATION)
     return Report("tests", "Pairwise Tests", fields, notes)
+
+
+def _zero_size(fit: Estimate) -> int:
+    layout = fit.problem.layout
+    return sum(layout.width(c) + layout.group_count(c) for c in (ZERO, TAU) if c in layout.dense)
 
 
 def rivals_plots(rivals: Rivals) -> list[Plot]:

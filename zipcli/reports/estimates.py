@@ -1,7 +1,7 @@
-"""The coefficients, their ratios, the estimated equations, and the covariance matrix."""
+"""The coefficients, the estimated equations, and the covariance matrix."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from zipcli.analysis import Analysis
 from zipcli.design.recipe import PART_NAMES
 from zipcli.fitting.coefficients import Coefficient, column_names, prefix
 from zipcli.inference.distributions import two_sided_p
+from zipcli.inference.intervals import resampled_groups
 from zipcli.models.jet import COUNT, DISPERSION, TAU, ZERO, Channel
-from zipcli.reports import wording
-from zipcli.reports.table import Field, Report, percent
+from zipcli.reports import cautions, wording
+from zipcli.reports.table import Caution, Field, Report, percent
 
 _INVERSE_LINKS = {
     "logit": "1/(1 + Exp(-({})))",
@@ -33,7 +34,7 @@ def printed_names(analysis: Analysis, labelled: bool = False) -> list[str]:
     ]
 
 
-def _naming_fields(analysis: Analysis, rows: Sequence[int]) -> list[Field]:
+def naming_fields(analysis: Analysis, rows: Sequence[int]) -> list[Field]:
     items, names = analysis.coefficients, printed_names(analysis)
     labels = printed_names(analysis, analysis.settings.labels != "names")
     return [
@@ -43,19 +44,20 @@ def _naming_fields(analysis: Analysis, rows: Sequence[int]) -> list[Field]:
     ]
 
 
-def _estimate_field(items: Sequence[Coefficient]) -> Field:
+def estimate_field(items: Sequence[Coefficient]) -> Field:
     flags = [None if item.lacks_only_error else item.flag for item in items]
     return Field("estimate", "Estimate", "coefficient", [item.estimate for item in items], flags)
 
 
-def _open_ends(lower: Sequence[float], upper: Sequence[float]) -> Field:
+def open_ends(lower: Sequence[float], upper: Sequence[float]) -> Field:
     names = {(True, True): "both", (True, False): "lower", (False, True): "upper"}
     ends = [names.get((a == -math.inf, b == math.inf)) for a, b in zip(lower, upper, strict=True)]
     return Field("open", None, "text", ends)
 
 
-def _method_note(analysis: Analysis) -> str:
+def _method_notes(analysis: Analysis) -> Iterator[str]:
     settings, cluster = analysis.settings, analysis.estimate.survey.cluster
+    group = resampled_groups(analysis.estimate)
     errors = "from the observed information"
     if settings.is_robust:
         errors = f"robust to clustering by {cluster}" if cluster else "robust (sandwich)"
@@ -63,9 +65,17 @@ def _method_note(analysis: Analysis) -> str:
         "wald": "Wald's",
         "profile": "from the profile likelihood; an infinite one is an open end",
         "bootstrap": f"percentiles of {settings.resamples:,} bootstrap resamples"
-        f"{' of clusters' if cluster else ''} (seed {settings.seed})",
+        f"{' of clusters' if cluster else f' of whole groups of {group}' if group else ''} "
+        f"(seed {settings.seed})",
     }[settings.ci]
-    return f"Standard errors are {errors}. Limits are {limits}."
+    yield f"Standard errors are {errors}. Limits are {limits}."
+    if settings.ci != "wald":
+        yield Caution(
+            f"Z and p-values are Wald's, from the standard errors, and not the {settings.ci}'s: "
+            "they can disagree with the limits."
+        )
+    yield from cautions.of_resamples(settings)
+    yield from cautions.of_weights(settings)
 
 
 def coefficients(analysis: Analysis) -> Report:
@@ -78,15 +88,15 @@ def coefficients(analysis: Analysis) -> Report:
     level = percent(settings.alpha)
     no_error = [item.flag if item.lacks_only_error else None for item in items]
     fields = [
-        *_naming_fields(analysis, range(len(items))),
-        _estimate_field(items),
+        *naming_fields(analysis, range(len(items))),
+        estimate_field(items),
         Field("std_error", "Standard Error", "coefficient", errors, no_error),
         Field("z", "Z", "statistic", z),
         Field("p_value", "P-Value", "p", [two_sided_p(value) for value in z]),
         Field("lower", f"Lower {level}", "coefficient", lower),
         Field("upper", f"Upper {level}", "coefficient", upper),
         Field("flag", None, "text", [item.flag for item in items]),
-        _open_ends(lower, upper),
+        open_ends(lower, upper),
     ]
     notes = [wording.count_part_meaning(settings), wording.zero_part_meaning(settings)]
     if any(item.channel == DISPERSION for item in items):
@@ -94,59 +104,8 @@ def coefficients(analysis: Analysis) -> Report:
             "The count distribution's variance is mu + alpha mu^2. To test alpha = 0, prefer "
             "--report tests to its z."
         )
-    notes.append(_method_note(analysis))
+    notes += _method_notes(analysis)
     return Report("coefficients", "Regression Coefficients", fields, list(filter(None, notes)))
-
-
-def rates(analysis: Analysis) -> Report:
-    settings = analysis.settings
-    has_odds = settings.zero_link == "logit" and settings.zeros in ("inflated", "hurdle")
-    rows = [
-        row
-        for row, item in enumerate(analysis.coefficients)
-        if item.source and (item.channel == COUNT or has_odds)
-    ]
-    items = [analysis.coefficients[row] for row in rows]
-    limits = np.reshape([analysis.intervals.limits[row] for row in rows], (-1, 2))
-    with np.errstate(over="ignore"):
-        ratio, (lower, upper) = np.exp([item.estimate for item in items]), np.exp(limits.T)
-    is_rate = [item.channel == COUNT and settings.family != "binomial" for item in items]
-    level = percent(settings.alpha)
-    fields = [
-        *_naming_fields(analysis, rows),
-        Field("kind", "Ratio of", "text", ["rates" if rate else "odds" for rate in is_rate]),
-        _estimate_field(items),
-        Field("ratio", "Ratio Exp(b)", "ratio", ratio),
-        Field("lower", f"Lower {level}", "ratio", lower),
-        Field("upper", f"Upper {level}", "ratio", upper),
-        Field("flag", None, "text", [item.flag for item in items]),
-        _open_ends(*limits.T),
-    ]
-    return Report("rates", "Rate Ratios", fields, _rate_notes(analysis, items))
-
-
-def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
-    settings, start = analysis.settings, prefix(analysis.estimate.problem.model, COUNT)
-    notes = []
-    if any(item.channel == COUNT for item in items):
-        notes.append(
-            f"{start} rows are odds ratios of a success."
-            if settings.family == "binomial"
-            else f"{start} rows are rate ratios: they multiply mu"
-            + ("." if settings.zeros == "none" else ", which is not the mean of Y.")
-        )
-    if any(item.channel == ZERO for item in items):
-        notes.append(f"Lg_ rows are odds ratios for {wording.modelled_probability(settings)}.")
-    elif settings.zero_link != "logit" and settings.zeros != "tau":
-        notes.append(
-            f"The zero part is left out: {settings.zero_link} coefficients give no such ratio."
-        )
-    schemes = {getattr(f, "scheme", "B") for item in items for f in item.source or ()}
-    if schemes - {"B", "full"}:
-        notes.append(
-            "Only under coding B does a level's ratio compare it with the reference level."
-        )
-    return notes
 
 
 def equations(analysis: Analysis) -> Report:
@@ -215,7 +174,7 @@ def covariance(analysis: Analysis) -> Report:
     labels = printed_names(analysis, analysis.settings.labels != "names")
     columns = zip(printed_names(analysis), labels, (matrix + matrix.T) / 2, strict=True)
     fields = [
-        *_naming_fields(analysis, range(len(items))),
+        *naming_fields(analysis, range(len(items))),
         *(Field(name, label, "free", values) for name, label, values in columns),
     ]
     return Report("covariance", "Covariance Matrix of the Estimates", fields)

@@ -10,8 +10,9 @@ from zipcli.fitting.coefficients import column_names, prefix
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.prediction import Prediction, normal_quantile
 from zipcli.inference.residuals import quantile_residuals
+from zipcli.reports import cautions
 from zipcli.reports.table import Field, Report, Style, percent
-from zipcli.reports.wording import exposure_notes, pi_meaning
+from zipcli.reports.wording import pi_meaning
 from zipcli.settings.options import STORE_ITEMS, Settings
 
 
@@ -97,7 +98,11 @@ def intervals(rows: Rows) -> Report:
         "The mean's limits are by the delta method on the log scale. Those of Y are quantiles of "
         "the fitted distribution, and take the coefficients as known."
     )
-    return Report("intervals", "Intervals for the Mean and for a Count", fields, [note])
+    notes = [note, *cautions.of_delta_method(rows.settings)]
+    covariance = prediction.predictor.covariance
+    if covariance and covariance.blind and (np.isnan(error) & (prediction.mean > 0)).any():
+        notes.append(cautions.BLIND_SPOT)
+    return Report("intervals", "Intervals for the Mean and for a Count", fields, notes)
 
 
 def incidence(rows: Rows) -> Report:
@@ -105,13 +110,13 @@ def incidence(rows: Rows) -> Report:
     recipe = prediction.predictor.recipe
     has_offsets = any(map(recipe.other_offsets, recipe.parts))
     where = "at Each Row's Offset" if has_offsets else "when Exposure = 1"
-    notes = []
+    notes: list[str] = []
     if settings.family == "binomial":
         where = "at Each Row's Trials"
     elif (exposure := reported_exposure(recipe, settings)) is not None:
         prediction = prediction.at_exposure(exposure)
         where = f"when Exposure = {exposure:.10g}" + ", at Each Row's Offset" * has_offsets
-        notes = exposure_notes(recipe, settings)
+        notes += cautions.of_exposure(recipe, settings)
     fields = [rows.numbers, rows.field("rate", "Incidence Rate", "value", prediction.mean)]
     for count in settings.counts:
         chance = prediction.probability(count)

@@ -1,7 +1,7 @@
 """The plain table that every report is, and the document that holds them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from zipcli.messages import NOTE, Notice
@@ -9,6 +9,10 @@ from zipcli.messages import NOTE, Notice
 Style = Literal[
     "text", "integer", "coefficient", "statistic", "p", "ratio", "mean", "value", "fixed", "free"
 ]
+
+
+class Caution(str):
+    """A report's note that limits how far its numbers hold. Formats for programs carry it too."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +70,21 @@ class Document:
         return [notice for notice in self.notices if notice.code != NOTE]
 
     @property
+    def cautions(self) -> list[str]:
+        return [note for r in self.reports for note in r.notes if isinstance(note, Caution)]
+
+    @property
     def notes(self) -> list[str]:
         return [notice.message for notice in self.notices if notice.code == NOTE]
+
+
+def with_cautions_once(reports: Sequence[Report]) -> list[Report]:
+    said: set[str] = set()
+    shortened = []
+    for report in reports:
+        shortened.append(replace(report, notes=[note for note in report.notes if note not in said]))
+        said |= {note for note in report.notes if isinstance(note, Caution)}
+    return shortened
 
 
 def percent(alpha: float) -> str:

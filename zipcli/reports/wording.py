@@ -1,8 +1,6 @@
 """Saying truthfully what a model is and what each of its parts describes."""
 
-from zipcli.design.recipe import Recipe
 from zipcli.models import FAMILIES
-from zipcli.models.jet import ZERO
 from zipcli.settings.options import Settings
 
 _KINDS = {
@@ -71,23 +69,3 @@ def zero_part_meaning(settings: Settings) -> str | None:
         return f"With eta the count predictor, {subject} is {form}."
     direction = "more" if settings.modelled_state == "zero" else "fewer"
     return f"Lg_ terms model {subject}: a positive coefficient means {direction} zeros."
-
-
-def exposure_notes(recipe: Recipe, settings: Settings) -> list[str]:
-    """For numbers given at --exposure-value, where they do not simply scale with it."""
-    name = recipe.exposure_column
-    if name is None or settings.zeros == "none":
-        return []
-    if recipe.has_exposure_in(ZERO):
-        why = "The exposure also enters the zero part"
-    elif settings.zeros == "tau":
-        why = "The zero part follows the exposure too"
-    elif settings.zeros in ("hurdle", "truncated"):
-        why = "The positive counts are truncated at zero"
-    else:
-        return []
-    return [
-        f"{why}, so the mean is not proportional to it: these figures, and their ratios, hold "
-        f"only at {name} = {settings.exposure_value:.10g}, in that column's units. Set "
-        "--exposure-value to a typical exposure."
-    ]

@@ -94,7 +94,7 @@ def _labels(block: Block) -> tuple[Floats, Floats | float]:
     if block.clusters is not None:
         return block.clusters * _GOLDEN % 1, 0.0
     # A block does not know its place, so its content keeps its labels apart from another's.
-    seed = [zlib.crc32(np.ascontiguousarray(v)) for v in (block.counts.y, *block.matrices.values())]
+    seed = [zlib.crc32(v.tobytes()) for v in (block.counts.y, *block.matrices.values())]
     labels = (np.random.default_rng(seed).random() + np.arange(len(block)) * _GOLDEN) % 1
     return labels, 0.0 if block.frequencies is None else (block.frequencies > 1) / 12
 

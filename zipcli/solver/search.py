@@ -18,6 +18,7 @@ from zipcli.solver.blocks import Block
 from zipcli.solver.climb import Solution, approach, climb
 from zipcli.solver.information import invert
 from zipcli.solver.newton import Control, Point
+from zipcli.solver.planes import plane_starts
 from zipcli.solver.problem import Problem
 from zipcli.solver.starts import (
     extreme_starts,
@@ -88,6 +89,7 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
         follow(_both_kinds(problem, extremes, mixed_directions(problem)))
         ends = {round(solution.value, 2): solution.point.theta for solution in found}
         follow(resteepened_starts(problem, [ends[value] for value in sorted(ends)[-6:]]))
+    follow(plane_starts(problem, max(solution.value for solution in found)))
     return found
 
 

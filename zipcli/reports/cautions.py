@@ -1,0 +1,77 @@
+"""Notes that several reports share, each given only where it applies."""
+
+import math
+from collections.abc import Iterator
+
+from zipcli.design.recipe import Recipe
+from zipcli.models.jet import ZERO
+from zipcli.reports.table import Caution, percent
+from zipcli.settings.options import Settings
+
+_LEAST_BEYOND_A_LIMIT = 5  # resamples
+
+BLIND_SPOT = Caution(
+    "A robust error and its limits are left out where they would rest on an effect that lies "
+    "within one cluster or row."
+)
+DOUBTFUL_INFLATION = Caution(
+    "These data show little sign of excess zeros. Likelihood ratios of zero-part terms then "
+    "reject too often (about 12% of the time at the 5% level), so distrust their p-values."
+)
+
+
+def of_exposure(recipe: Recipe, settings: Settings) -> Iterator[Caution]:
+    """For numbers given at --exposure-value, where they do not simply scale with it."""
+    if recipe.has_exposure_in(ZERO):
+        why = "The exposure also enters the zero part"
+    elif recipe.exposure_column and settings.zeros == "tau":
+        why = "The zero part follows the exposure too"
+    elif recipe.exposure_column and settings.zeros in ("hurdle", "truncated"):
+        why = "The positive counts are truncated at zero"
+    else:
+        return
+    yield Caution(
+        f"{why}, so the mean is not proportional to it: these figures, and their ratios, hold "
+        f"only at {recipe.exposure_column} = {settings.exposure_value:.10g}, in that column's "
+        "units. Set --exposure-value to a typical exposure."
+    )
+
+
+def of_weights(settings: Settings) -> Iterator[Caution]:
+    """For standard errors, and what is made from them."""
+    if settings.weights and not settings.is_robust:
+        yield Caution(
+            "Standard errors count a weight of 2 as two observations. For sampling weights they "
+            "are wrong: use --se robust."
+        )
+
+
+def of_likelihood(settings: Settings, subject: str) -> Iterator[Caution]:
+    if settings.is_robust or settings.weights:
+        yield Caution(
+            f"{subject} trust the likelihood: they are not robust, and count weights as repeats."
+        )
+
+
+def of_delta_method(settings: Settings) -> Iterator[Caution]:
+    yield from of_weights(settings)
+    if settings.ci != "wald":
+        yield Caution(
+            f"--ci {settings.ci} sets the limits of coefficients and their ratios only. Those of "
+            "means and effects come from the standard errors."
+        )
+
+
+def of_resamples(settings: Settings) -> Iterator[Caution]:
+    needed = math.ceil(2 * _LEAST_BEYOND_A_LIMIT / settings.alpha - 1 - 1e-9)
+    if settings.ci == "bootstrap" and settings.resamples < needed:
+        level = 1 - 2 / (settings.resamples + 1)
+        fault = (
+            f"are the extremes, and have a level of only {level:.1%}"
+            if level < 1 - settings.alpha - 1e-9
+            else "are much a matter of chance"
+        )
+        yield Caution(
+            f"With {settings.resamples:,} resamples the {percent(settings.alpha)} limits {fault}. "
+            f"Use --resamples {needed + 1} or more."
+        )

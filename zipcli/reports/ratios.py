@@ -1,0 +1,106 @@
+"""Coefficients as rate and odds ratios, and how those may be read."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from zipcli.analysis import Analysis
+from zipcli.design.features import Numeric
+from zipcli.design.recipe import Part, Term, term_name, term_width
+from zipcli.fitting.coefficients import Coefficient, prefix
+from zipcli.messages import listed
+from zipcli.models.jet import COUNT, ZERO
+from zipcli.reports import cautions, wording
+from zipcli.reports.estimates import estimate_field, naming_fields, open_ends
+from zipcli.reports.table import Caution, Field, Report, percent
+
+
+def rates(analysis: Analysis) -> Report:
+    settings = analysis.settings
+    has_odds = settings.zero_link == "logit" and settings.zeros in ("inflated", "hurdle")
+    rows = [
+        row
+        for row, item in enumerate(analysis.coefficients)
+        if item.source and (item.channel == COUNT or has_odds)
+    ]
+    items = [analysis.coefficients[row] for row in rows]
+    limits = np.reshape([analysis.intervals.limits[row] for row in rows], (-1, 2))
+    with np.errstate(over="ignore"):
+        ratio, (lower, upper) = np.exp([item.estimate for item in items]), np.exp(limits.T)
+    is_rate = [item.channel == COUNT and settings.family != "binomial" for item in items]
+    level = percent(settings.alpha)
+    fields = [
+        *naming_fields(analysis, rows),
+        Field("kind", "Ratio of", "text", ["rates" if rate else "odds" for rate in is_rate]),
+        estimate_field(items),
+        Field("ratio", "Ratio Exp(b)", "ratio", ratio),
+        Field("lower", f"Lower {level}", "ratio", lower),
+        Field("upper", f"Upper {level}", "ratio", upper),
+        Field("flag", None, "text", [item.flag for item in items]),
+        open_ends(*limits.T),
+    ]
+    return Report("rates", "Rate Ratios", fields, _rate_notes(analysis, items))
+
+
+def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
+    settings, start = analysis.settings, prefix(analysis.estimate.problem.model, COUNT)
+    notes = []
+    if any(item.channel == COUNT for item in items):
+        notes.append(
+            f"{start} rows are odds ratios of a success."
+            if settings.family == "binomial"
+            else f"{start} rows are rate ratios: they multiply mu"
+            + ("." if settings.zeros == "none" else ", which is not the mean of Y.")
+        )
+    if any(item.channel == ZERO for item in items):
+        notes.append(f"Lg_ rows are odds ratios for {wording.modelled_probability(settings)}.")
+    elif settings.zero_link != "logit" and settings.zeros != "tau":
+        notes.append(
+            f"The zero part is left out: {settings.zero_link} coefficients give no such ratio."
+        )
+    schemes = {getattr(f, "scheme", "B") for item in items for f in item.source or ()}
+    if schemes - {"B", "full"}:
+        notes.append(
+            "Only under coding B does a level's ratio compare it with the reference level."
+        )
+    notes += _ratios_easily_misread(analysis, items)
+    notes += cautions.of_resamples(settings)
+    return [*notes, *(cautions.of_weights(settings) if settings.ci != "bootstrap" else ())]
+
+
+def _ratios_easily_misread(analysis: Analysis, items: Sequence[Coefficient]) -> Iterator[Caution]:
+    curved: dict[str, None] = {}
+    conditional: dict[str, None] = {}
+    for channel in dict.fromkeys(item.channel for item in items):
+        part = analysis.estimate.recipe.parts[channel]
+        in_curves = _curved_variables(part)
+        curved |= dict.fromkeys(map(analysis.label, in_curves))
+        for term in filter(None, part.terms):
+            if any(_variables(term) < _variables(other) for other in part.terms):
+                conditional[term_name(term, analysis.label)] = None
+    if curved:
+        yield Caution(
+            f"The columns of {listed(curved)} make a curve together, so their ratios mean nothing "
+            "one by one. Use --report effects."
+        )
+    if conditional:
+        yield Caution(
+            f"Because of interactions, the ratios of {listed(conditional)} hold only where the "
+            "other variables' columns are 0, as at a reference level; and an interaction's is a "
+            "ratio of ratios."
+        )
+
+
+def _variables(term: Term) -> set[str]:
+    return {name for f in term for name in (f.names if isinstance(f, Numeric) else [f.label])}
+
+
+def _curved_variables(part: Part) -> list[str]:
+    """Numeric variables with several columns of their own: splines, polynomials and powers."""
+    widths: Counter[str] = Counter()
+    for term in part.terms:
+        if len(names := _variables(term)) == 1 and all(isinstance(f, Numeric) for f in term):
+            is_basis = any(getattr(f, "curve", None) in ("bs", "ns", "poly") for f in term)
+            widths[names.pop()] += term_width(term) + is_basis
+    return [name for name, width in widths.items() if width > 1]
