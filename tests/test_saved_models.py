@@ -101,7 +101,7 @@ def test_a_model_holds_no_data_rows():
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        (lambda model: model.update(format_version=2), "upgrade zipfit"),
+        (lambda model: model.update(format_version=3), "upgrade zipfit"),
         (lambda model: model.pop("kind"), "not a whole zipfit model"),
         (lambda model: model.pop("theta"), "damaged"),
         (lambda model: model["recipe"]["parts"]["count"]["terms"].pop(), "damaged"),
@@ -134,6 +134,40 @@ def test_files_of_format_version_1_still_open():
             source.predict(example("owls"))["mean"][:3], [8.650860, 4.863048, 8.021520], 1e-5
         )
     assert_same_numbers(loaded.predict(example("owls")), fit.predict(example("owls")), 1e-6)
+
+
+def test_files_of_format_version_2_still_open():
+    """Never regenerate these files. The values are those of R's glm, for the same models."""
+    folder = FIXTURES / "version_2"
+    owls = zipcli.load(folder / "logic.json").predict(example("owls"))
+    assert_close(owls["mean"][:3], [11.79474, 7.416674, 11.35364], 1e-6)
+    herds = example("cbpp").eval("healthy = size - incidence")
+    assert_close(
+        zipcli.load(folder / "failures.json").predict(herds)["mean"][:3],
+        [3.071942, 0.9622642, 0.6395939],
+        1e-6,
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "version"),
+    [
+        ("cbind(k, n - k) ~ factor(g, levels=c('b', 'a')) + scale(x, scale=FALSE)", 1),
+        ("cbind(k, 9 - k) ~ I(x > 2) + x:as.numeric(x > 4)", 1),
+        ("cbind(k, n) ~ x", 2),
+        ("cbind(k, n - k) ~ I(g == 'a')", 2),
+        ("cbind(k, n - k) ~ offset(x > 1 & x < 4)", 2),
+        ("cbind(k, n - k) ~ I(x > 2) - 1", 2),
+    ],
+)
+def test_a_model_takes_the_oldest_format_that_holds_it(formula, version):
+    data = pd.DataFrame({"k": [1, 4, 2, 6, 3, 5, 2], "n": 9, "x": range(7), "g": list("abababb")})
+    fit = zipcli.fit(data, formula=formula, family="binomial", zeros="none")
+    fit.save("m.json")
+    text = Path("m.json").read_text()
+    assert json.loads(text)["format_version"] == version
+    assert version == 2 or '"categories"' not in text
+    assert_same_numbers(zipcli.load("m.json").predict(data), fit.predict(data), 1e-12)
 
 
 def test_the_public_names():

@@ -9,7 +9,8 @@ import numpy as np
 
 from zipcli.analysis import Analysis
 from zipcli.arrays import Floats
-from zipcli.design.features import Inputs
+from zipcli.design.expression import pieces
+from zipcli.design.features import BOTH_TRUTHS, Inputs
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.files import check_version, read_text
 from zipcli.fitting.estimate import model_of
@@ -21,7 +22,7 @@ from zipcli.settings.options import Settings
 from zipcli.solver.basis import Basis
 from zipcli.solver.covariance import RowCovariance
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KIND = "zipfit model"
 _REPORTS = ("summary", "coefficients", "rates", "equations")
 _BASIS_ARRAYS = ("centre", "transform", "aliases")
@@ -53,7 +54,7 @@ class SavedModel:
     def to_text(self) -> str:
         predictor = self.predictor
         members = {
-            "format_version": FORMAT_VERSION,
+            "format_version": _oldest_version(predictor),
             "kind": _KIND,
             "status": self.status,
             "notices": [notice.as_dict() for notice in self.notices],
@@ -67,9 +68,7 @@ class SavedModel:
             "theta": _packed(predictor.theta),
             "drift": None if predictor.drift is None else _packed(predictor.drift),
             "edges": None if predictor.edges is None else _packed(predictor.edges),
-            "covariance": {
-                k: _packed(getattr(predictor.covariance, k)) for k in _COVARIANCE_ARRAYS
-            },
+            "covariance": _covariance_to_json(predictor.covariance),
         }
         encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
         return "{\n" + ",\n".join(f'  "{k}": {encode(v)}' for k, v in members.items()) + "\n}\n"
@@ -98,6 +97,19 @@ class SavedModel:
             raise ZipfitError(f"The model {path} is damaged ({error}). Save it again.") from None
 
 
+def _oldest_version(predictor: Predictor) -> int:
+    """The first format that can hold the model, so that earlier releases open all they can."""
+    recipe = predictor.recipe
+    kinds = {piece[0] for feature in recipe.numerics for piece in pieces(feature.expression)}
+    needs_second = (
+        kinds & {"level", "&", "|", "!"}
+        or any(feature.curve == BOTH_TRUTHS for feature in recipe.numerics)
+        or isinstance(recipe.trials, tuple)
+        or (predictor.covariance and predictor.covariance.blind)
+    )
+    return 2 if needs_second else 1
+
+
 def _packed(array: Floats) -> dict[str, Any]:
     return {"shape": array.shape, "values": np.nan_to_num(array).ravel().tolist()}
 
@@ -107,6 +119,18 @@ def _unpacked(data: dict[str, Any]) -> Floats:
     if not np.isfinite(array).all():
         raise ValueError("a number is missing")
     return array
+
+
+def _covariance_to_json(covariance: RowCovariance | None) -> dict[str, Any]:
+    assert covariance is not None
+    arrays = {key: _packed(getattr(covariance, key)) for key in _COVARIANCE_ARRAYS}
+    return arrays | ({"blind": _covariance_to_json(covariance.blind)} if covariance.blind else {})
+
+
+def _covariance_from_json(data: dict[str, Any]) -> RowCovariance:
+    core, cross, tail = (_unpacked(data[key]) for key in _COVARIANCE_ARRAYS)
+    blind = _covariance_from_json(data["blind"]) if "blind" in data else None
+    return RowCovariance(core, cross, tail, blind)
 
 
 def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
@@ -124,7 +148,7 @@ def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
         recipe,
         bases,
         _unpacked(data["theta"]),
-        RowCovariance(*(_unpacked(data["covariance"][key]) for key in _COVARIANCE_ARRAYS)),
+        _covariance_from_json(data["covariance"]),
         data["drift"] and _unpacked(data["drift"]),
         data["edges"] and _unpacked(data["edges"]),
     )

@@ -75,6 +75,18 @@ def test_formulas(text):
     assert_fits_or_refuses(formula=f"y ~ {text}")
 
 
+@given(texts(*"&|!<-+:", "==", "'u'", "b", "a>3", " %in% ", "c(", "as.numeric(", "TRUE", "levels="))
+def test_calls_in_formulas(text):
+    for call in ("I(", "factor(b,", "scale(a,"):
+        assert_fits_or_refuses(formula=f"y ~ {call}{text})")
+
+
+@given(texts("-", "/", "y,", "a-y", "cbind(", "~", "glm("))
+def test_left_sides(text):
+    assert_fits_or_refuses(formula=f"{text} ~ b")
+    assert_fits_or_refuses(formula=f"cbind({text}) ~ b", family="binomial")
+
+
 CELLS = st.sampled_from(
     [*'12,;\t|" \n\r.-', "y", "NA", "sep=", "é", "\r\n", "\ufeff", "1,5", "y,x\n"]
 )

@@ -1,31 +1,23 @@
 """The function calls that a formula may hold. They are parsed here and never run as code."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
-from zipcli.data.scanner import Scanner
-from zipcli.design.expression import FUNCTIONS, Expression, column, columns_in
-from zipcli.design.features import Factor, Feature, Numeric
-from zipcli.design.variables import Mention, Typist
+from zipcli.data.levels import number_label
+from zipcli.design.arithmetic import AS_FACTOR, NUMBER, STOPS, ArithmeticParser
+from zipcli.design.expression import columns_in, levels_in
+from zipcli.design.features import Factor, Numeric
+from zipcli.design.variables import Mention
 from zipcli.limits import MAX_DEGREE
-from zipcli.messages import nearest
+from zipcli.messages import NOTE, Notice
 
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?(?![\w.])"
-STOPS = "~+-*/:^|()%,<>=!"
-_CALL = r"(?:splines::)?[a-z_][\w.]*\s*\("
-_AS_FACTOR = ("C", "factor", "as.factor", "relevel")
 _CURVE_OPTIONS: dict[str, dict[str, Any]] = {
-    "scale": {},
+    "scale": {"center": True, "scale": True},
     "poly": {"degree": 1, "raw": False},
     "bs": {"df": 1, "knots": None, "degree": 3},
     "ns": {"df": 1, "knots": None},
 }
-_KNOWN = ("I", "Q", "offset", *_AS_FACTOR, *_CURVE_OPTIONS, *FUNCTIONS)
-_INSTEAD = {
-    **dict.fromkeys(("cr", "cc", "s"), "For a spline, use ns(x, df=4)."),
-    **dict.fromkeys(("center", "standardize", "mean", "sd"), "Use scale(x), or I(x - 3)."),
-}
-_MOST_OPERATIONS = 200
 
 
 @dataclass(frozen=True)
@@ -33,105 +25,103 @@ class Offset:
     feature: Numeric
 
 
-@dataclass
-class CallParser:
-    scanner: Scanner
-    typist: Typist
-    operations: int = 0
+Atom = Mention | Factor | Numeric | Offset
 
-    def atom(self) -> Feature | Offset:
+
+@dataclass
+class CallParser(ArithmeticParser):
+    def atom(self) -> Atom:
         """A column or a call, standing as a variable of the formula."""
         scanner, self.operations = self.scanner, 0
         scanner.peek()
         start = scanner.position
-        function = self._function()
+        function = self.function()
         if function is None or function == "Q":
-            name = scanner.name(STOPS) if function is None else self._quoted_name(start)
-            return self.typist.feature(Mention(name))
-        if function in _AS_FACTOR:
+            return Mention(self.column_name(function, start))
+        if function in AS_FACTOR:
             return self._factor(start)
-        inner = self._comparison()
+        inner = self.argument(function)
         curve = function if function in _CURVE_OPTIONS else None
         options = self._options(function) if curve else {}
         if function == "log" and scanner.peek() == ",":
             raise scanner.error("log takes no base here. Use log10, log2 or I(log(x)/log(3)).")
         scanner.close_bracket(start)
-        if not columns_in(inner) and function != "offset":
+        categories = tuple(dict.fromkeys(Factor(name) for name, _ in levels_in(inner)))
+        if not (columns_in(inner) or categories) and function != "offset":
             raise scanner.error("this term holds no column.", start)
         label = " ".join(scanner.text[start : scanner.position].split())
-        feature = Numeric(
-            label, (function, inner) if function in FUNCTIONS else inner, curve, options
-        )
+        feature = Numeric(label, inner, curve, options, categories=categories)
         return Offset(feature) if function == "offset" else feature
 
-    def _function(self) -> str | None:
-        """The name of the call that opens here, unless a column's own name has the bracket."""
-        scanner = self.scanner
-        scanner.peek()
-        start = scanner.position
-        is_column = scanner.known_name(STOPS) is not None and scanner.peek() != "("
-        scanner.position = start
-        if is_column or (call := scanner.take(_CALL)) is None:
-            return None
-        name = call[:-1].strip().removeprefix("np.").removeprefix("splines::")
-        if name not in _KNOWN:
-            hint = _INSTEAD.get(name) or nearest(name, _KNOWN)
-            raise scanner.error(f"{name!r} is no function of a formula. {hint}", start)
-        scanner.descend()
-        return name
-
-    def _text(self) -> str:
-        quoted = self.scanner.take(r"'[^']*'|\"[^\"]*\"")
-        if (value := quoted[1:-1] if quoted else self.scanner.take(f"-?{NUMBER}")) is None:
-            raise self.scanner.error("expected a number or a text in quotes here.")
-        return value
-
-    def _quoted_name(self, start: int) -> str:
-        name = self.scanner.table.resolve(self._text(), self.scanner.source)
-        self.scanner.close_bracket(start)
-        return name
-
     def _factor(self, start: int) -> Factor:
-        scanner, scheme, reference = self.scanner, self.typist.default_scheme, None
+        scanner, scheme = self.scanner, self.typist.default_scheme
         if scanner.take(r"(C|factor|as\.factor)\s*\("):  # as in relevel(factor(a), ref = "b")
             scanner.descend()
-            name = self._factor(start).label
+            factor = self._factor(start)
         else:
-            name = scanner.name(STOPS)
+            factor = Factor(scanner.name(STOPS), scheme)
+        if scanner.take(r",\s*(levels\s*=|(?=c\())"):
+            wanted = (v if isinstance(v, str) else number_label(v) for v in self.values())
+            factor = replace(factor, levels=tuple(wanted))
         if scanner.take(","):
-            if scanner.take(r"(contr\.)?sum\b(\(\))?"):
-                scheme = "E"
-            elif scanner.take(r"(contr\.)?treatment\s*\(\s*((reference|base)\s*=)?"):
-                scheme, reference = "B", None if scanner.peek() == ")" else self._text()
-                scanner.descend()
-                scanner.close_bracket(start)
-            elif scanner.take(r"(contr\.)?treatment\b"):
-                scheme = "B"
-            elif scanner.take(r"ref\s*=") or scanner.peek() in ("'", '"'):
-                scheme, reference = "B", self._text()
-            else:
-                raise scanner.error("expected Treatment('level'), ref='level' or Sum here.")
+            factor = self._coded(factor, start)
         scanner.close_bracket(start)
-        return Factor(name, scheme, reference)
+        return factor
+
+    def _coded(self, factor: Factor, start: int) -> Factor:
+        scanner, reference = self.scanner, None
+        if scanner.take(r"(contr\.)?sum\b(\(\))?"):
+            return replace(factor, scheme="E", reference=None)
+        if call := scanner.take(r"(contr\.)?treatment\s*\(\s*((reference|base)\s*=)?"):
+            if scanner.peek() != ")":
+                reference = self._reference(factor, is_from_r=call.startswith("contr."))
+            scanner.descend()
+            scanner.close_bracket(start)
+        elif scanner.take(r"ref\s*=") or scanner.peek() in ("'", '"'):
+            reference = self._reference(factor, is_from_r=True)
+        elif not scanner.take(r"(contr\.)?treatment\b"):
+            raise scanner.error("expected levels=c(...), Treatment('level'), ref='level' or Sum.")
+        return replace(factor, scheme="B", reference=reference)
+
+    def _reference(self, factor: Factor, is_from_r: bool) -> str:
+        is_bare, level = self.scanner.peek() not in "'\"", self.text()
+        if is_from_r and is_bare and level.isdecimal() and 0 < float(level) <= 1e6:
+            table, place = self.scanner.table, int(level)
+            levels = factor.levels or table.column(factor.label).categories.labels
+            if place <= len(levels) and levels[place - 1] != level:
+                message = (
+                    f"The reference of {factor.label!r} is the level {level}. R takes a bare "
+                    f"number for a position, which here is the level {levels[place - 1]!r}. Put "
+                    "the one you mean in quotes."
+                )
+                table.notices.append(Notice(NOTE, message))
+        return level
 
     def _options(self, function: str) -> dict[str, Any]:
         scanner, options = self.scanner, dict(_CURVE_OPTIONS[function])
-        unnamed = iter(options)
+        unnamed = list(options)
         while scanner.take(","):
             start, named = scanner.position, scanner.take(r"[a-z.]+\s*=")
-            key = named[:-1].strip() if named else next(unnamed, "")
+            key = named[:-1].strip() if named else next(iter(unnamed), "")
             if key not in options:
                 takes = ", ".join(options) or "no options"
                 raise scanner.error(f"after its variable, {function} takes {takes}.", start)
+            unnamed = [other for other in unnamed if other != key]
             options[key] = self._option(key)
         return options
 
     def _option(self, key: str) -> Any:
         scanner = self.scanner
-        if key == "raw":
+        if key in ("raw", "center", "scale"):
             if word := scanner.take(r"(true|false|t|f)\b"):
                 return word.lower().startswith("t")
-            raise scanner.error("expected TRUE or FALSE here.")
+            if key == "raw":
+                raise scanner.error("expected TRUE or FALSE here.")
+            start, value = scanner.position, float(scanner.take(f"-?{NUMBER}") or "nan")
+            if not math.isfinite(value) or (key == "scale" and not value):
+                divisor = " other than 0" * (key == "scale")
+                raise scanner.error(f"expected TRUE, FALSE or a number{divisor} here.", start)
+            return value
         if key == "knots":
             bracketed, knots = scanner.take(r"c?\(|\["), []
             while knot := scanner.take(f"-?{NUMBER}"):
@@ -145,55 +135,3 @@ class CallParser:
         if number is None or not 1 <= int(number) <= MAX_DEGREE:
             raise scanner.error(f"{key} must be a whole number from 1 to {MAX_DEGREE}.", start)
         return int(number)
-
-    def _applied(self, *expression: Any) -> Expression:
-        self.operations += 1
-        if self.operations > _MOST_OPERATIONS:
-            raise self.scanner.error(f"one term can hold at most {_MOST_OPERATIONS} operations.")
-        return expression
-
-    def _comparison(self) -> Expression:
-        left = self._sum()
-        symbol = self.scanner.take(r"[<>=!]=|[<>]")
-        return self._applied(symbol, left, self._sum()) if symbol else left
-
-    def _sum(self) -> Expression:
-        left = self._product()
-        while symbol := self.scanner.take(r"[-+]"):
-            left = self._applied(symbol, left, self._product())
-        return left
-
-    def _product(self) -> Expression:
-        left = self._power()
-        while symbol := self.scanner.take(r"[*/]"):
-            left = self._applied(symbol, left, self._power())
-        return left
-
-    def _power(self) -> Expression:
-        scanner = self.scanner
-        signs = scanner.take(r"[-+\s]*") or ""
-        value = self._operand()
-        if scanner.take(r"\^|\*\*"):
-            scanner.descend()
-            value = self._applied("^", value, self._power())
-            scanner.depth -= 1
-        return self._applied("-", ("number", 0.0), value) if signs.count("-") % 2 else value
-
-    def _operand(self) -> Expression:
-        scanner = self.scanner
-        scanner.peek()
-        start = scanner.position
-        if number := scanner.take(NUMBER):
-            if float(number) == float("inf"):
-                raise scanner.error("this number is too large.", start)
-            return "number", float(number)
-        if scanner.peek() in ("'", '"'):
-            raise scanner.error("a formula computes only with numbers. For levels, use C(column).")
-        function = "I" if scanner.open_bracket() else self._function()
-        if function is None or function == "Q":
-            return column(scanner.name(STOPS) if function is None else self._quoted_name(start))
-        if function not in ("I", *FUNCTIONS):
-            raise scanner.error(f"{function} must be a term of its own, not inside another.", start)
-        inner = self._comparison()
-        scanner.close_bracket(start)
-        return inner if function == "I" else self._applied(function, inner)

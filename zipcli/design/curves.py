@@ -18,8 +18,11 @@ def learn(kind: str, options: dict[str, Any], x: Floats, frequencies: Floats) ->
         raise ValueError(f"its variable has only {len(values)} different value(s)")
     mean = np.average(values, weights=weights)
     if kind == "scale":
-        sd = np.sqrt(weights @ (values - mean) ** 2 / (weights.sum() - 1))
-        return {"centre": float(mean), "scale": float(sd)}
+        # Each option is True, False or the number to use. The spread is taken about the centre.
+        centre = mean if options["center"] is True else float(options["center"])
+        spread = np.sqrt(weights @ (values - centre) ** 2 / (weights.sum() - 1))
+        scale = spread if options["scale"] is True else options["scale"] or 1
+        return {"centre": float(centre), "scale": float(scale)}
     if kind == "poly":
         return {} if options["raw"] else _polynomial_constants(values, weights, options["degree"])
     inner = options["knots"]

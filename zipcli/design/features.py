@@ -17,9 +17,11 @@ from zipcli.design.coding import (
     coding_matrix,
     column_suffixes,
 )
-from zipcli.design.expression import Expression, columns_in, evaluate
+from zipcli.design.expression import Expression, columns_in, evaluate, is_logical, levels_in
 from zipcli.messages import ZipfitError, counted, listed, nearest
 from zipcli.settings.options import REFERENCES
+
+BOTH_TRUTHS = "both_truths"  # in place of a curve: a comparison with a column for FALSE too
 
 
 @dataclass(frozen=True)
@@ -47,26 +49,56 @@ class Numeric:
     curve: str | None = None
     options: dict[str, Any] = field(default_factory=dict, hash=False)
     constants: dict[str, Any] = field(default_factory=dict, hash=False)
+    categories: tuple["Factor", ...] = ()  # the columns that it compares with a level
 
     @property
     def names(self) -> list[str]:
-        """The columns that it is made from."""
+        """The numeric columns that it is made from."""
         return columns_in(self.expression)
+
+    @property
+    def is_logical(self) -> bool:
+        return self.curve in (None, BOTH_TRUTHS) and is_logical(self.expression)
 
     @property
     def suffixes(self) -> list[str | None]:
         if self.curve in (None, "scale"):
             return [None]
+        if self.curve == BOTH_TRUTHS:
+            return ["FALSE", "TRUE"]
         return [str(n + 1) for n in range(curves.width(str(self.curve), self.options))]
 
+    def values(self, inputs: Inputs) -> Floats:
+        """Of the expression, before any curve."""
+        numbers: dict[Any, Floats] = dict(inputs.numbers)
+        for (name, level), place in self._level_places.items():
+            numbers[name, level] = (inputs.codes[name] == place).astype(float)
+        return np.broadcast_to(evaluate(self.expression, numbers), inputs.size)
+
+    @cached_property
+    def _level_places(self) -> dict[tuple[str, str], int]:
+        levels = {factor.label: factor.levels for factor in self.categories}
+        return {
+            (name, level): levels[name].index(_level_named(name, levels[name], level, self.label))
+            for name, level in levels_in(self.expression)
+        }
+
+    def with_levels(self, levels: Mapping[str, tuple[str, ...]]) -> "Numeric":
+        for name, level in levels_in(self.expression):
+            _level_named(name, levels[name], level, self.label)
+        categories = tuple(replace(f, levels=levels[f.label]) for f in self.categories)
+        return replace(self, categories=categories)
+
     def columns(self, inputs: Inputs) -> Floats:
-        values = np.broadcast_to(evaluate(self.expression, inputs.numbers), inputs.size)
+        values = self.values(inputs)
         if self.curve is None:
             return values[None]
+        if self.curve == BOTH_TRUTHS:
+            return np.array([1 - values, values])
         return curves.apply(self.curve, self.options, self.constants, values)
 
     def learned(self, inputs: Inputs, frequencies: Floats) -> "Numeric":
-        (values,) = replace(self, curve=None).columns(inputs)
+        values = self.values(inputs)
         finite = np.isfinite(values)  # the others are named when the design is built
         try:
             constants = curves.learn(
@@ -79,7 +111,7 @@ class Numeric:
 
 @dataclass(frozen=True)
 class Factor:
-    """A categorical column. Until it has learned its levels, `reference` is the one asked for."""
+    """A categorical column. Until it has learned, `reference` and `levels` are those asked for."""
 
     label: str
     scheme: str = FULL
@@ -101,9 +133,22 @@ class Factor:
     def columns(self, inputs: Inputs) -> Floats:
         return self._matrix.take(inputs.codes[self.label], axis=1)
 
+    def in_order(self, found: tuple[str, ...]) -> tuple[str, ...]:
+        """The fitted rows' levels, in the order asked for."""
+        if not self.levels:
+            return found
+        matches = (_matching_level(found, level) for level in self.levels)
+        levels = tuple(dict.fromkeys(level for level in matches if level is not None))
+        if others := [level for level in found if level not in levels]:
+            raise ZipfitError(
+                f"The levels listed for {self.label!r} leave out {listed(map(repr, others))}. "
+                "Correct the list, or leave those rows out with --filter."
+            )
+        return levels
+
     def learned(self, frequencies: Mapping[str, float], default_reference: str) -> "Factor":
         """`frequencies` has the levels of the fitted rows, in order."""
-        levels, scheme = tuple(frequencies), self.scheme
+        levels, scheme = self.in_order(tuple(frequencies)), self.scheme
         if len(levels) < 2:
             raise ZipfitError(
                 f"The categorical variable {self.label!r} has only one level, {levels[0]!r}, in "
@@ -118,7 +163,7 @@ class Factor:
         if scheme in FIXED_REFERENCE:
             reference = self._level_at(levels, FIXED_REFERENCE[scheme], f"Coding {scheme}")
         elif scheme in WITH_REFERENCE and self.reference is not None:
-            reference = self._level_named(levels, self.reference)
+            reference = _level_named(self.label, levels, self.reference)
         elif scheme in WITH_REFERENCE and default_reference == "most-frequent":
             reference = max(levels, key=frequencies.__getitem__)
         elif scheme in WITH_REFERENCE:
@@ -134,14 +179,21 @@ class Factor:
             )
         return levels[place]
 
-    def _level_named(self, levels: tuple[str, ...], wanted: str) -> str:
-        for key in (str, str.casefold, _as_number):
-            if len(found := [level for level in levels if key(level) == key(wanted)]) == 1:
-                return found[0]
+
+def _matching_level(levels: tuple[str, ...], wanted: str) -> str | None:
+    for key in (str, str.casefold, _as_number):
+        if len(found := [level for level in levels if key(level) == key(wanted)]) == 1:
+            return found[0]
+    return None
+
+
+def _level_named(name: str, levels: tuple[str, ...], wanted: str, term: str | None = None) -> str:
+    if (level := _matching_level(levels, wanted)) is None:
         raise ZipfitError(
-            f"The reference {wanted!r} is not a level of {self.label!r} in the rows used. "
-            + nearest(wanted, levels)
+            f"{f'In {term},' if term else 'The reference'} {wanted!r} is not a level of {name!r} "
+            f"in the rows used. {nearest(wanted, levels)}"
         )
+    return level
 
 
 def _as_number(text: str) -> float:

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.data.scanner import Scanner
+from zipcli.data.scanner import Scanner, resolve_name
 from zipcli.data.table import Table
-from zipcli.design.coding import FULL
+from zipcli.design.coding import FIXED_REFERENCE, FULL, WITH_REFERENCE
 from zipcli.design.expression import column
 from zipcli.design.features import Factor, Feature, Inputs, Numeric
-from zipcli.design.recipe import PART_NAMES, Part, Recipe
+from zipcli.design.recipe import PART_NAMES, Part, Recipe, Trials
 from zipcli.design.terms import custom_terms, standard_terms
 from zipcli.design.variables import Mention, Typist, read_list, with_coding
 from zipcli.limits import MAX_COLUMNS, MAX_COUNT, too_many_columns
@@ -41,22 +41,23 @@ def draft_recipe(
     """`drop_idle_bar` lets one formula serve models with and without zero terms."""
     typist = Typist(table, settings.coding, is_categorical or table.is_categorical)
     roles = {
-        key: table.resolve(name, flag(key))
+        key: resolve_name(table, name, flag(key))
         for key in _ROLE_KEYS
         if (name := getattr(settings, key))
     }
-    trials = _trials(settings, table)
+    trials: Trials = _trials(settings, table)
     y = _response(settings.y, typist) if settings.y else None
     if settings.formula:
         reserved = {*roles.values(), str(trials)}
-        y, count, zero = _from_formula(settings, typist, y, reserved, drop_idle_bar)
+        y, count, zero, in_formula = _from_formula(settings, typist, y, reserved, drop_idle_bar)
+        trials = trials or in_formula
     else:
         count, zero = (_from_lists(settings, side, typist) for side in "xz")
     assert y is not None
     if settings.zeros == "tau":
         zero = Part(((),) if settings.tau_form == "linear" else ())
     elif settings.zeros == "modified":
-        zero = _cells(zero)
+        zero = _cells(zero, bool(settings.formula))
     parts = {COUNT: _completed(count, roles.get("x_absorb"), roles.get("offset"), True)}
     if settings.zeros not in ("none", "truncated"):
         extras = roles.get("z_absorb"), roles.get("z_offset"), settings.exposure_in_zero
@@ -68,7 +69,8 @@ def draft_recipe(
                 "there is nothing to fit. Keep its intercept."
             )
     recipe = Recipe(y, parts, roles.get("exposure"), trials)
-    if y in recipe.factors or y in recipe.numeric_columns:
+    explaining = replace(recipe, trials=None) if isinstance(trials, tuple) else recipe
+    if y in recipe.factors or y in explaining.numeric_columns:
         raise ZipfitError(
             f"{y!r} is the counts, so it cannot also help to explain them. Remove it."
         )
@@ -80,7 +82,7 @@ def _response(text: str, typist: Typist) -> str:
         return found
     if len(pieces := text.replace(",", " ").split()) > 1 and all(map(typist.table.find, pieces)):
         raise ZipfitError("--y names one column. To fit several in turn, use zipfit batch.")
-    return typist.table.resolve(text, "--y")
+    return resolve_name(typist.table, text, "--y")
 
 
 def _trials(settings: Settings, table: Table) -> str | float | None:
@@ -89,7 +91,7 @@ def _trials(settings: Settings, table: Table) -> str | float | None:
     try:
         number = float(settings.trials)
     except ValueError:
-        return table.resolve(settings.trials, "--trials")
+        return resolve_name(table, settings.trials, "--trials")
     if not (1 <= number <= MAX_COUNT and number.is_integer()):
         raise ZipfitError(f"--trials must be a column or a whole number from 1, not {number:g}.")
     return number
@@ -97,7 +99,7 @@ def _trials(settings: Settings, table: Table) -> str | float | None:
 
 def _from_formula(
     settings: Settings, typist: Typist, y: str | None, reserved: set[str], drop_idle_bar: bool
-) -> tuple[str, Part, Part]:
+) -> tuple[str, Part, Part, Trials]:
     from zipcli.design.formula import read_formula
 
     formula = read_formula(str(settings.formula), typist, y, reserved)
@@ -108,7 +110,7 @@ def _from_formula(
             f"--zeros {settings.zeros} has no zero terms. Remove the formula's bar and the rest."
         )
     same_in_both = Part(((),)) if settings.zeros == "modified" else formula.count
-    return str(y or formula.y), formula.count, formula.zero or same_in_both
+    return str(y or formula.y), formula.count, formula.zero or same_in_both, formula.trials
 
 
 def _from_lists(settings: Settings, side: str, typist: Typist) -> Part:
@@ -148,15 +150,18 @@ def _from_lists(settings: Settings, side: str, typist: Typist) -> Part:
     return Part(tuple(terms if getattr(settings, f"no_{side}_intercept") else [(), *terms]))
 
 
-def _cells(part: Part) -> Part:
+def _cells(part: Part, is_formula: bool) -> Part:
     """The zero-modified model's p: one for each combination of levels."""
+    cells: dict[str, Factor] = {}
     for feature in (*part.features, *part.offsets):
         if not isinstance(feature, Factor):
+            remedy = "Put a column in C()" if is_formula else "List it with --z-cat"
             raise ZipfitError(
                 f"With --zeros modified, p varies only by categories, and {feature.label!r} is "
-                "numeric. List it with --z-cat, or use --zeros hurdle."
+                f"numeric. {remedy}, or use --zeros hurdle."
             )
-    return Part((tuple(dict.fromkeys(Factor(feature.label, FULL) for feature in part.features)),))
+        cells.setdefault(feature.label, Factor(feature.label, FULL, levels=feature.levels))
+    return Part((tuple(cells.values()),))
 
 
 def _completed(part: Part, absorb: str | None, offset: str | None, has_exposure: bool) -> Part:
@@ -172,17 +177,42 @@ def learn_recipe(
     levels: Mapping[str, Mapping[str, float]],
     fitted_rows: Callable[[], tuple[Inputs, Floats]],
 ) -> Recipe:
-    """`levels` has each categorical column's levels, in order, with their frequencies."""
+    """`levels` has each categorical column's levels, in order, with their frequencies.
+
+    The codes of `fitted_rows` follow `level_orders`.
+    """
+    orders = level_orders(draft, levels)
 
     def learned(feature: Feature) -> Feature:
-        if isinstance(feature, Factor):
-            return feature.learned(levels[feature.label], settings.reference)
-        return feature.learned(*fitted_rows()) if feature.curve else feature
+        if isinstance(feature, Numeric):
+            feature = feature.with_levels(orders)
+            is_curved = feature.curve and not feature.is_logical
+            return feature.learned(*fitted_rows()) if is_curved else feature
+        factor = feature.learned(levels[feature.label], settings.reference)
+        goes_by_order = factor.scheme not in (FULL, *WITH_REFERENCE, *FIXED_REFERENCE)
+        if goes_by_order and factor.levels != orders[factor.label]:
+            raise ZipfitError(
+                f"Coding {factor.scheme} goes by the order of the levels, and {factor.label!r} "
+                "has two orders. Give it the same levels= wherever it stands."
+            )
+        return replace(factor, levels=orders[factor.label])
 
     parts = {channel: part.changing_features(learned) for channel, part in draft.parts.items()}
     if (width := sum(part.width for part in parts.values())) > MAX_COLUMNS:
         raise too_many_columns("The model", f"{width:,}, more")
     return replace(draft, parts=parts)
+
+
+def level_orders(
+    draft: Recipe, levels: Mapping[str, Mapping[str, float]]
+) -> dict[str, tuple[str, ...]]:
+    """One order for each categorical column: the first that a formula lists, or else its own."""
+    features = [feature for part in draft.parts.values() for feature in part.features]
+    asked = {f.label: f for f in reversed(features) if isinstance(f, Factor) and f.levels}
+    return {
+        name: asked.get(name, factor).in_order(tuple(levels[name]))
+        for name, factor in draft.factors.items()
+    }
 
 
 def coding_notes(recipe: Recipe) -> Iterator[Notice]:

@@ -18,6 +18,14 @@ from zipcli.models.jet import COUNT, ZERO, Channel
 Term = tuple[Feature, ...]  # a product; the intercept is the empty one
 PART_NAMES = {COUNT: "count", ZERO: "zero"}
 INTERCEPT = "Intercept"
+# A column, one number for all rows, or the columns of successes and failures, which add up to it.
+Trials = str | float | tuple[str, str] | None
+
+
+def trial_columns(trials: Trials) -> tuple[str, ...]:
+    if isinstance(trials, tuple):
+        return trials
+    return (trials,) if isinstance(trials, str) else ()
 
 
 def term_name(term: Term, show: Callable[[str], str] = str) -> str:
@@ -90,10 +98,12 @@ class Part:
 
     def changing_features(self, change: Callable[[Any], Any]) -> "Part":
         changed = {feature: change(feature) for feature in self.features}
+        terms = (tuple(changed[feature] for feature in term) for term in self.terms)
         return replace(
             self,
-            terms=tuple(tuple(changed[feature] for feature in term) for term in self.terms),
+            terms=tuple(dict.fromkeys(terms)),  # two spellings of a factor may turn out to be one
             absorb=self.absorb and change(self.absorb),
+            offsets=tuple(map(change, self.offsets)),
         )
 
 
@@ -102,22 +112,33 @@ class Recipe:
     y: str
     parts: dict[Channel, Part]
     exposure: str | None = None
-    trials: str | float | None = None
+    trials: Trials = None
 
     @property
     def factors(self) -> dict[str, Factor]:
         """A factor for each categorical column. All that share a column share its levels."""
-        found = [f for part in self.parts.values() for f in (*part.features, part.absorb)]
+        found: list[Feature | None] = [f for feature in self.numerics for f in feature.categories]
+        found += [f for part in self.parts.values() for f in (*part.features, part.absorb)]
         return {feature.label: feature for feature in found if isinstance(feature, Factor)}
+
+    @property
+    def numerics(self) -> list[Numeric]:
+        """The numeric features and the offsets."""
+        found = [f for part in self.parts.values() for f in (*part.features, *part.offsets)]
+        return [feature for feature in found if isinstance(feature, Numeric)]
 
     @property
     def numeric_columns(self) -> list[str]:
         """The columns that a prediction needs as numbers."""
-        found = [f for part in self.parts.values() for f in (*part.features, *part.offsets)]
-        numeric = [feature for feature in found if isinstance(feature, Numeric)]
-        names = [name for feature in numeric for name in feature.names]
-        names += [name for name in (self.exposure, self.trials) if isinstance(name, str)]
+        names = [name for feature in self.numerics for name in feature.names]
+        names += filter(None, [self.exposure, *trial_columns(self.trials)])
         return list(dict.fromkeys(names))
+
+    @property
+    def trials_label(self) -> str | None:
+        if isinstance(self.trials, int | float):
+            return f"{self.trials:.0f}"
+        return " + ".join(trial_columns(self.trials)) or None
 
     @property
     def exposure_column(self) -> str | None:
@@ -154,6 +175,8 @@ class Recipe:
     def trials_of(self, inputs: Inputs) -> Floats | None:
         if isinstance(self.trials, str):
             return inputs.numbers[self.trials]
+        if isinstance(self.trials, tuple):
+            return np.asarray(np.rint(sum(inputs.numbers[name] for name in self.trials)))
         return None if self.trials is None else np.full(inputs.size, self.trials)
 
     def to_json(self) -> dict[str, Any]:
@@ -167,7 +190,8 @@ class Recipe:
             for channel, name in PART_NAMES.items()
             if name in data["parts"]
         }
-        return Recipe(data["y"], parts, data["exposure"], data["trials"])
+        trials = tuple(data["trials"]) if isinstance(data["trials"], list) else data["trials"]
+        return Recipe(data["y"], parts, data["exposure"], trials)
 
 
 def _logged_column(offset: Numeric) -> str | None:
@@ -180,18 +204,25 @@ def _logged_column(offset: Numeric) -> str | None:
 def _part_to_json(part: Part) -> dict[str, Any]:
     place = {feature: index for index, feature in enumerate(part.features)}
     return {
-        "features": [asdict(feature) for feature in place],
+        "features": [_feature_to_json(feature) for feature in place],
         "terms": [[place[feature] for feature in term] for term in part.terms],
         "absorb": part.absorb and asdict(part.absorb),
-        "offsets": [asdict(offset) for offset in part.offsets],
+        "offsets": [_feature_to_json(offset) for offset in part.offsets],
         "has_exposure": part.has_exposure,
     }
+
+
+def _feature_to_json(feature: Feature) -> dict[str, Any]:
+    # Format version 1 has no such key.
+    return {key: value for key, value in asdict(feature).items() if key != "categories" or value}
 
 
 def _feature_from_json(data: dict[str, Any]) -> Any:
     if "levels" in data:
         return Factor(**{**data, "levels": tuple(data["levels"])})
-    return Numeric(**{**data, "expression": expression.from_json(data["expression"])})
+    categories = tuple(map(_feature_from_json, data.get("categories", ())))
+    parsed = expression.from_json(data["expression"])
+    return Numeric(**{**data, "expression": parsed, "categories": categories})
 
 
 def _part_from_json(data: dict[str, Any]) -> Part:

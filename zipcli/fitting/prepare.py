@@ -1,17 +1,19 @@
 """From settings and a table to the rows and recipe of a fit, refusing what cannot be fitted."""
 
+from dataclasses import replace
 from functools import partial, reduce
 
 from zipcli.arrays import Floats
 from zipcli.data.table import Table
 from zipcli.design.features import Inputs
-from zipcli.design.plan import draft_recipe, learn_recipe
+from zipcli.design.plan import draft_recipe, learn_recipe, level_orders
 from zipcli.design.recipe import Recipe
+from zipcli.design.variables import advice_for_formula
 from zipcli.fitting.estimate import Estimate, estimate
-from zipcli.fitting.rows import FILTERED, describe_dropped
-from zipcli.fitting.sample import OneSample, Sample, Samples, Survey
+from zipcli.fitting.rows import FILTERED, covariate_numbers, describe_dropped
+from zipcli.fitting.sample import OneSample, Sample, Samples, Survey, level_codes
 from zipcli.limits import check_memory
-from zipcli.messages import ZipfitError
+from zipcli.messages import Notice, ZipfitError
 from zipcli.settings.options import Settings
 
 
@@ -29,17 +31,30 @@ def fit_samples(
 ) -> Estimate:
     survey = survey or survey_of(samples, draft)
     _check_rows(settings, survey)
+    levels = survey.levels_used
 
     def fitted_rows() -> tuple[Inputs, Floats]:
         sample = samples.whole("scale, poly or a spline in a formula")
-        numbers = {name: sample.table.column(name).numbers for name in draft.numeric_columns}
-        return Inputs(sample.table.size, numbers, {}).take(sample.rows), sample.used_frequencies
+        table, orders = sample.table, level_orders(draft, levels)
+        numbers = {name: covariate_numbers(table, name) for name in draft.numeric_columns}
+        codes = {name: level_codes(table, name, order) for name, order in orders.items()}
+        return Inputs(table.size, numbers, codes).take(sample.rows), sample.used_frequencies
 
-    recipe = learn_recipe(draft, settings, survey.levels_used, fitted_rows)
+    if settings.formula:
+        notices = (_for_formula(notice, draft) for notice in survey.notices)
+        survey = replace(survey, notices=tuple(notices))
+    recipe = learn_recipe(draft, settings, levels, fitted_rows)
     if isinstance(samples, OneSample):
         widths = {part.terms: part.width for part in recipe.parts.values()}
         check_memory(survey.rows_used, sum(widths.values()))
     return estimate(settings, recipe, samples, survey)
+
+
+def _for_formula(notice: Notice, draft: Recipe) -> Notice:
+    for name in draft.numeric_columns:
+        if repr(name) in notice.message:
+            return replace(notice, message=advice_for_formula(notice.message, name))
+    return notice
 
 
 def _check_rows(settings: Settings, survey: Survey) -> None:

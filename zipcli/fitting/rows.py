@@ -1,12 +1,14 @@
 """Which rows are used, and why the others are not."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
 from zipcli.data.table import Table
-from zipcli.design.recipe import Recipe
+from zipcli.design.recipe import Recipe, trial_columns
+from zipcli.design.variables import holds_truths
 from zipcli.limits import MAX_COUNT
 from zipcli.messages import ZipfitError, counted, listed
 
@@ -34,6 +36,16 @@ class RowSet:
         return f"row{'s' if self.count > 1 else ''} {', '.join(map(str, self.examples))}{more}"
 
 
+def covariate_numbers(table: Table, name: str) -> Floats:
+    """Booleans are 0 and 1, also in a text file, which can only spell them."""
+    column = table.column(name)
+    with suppress(ZipfitError):  # what is wrong with other cells is told by `numbers`
+        if not column.is_numeric and holds_truths(column):
+            truths = [label.casefold() == "true" for label in column.categories.labels]
+            return np.array([*truths, np.nan])[column.categories.codes]
+    return column.numbers
+
+
 @dataclass
 class Sieve:
     """Takes rows out one reason at a time; a row is counted under the first that applies."""
@@ -49,7 +61,9 @@ class Sieve:
 
     def numbers(self, name: str) -> Floats:
         """A column, after dropping the rows where it is missing."""
-        values = self.table.column(name).numbers
+        return self._keep_finite(name, self.table.column(name).numbers)
+
+    def _keep_finite(self, name: str, values: Floats) -> Floats:
         if not np.isfinite(values).all():
             self.drop(np.isnan(values), f"{name} missing")
             self.refuse(np.isinf(values), name, "must be finite", "Correct or empty those cells.")
@@ -77,14 +91,18 @@ class Sieve:
 
     def drop_unpredictable(self, recipe: Recipe) -> None:
         for name in recipe.numeric_columns:
-            self.numbers(name)
+            self._keep_finite(name, covariate_numbers(self.table, name))
         for name in recipe.factors:
             self.drop(self.table.column(name).categories.codes < 0, f"{name} missing")
         if exposure := recipe.exposure_column:
             self.drop(self.table.column(exposure).numbers <= 0, f"exposure {exposure} not positive")
-        if isinstance(recipe.trials, str):
-            trials = self.whole_numbers(recipe.trials, "the trials", "Correct those cells.")
-            self.drop(trials == 0, f"no trials in {recipe.trials}")
+        if names := trial_columns(recipe.trials):
+            roles = ["the trials"] if len(names) == 1 else ["the successes", "the failures"]
+            counts = [
+                self.whole_numbers(name, role, "Correct those cells.")
+                for name, role in zip(names, roles, strict=True)
+            ]
+            self.drop(np.sum(counts, axis=0) == 0, f"no trials in {recipe.trials_label}")
 
 
 def describe_dropped(dropped: dict[str, RowSet]) -> str:

@@ -10,10 +10,11 @@ import numpy as np
 from zipcli.arrays import Floats, Indices, Mask
 from zipcli.data.filter import passing_rows
 from zipcli.data.levels import sorted_labels
+from zipcli.data.scanner import resolve_name
 from zipcli.data.table import Table
 from zipcli.design.features import Inputs
 from zipcli.design.recipe import Recipe
-from zipcli.fitting.rows import FILTERED, RowSet, Sieve
+from zipcli.fitting.rows import FILTERED, RowSet, Sieve, covariate_numbers
 from zipcli.messages import Notice, ZipfitError, flag
 from zipcli.models.family import Counts
 from zipcli.settings.options import Settings
@@ -80,14 +81,14 @@ class Sample:
         unanswered = sieve.kept & np.isnan(table.column(recipe.y).numbers)
         hint = "If they are rates, give the counts as --y and their denominators as --exposure."
         y = sieve.whole_numbers(recipe.y, "the counts", hint)
-        if recipe.trials:
-            trials = recipe.trials
+        if (trials := recipe.trials) and not isinstance(trials, tuple):
             most = table.column(trials).numbers if isinstance(trials, str) else trials
-            sieve.refuse(y > most, recipe.y, "cannot exceed the trials", "Check --trials.")
+            source = "--trials" if settings.trials else "the formula's cbind"
+            sieve.refuse(y > most, recipe.y, "cannot exceed the trials", f"Check {source}.")
         if settings.zeros == "truncated":
             sieve.drop(y == 0, "a count of zero, which a truncated model cannot have")
         named = {
-            key: table.resolve(name, flag(key))
+            key: resolve_name(table, name, flag(key))
             for key in ("freq", "weights", "cluster")
             if (name := getattr(settings, key))
         }
@@ -239,7 +240,7 @@ def level_codes(table: Table, name: str, levels: Sequence[str]) -> Indices:
 def read_inputs(recipe: Recipe, table: Table) -> Inputs:
     return Inputs(
         table.size,
-        {name: table.column(name).numbers for name in recipe.numeric_columns},
+        {name: covariate_numbers(table, name) for name in recipe.numeric_columns},
         {name: level_codes(table, name, f.levels) for name, f in recipe.factors.items()},
     )
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.design.expression import Expression, evaluate, has_steps
+from zipcli.design.expression import has_steps
 from zipcli.design.features import Factor, Inputs, Numeric
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.predictor import Predictor
@@ -37,6 +37,8 @@ def average_effects(estimate: Estimate, predictor: Predictor) -> Iterator[Effect
             names = [feature.label] if isinstance(feature, Factor) else feature.names
             for name in names:
                 uses.setdefault(name, []).append(feature)
+            for factor in () if isinstance(feature, Factor) else feature.categories:
+                uses.setdefault(factor.label, []).append(factor)
     for name, features in uses.items():
         numeric = [feature for feature in features if isinstance(feature, Numeric)]
         factors = [feature for feature in features if isinstance(feature, Factor)]
@@ -85,7 +87,7 @@ def _slope(
     if not spread or any(has_steps(feature.expression) for feature in features):
         return Averages(np.full(1, np.nan), np.zeros((1, predictor.layout.size)))
     for feature in features:
-        step = _short_enough(feature.expression, inputs, name, step)
+        step = _short_enough(feature, inputs, name, step)
     above, below = values + step, values - step
 
     def total(moved: Floats) -> Averages:
@@ -95,13 +97,13 @@ def _slope(
     return total(above) - total(below)
 
 
-def _short_enough(expression: Expression, inputs: Inputs, name: str, step: Floats) -> Floats:
+def _short_enough(feature: Numeric, inputs: Inputs, name: str, step: Floats) -> Floats:
     """Shorter steps for the rows where the expression bends sharply, as a logarithm does."""
 
     def slope(by: Floats) -> Floats:
         above, below = (
-            evaluate(expression, {**inputs.numbers, name: inputs.numbers[name] + sign * by})
-            for sign in (1, -1)
+            feature.values(replace(inputs, numbers={**inputs.numbers, name: moved}))
+            for moved in (inputs.numbers[name] + by, inputs.numbers[name] - by)
         )
         return np.asarray((above - below) / by)
 

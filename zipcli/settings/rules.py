@@ -1,5 +1,6 @@
 """Combinations of settings that mean nothing, each refused with its reason."""
 
+import re
 from collections.abc import Iterator
 
 from zipcli.messages import ZipfitError, flag
@@ -30,6 +31,15 @@ _WHY_NO_ZERO_TERMS = {
 def check(settings: Settings) -> None:
     for problem in _problems(settings):
         raise ZipfitError(problem)
+
+
+def has_trials(settings: Settings) -> bool:
+    """Whether --trials or the formula's left side gives them."""
+    return bool(settings.trials) or _has_cbind(settings)
+
+
+def _has_cbind(settings: Settings) -> bool:
+    return bool(re.match(r"\s*cbind\s*\(", settings.formula or "", re.IGNORECASE))
 
 
 def inapplicable(settings: Settings) -> dict[str, str]:
@@ -64,7 +74,11 @@ def _problems(settings: Settings) -> Iterator[str]:
     if settings.xz and not settings.has_zero_terms:
         why = _WHY_NO_ZERO_TERMS[settings.zeros]
         yield f"--xz has no meaning with --zeros {settings.zeros}: {why}. Use --x."
-    if settings.family == "binomial" and not settings.trials:
+    if _has_cbind(settings) and settings.trials:
+        yield "The formula's cbind gives the trials, so --trials cannot go with it. Remove one."
+    if _has_cbind(settings) and settings.family != "binomial":
+        yield "The formula's cbind gives successes and failures. Add --family binomial."
+    if settings.family == "binomial" and not has_trials(settings):
         yield "--family binomial needs --trials: a column of totals, or one number for all rows."
     for key in REPLACED_BY_FORMULA if settings.formula else ():
         if key in given:
