@@ -1,5 +1,6 @@
 """Applying a fitted model to new rows."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,10 +8,13 @@ import numpy as np
 
 from zipcli.data.read import load_table
 from zipcli.data.table import Table
+from zipcli.fitting.cautions import carried_warnings, extrapolation
+from zipcli.fitting.exposure import reported_exposure
+from zipcli.fitting.matching import matched_codes
 from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.predictor import Predictor
 from zipcli.fitting.rows import Sieve, describe_dropped
-from zipcli.messages import Notice, ZipfitError, counted
+from zipcli.messages import NOTE, Notice, ZipfitError, counted
 from zipcli.outputs import Outputs
 from zipcli.reports.catalogue import OF_ROWS, run_record
 from zipcli.reports.rowwise import Rows
@@ -32,15 +36,33 @@ def prediction_settings(fitted: Settings) -> Settings:
     return replace(Settings(report=PREDICTION_REPORTS), **{k: getattr(fitted, k) for k in _CARRIED})
 
 
-def new_rows(predictor: Predictor, table: Table, settings: Settings) -> tuple[Rows, list[Notice]]:
+def new_rows(
+    predictor: Predictor, table: Table, settings: Settings, of_fit: Sequence[Notice] = ()
+) -> tuple[Rows, list[Notice]]:
     """Every row is listed, so that the results line up with the table."""
     recipe = predictor.recipe
     if settings.family == "binomial" and settings.exposure_value != 1:
         raise ZipfitError("--exposure-value has no meaning for a binomial model. Remove it.")
+    if settings.exposure_value != 1 and not recipe.exposure_column:
+        message = (
+            f"--exposure-value {settings.exposure_value:.10g} is not applied, as the model has no "
+            "exposure."
+        )
+        table.notices.append(Notice(NOTE, message))
+        settings = replace(settings, exposure_value=1.0)
+    if isinstance(recipe.trials, tuple) and not all(map(table.find, recipe.trials)):
+        raise ZipfitError(
+            f"The model's trials are {recipe.trials_label}, so {table.source} needs both columns. "
+            "To predict from totals alone, fit with cbind(k, n - k) or --trials."
+        )
     sieve = Sieve(table, np.ones(table.size, dtype=bool))
     sieve.drop_unpredictable(recipe)
-    prediction = Prediction(predictor, table, sieve.kept)
-    notices = prediction.notices()
+    codes = {
+        name: matched_codes(table, name, factor.levels, predictor.domain)
+        for name, factor in recipe.factors.items()
+    }
+    prediction = Prediction(predictor, table, sieve.kept, codes=codes)
+    notices = [*prediction.notices(), *extrapolation(prediction)]
     if sieve.dropped:
         total = counted(table.size - sieve.kept.sum(), "row")
         message = f"No prediction for {total}: {describe_dropped(sieve.dropped)}."
@@ -51,17 +73,22 @@ def new_rows(predictor: Predictor, table: Table, settings: Settings) -> tuple[Ro
             recipe.y, "the counts", "Correct or empty them."
         )
     rows = Rows(settings, prediction, np.arange(table.size), y, f"{recipe.y} (Y)")
-    return rows, [*notices, *table.notices]
+    return rows, [*carried_warnings(of_fit), *notices, *table.notices]
 
 
 @np.errstate(all="ignore")
-def predict_table(saved: SavedModel, model_path: str, outputs: Outputs) -> Document:
-    """The work of zipfit predict."""
+def predict_table(
+    saved: SavedModel, model_path: str, outputs: Outputs, given: Collection[str] = ()
+) -> Document:
+    """The work of zipfit predict. `given` names the settings that were given as flags."""
     settings, recipe = outputs.settings, saved.predictor.recipe
     if settings.store_at and not settings.store:
         raise ZipfitError("--store-at has no effect without --store.")
+    is_new = "exposure_value" in given or settings.exposure_value != saved.settings.exposure_value
+    if is_new and settings.family != "binomial" and {"incidence", "all"} & {*settings.report}:
+        reported_exposure(recipe, settings)  # refuses a value that has no exposure to set
     table = load_table(None, settings)
-    rows, notices = new_rows(saved.predictor, table, settings)
+    rows, notices = new_rows(saved.predictor, table, settings, saved.notices)
     has_counts = not np.isnan(rows.y).all()
     if "residuals" in settings.report and not has_counts:
         raise ZipfitError(f"Residuals need the counts, and {table.source} has no {recipe.y!r}.")
@@ -76,9 +103,9 @@ def predict_table(saved: SavedModel, model_path: str, outputs: Outputs) -> Docum
     document = Document(
         f"Predictions from a {model_name(settings, capital=False)} regression of {recipe.y}",
         saved.status,
-        [notice for notice in saved.notices if notice.code == "not_converged"] + notices,
+        notices,
         [OF_ROWS[name](rows) for name in names],
-        run_record(settings, table) | {"model": model_path},
+        run_record(rows.settings, table) | {"model": model_path},
         settings.decimals,
         settings.precision,
     )

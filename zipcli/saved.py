@@ -1,7 +1,7 @@
 """A saved model: versioned JSON that holds the recipe and the estimates, and no data rows."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from zipcli.design.expression import pieces
 from zipcli.design.features import BOTH_TRUTHS, Inputs
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.files import check_version, read_text
+from zipcli.fitting.domain import Domain
 from zipcli.fitting.estimate import model_of
 from zipcli.fitting.predictor import Predictor
 from zipcli.messages import Notice, ZipfitError
@@ -61,6 +62,7 @@ class SavedModel:
             "record": self.record,
             "reports": self.reports,
             "recipe": predictor.recipe.to_json(),
+            "domain": predictor.domain and asdict(predictor.domain),
             "bases": {
                 PART_NAMES[channel]: {key: _packed(getattr(basis, key)) for key in _BASIS_ARRAYS}
                 for channel, basis in predictor.bases.items()
@@ -151,6 +153,7 @@ def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
         _covariance_from_json(data["covariance"]),
         data["drift"] and _unpacked(data["drift"]),
         data["edges"] and _unpacked(data["edges"]),
+        Domain.from_json(data["domain"]).within(recipe) if data.get("domain") else None,
     )
     _rehearse(predictor)
     notices = [Notice(item.pop("code"), item.pop("message"), item) for item in data["notices"]]

@@ -1,6 +1,6 @@
 """What a fitted model says of each row of a table. NaN stands where it can say nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
@@ -37,13 +37,15 @@ class Prediction:
     table: Table
     wanted: Mask  # rows with complete covariates that are to be predicted
     exposure: float | None = None  # in place of the rows' own
+    codes: Mapping[str, Indices] | None = None  # of new rows, matched with the model's levels
 
     def at_exposure(self, exposure: float) -> "Prediction":
         return replace(self, exposure=exposure)
 
     @cached_property
     def _all_inputs(self) -> Inputs:
-        return read_inputs(self.predictor.recipe, self.table)
+        inputs = read_inputs(self.predictor.recipe, self.table)
+        return inputs if self.codes is None else replace(inputs, codes=self.codes)
 
     @cached_property
     def _rows(self) -> Indices:

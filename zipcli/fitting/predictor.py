@@ -10,6 +10,7 @@ from zipcli.arrays import Floats, Mask
 from zipcli.design.features import Inputs
 from zipcli.design.recipe import Recipe
 from zipcli.fitting.coefficients import Limits
+from zipcli.fitting.domain import Domain
 from zipcli.fitting.estimate import Estimate, layout_of
 from zipcli.fitting.sample import chunk_rows, design_block
 from zipcli.models.jet import ZERO, Channel, Predictors
@@ -42,6 +43,7 @@ class Predictor:
     # along the rows of `edges`. A prediction that they would change is undetermined.
     drift: Floats | None = None
     edges: Floats | None = None
+    domain: Domain | None = None  # older saved models lack it
 
     @staticmethod
     def of(estimate: Estimate, limits: Limits) -> "Predictor":
@@ -56,7 +58,8 @@ class Predictor:
             theta[place] = np.eye(1, place.stop - place.start) * theta[place.start]
         flat = _drift(estimate, limits), _edges(estimate, limits)
         covariance = estimate.covariance.for_rows()
-        return Predictor(problem.model, estimate.recipe, problem.bases, theta, covariance, *flat)
+        recipe, domain = estimate.recipe, estimate.survey.domain.within(estimate.recipe)
+        return Predictor(problem.model, recipe, problem.bases, theta, covariance, *flat, domain)
 
     @cached_property
     def layout(self) -> Layout:

@@ -1,7 +1,7 @@
 """A table's rows as a model sees them, and the blocks that they make for the solver."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Protocol, TypeVar
 
@@ -14,6 +14,7 @@ from zipcli.data.scanner import resolve_name
 from zipcli.data.table import Table
 from zipcli.design.features import Inputs
 from zipcli.design.recipe import Recipe
+from zipcli.fitting.domain import Domain
 from zipcli.fitting.rows import FILTERED, RowSet, Sieve, covariate_numbers
 from zipcli.messages import Notice, ZipfitError, flag
 from zipcli.models.family import Counts
@@ -36,6 +37,7 @@ class Survey:
     ordered: frozenset[str]  # the columns whose file gives the order
     cluster: str | None
     notices: tuple[Notice, ...]
+    domain: Domain = field(default_factory=Domain)
 
     def __add__(self, other: "Survey") -> "Survey":
         levels = {}
@@ -48,8 +50,8 @@ class Survey:
             for reason in self.dropped | other.dropped
         }
         read, used = self.rows_read + other.rows_read, self.rows_used + other.rows_used
-        notices = self.notices + other.notices
-        return Survey(read, used, dropped, levels, self.ordered, self.cluster, notices)
+        notices, domain = self.notices + other.notices, self.domain + other.domain
+        return Survey(read, used, dropped, levels, self.ordered, self.cluster, notices, domain)
 
     @cached_property
     def levels_used(self) -> dict[str, dict[str, float]]:
@@ -129,12 +131,11 @@ class Sample:
             totals = np.bincount(categories.codes[self.used], self.used_frequencies, size)
             levels[name] = dict(zip(categories.labels, totals.tolist(), strict=True))
             ordered |= {name} if categories.is_ordered else set()
-        used, notices = (
-            int(self.used.sum()),
-            tuple({n.message: n for n in self.table.notices}.values()),
-        )
+        read, used = self.table.size, int(self.used.sum())
+        domain = Domain.of(recipe, self.table, self.rows)
+        notices = tuple({n.message: n for n in self.table.notices}.values())
         return Survey(
-            self.table.size, used, self.dropped, levels, frozenset(ordered), self.cluster, notices
+            read, used, self.dropped, levels, frozenset(ordered), self.cluster, notices, domain
         )
 
     def blocks(self, recipe: Recipe, cluster_levels: Sequence[str] = ()) -> list[Block]:

@@ -1,0 +1,69 @@
+"""What the fitted rows covered, against which new rows are checked."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from zipcli.arrays import Indices
+from zipcli.data.column import Column
+from zipcli.data.levels import number_label
+from zipcli.data.table import Table
+from zipcli.design.features import Numeric
+from zipcli.design.recipe import Recipe
+from zipcli.fitting.rows import covariate_numbers
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Those of a data set's partitions add up."""
+
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # levels by their codes
+
+    @staticmethod
+    def of(recipe: Recipe, table: Table, rows: Indices) -> "Domain":
+        ranges = {}
+        for name in _variables(recipe) if len(rows) else ():
+            values = covariate_numbers(table, name)
+            values = values if len(rows) == table.size else values[rows]
+            ranges[name] = float(values.min()), float(values.max())
+        labels = {name: levels_by_code(table.column(name)) for name in recipe.factors}
+        return Domain(ranges, {name: found for name, found in labels.items() if found})
+
+    def __add__(self, other: "Domain") -> "Domain":
+        ranges = dict(self.ranges)
+        for name, (low, high) in other.ranges.items():
+            mine = ranges.get(name, (low, high))
+            ranges[name] = min(low, mine[0]), max(high, mine[1])
+        return Domain(ranges, self.value_labels | other.value_labels)
+
+    def within(self, recipe: Recipe) -> "Domain":
+        """Without the variables that a selection has removed."""
+        return Domain(
+            {name: self.ranges[name] for name in _variables(recipe) if name in self.ranges},
+            {name: found for name, found in self.value_labels.items() if name in recipe.factors},
+        )
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> "Domain":
+        ranges = {name: (float(low), float(high)) for name, (low, high) in data["ranges"].items()}
+        labels = {
+            name: {code: str(level) for code, level in found.items()}
+            for name, found in data["value_labels"].items()
+        }
+        return Domain(ranges, labels)
+
+
+def levels_by_code(column: Column) -> dict[str, str]:
+    """The level that each labelled code stands for."""
+    levels, found = set(column.categories.labels), {}
+    for code, label in column.value_labels.items():
+        told_apart = f"{label} ({code:g})"  # where two codes have one label
+        found[number_label(float(code))] = told_apart if told_apart in levels else label
+    return found
+
+
+def _variables(recipe: Recipe) -> list[str]:
+    """Offsets, exposures and trials have no fitted coefficient, so they can take any value."""
+    features = [feature for part in recipe.parts.values() for feature in part.features]
+    names = (name for f in features if isinstance(f, Numeric) for name in f.names)
+    return list(dict.fromkeys(names))
