@@ -184,3 +184,15 @@ def test_successes_and_failures_are_both_needed():
     fit = zipcli.fit(RATES, formula="cbind(y, t) ~ g", family="binomial", zeros="none")
     with pytest.raises(zipcli.ZipfitError, match="needs both columns"):
         fit.predict(RATES[["g", "t"]])
+
+
+def test_python_carries_the_fits_warnings():
+    fit = fit_arms(ARMS.assign(y=ARMS["y"] * ARMS["arm"]))
+    assert fit.predict(ARMS).attrs["warnings"][0]["codes"] == ["separation"]
+
+
+def test_the_saved_exposure_value_is_refused_when_given_again():
+    ARMS.to_csv("arms.csv")
+    fit_arms(ARMS, exposure_value=10).save("m.json")
+    assert "needs a model with an" in refusal("predict m.json arms.csv --exposure-value 10")
+    assert "is not applied" in zipcli.load("m.json").predict(ARMS).attrs["notes"][0]

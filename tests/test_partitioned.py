@@ -164,3 +164,14 @@ def test_a_local_cluster_starts_and_stops_quietly():
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert (done.returncode, done.stderr) == (0, "")
     assert f"{reports('run whole.csv', FLAGS)['summary']['aic']:.6f}"[:-1] in done.stdout
+
+
+def test_formulas_and_fitted_ranges(address):
+    data = split(owls().assign(Date=np.datetime64("2020-01-01")))
+    formula = "Calls ~ . - Date - Nest - Food + I(Food == 'Satiated') | Arrival:I(BroodSize > 4)"
+    spread = zipcli.fit("parts", formula=formula, scheduler=address)
+    whole, late = zipcli.fit(data, formula=formula), data[5:7].assign(Arrival=40)
+    assert_same_fit(spread, whole)
+    span = f"Arrival ({data['Arrival'].min()} to {data['Arrival'].max()})"
+    assert span in str(spread.predict(late).attrs["warnings"])
+    assert "write C(Date)" in refusal("run parts --formula 'Calls ~ Date' --scheduler", address)

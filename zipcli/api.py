@@ -144,12 +144,14 @@ def _frame_or_path(data: Any) -> tuple[Any, dict[str, Any]]:
 def _predict(source: Analysis | SavedModel, data: Any) -> "pd.DataFrame":
     frame, where = _frame_or_path(data)
     settings = prediction_settings(source.settings).changed(where)
-    rows, notices = new_rows(source.predictor, load_table(frame, settings), settings)
+    table = load_table(frame, settings)
+    rows, notices = new_rows(source.predictor, table, settings, source.notices)
     fields = {item.key: item for name in PREDICTION_REPORTS for item in OF_ROWS[name](rows).fields}
     result = _frame(Report("predictions", "", list(fields.values())))
     if hasattr(frame, "iloc"):
         result.index = frame.index
     result.attrs["warnings"] = [notice.as_dict() for notice in notices if notice.code != NOTE]
+    result.attrs["notes"] = [notice.message for notice in notices if notice.code == NOTE]
     return result
 
 

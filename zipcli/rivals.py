@@ -36,7 +36,7 @@ class Rivals:
 def usual_rivals(base: Settings) -> dict[str, Settings]:
     """Each takes from the settings what it has a use for."""
     kinds = _USUAL
-    if base.family == "binomial" or base.trials:
+    if base.family == "binomial" or rules.has_trials(base):
         kinds = tuple(("binomial", zeros) for family, zeros in _USUAL if family == "poisson")
     if base.zeros == "truncated":
         kinds = tuple(dict.fromkeys((family, "truncated") for family, _ in kinds))

@@ -229,3 +229,23 @@ def test_a_respelling_is_a_last_resort():
     assert list(ratios("y ~ log(x)", data).index) == ["Ps_Intercept", "Ps_log(x)"]
     Path("d.csv").write_text("y,a b,a-b\n1,2,3\n")
     assert "no column" in refusal("run d.csv --formula 'y ~ a.b'")
+
+
+@pytest.mark.parametrize(
+    ("left", "trials"), [("size - incidence", "size"), ("healthy", "(incidence + healthy)")]
+)
+def test_cbind_in_reports_and_comparisons(left, trials):
+    example("cbpp").eval("healthy = size - incidence").to_csv("d.csv")
+    model = f"d.csv --formula 'cbind(incidence, {left}) ~ factor(period) | 1' --family binomial"
+    found = reports("run", model, "--report all --plots p --plot-kinds incidence")
+    assert found["summary"]["trials"] == trials.strip("()")
+    assert found["equations"][0]["equation"].startswith(f"mu = {trials} * ")
+    plain = "d.csv --formula 'incidence ~ factor(period) | 1' --trials size"
+    assert reports("compare", model) == reports("compare", plain)
+
+
+def test_margins_hold_a_spelt_boolean_at_its_mean():
+    data = DATA.assign(b=DATA.index % 2 == 0)
+    data.to_csv("d.csv")
+    got, wanted = (fit("y ~ g + as.numeric(b)", d).report("margins") for d in ("d.csv", data))
+    assert_close(got["mean"], wanted["mean"])

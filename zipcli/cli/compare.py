@@ -18,6 +18,7 @@ from zipcli.files import same_file
 from zipcli.messages import ZipfitError, flag
 from zipcli.progress import shown_on_terminal
 from zipcli.settings.options import DATA, ITERATIONS, MODELS, OPTIONS, VARIABLES, Settings
+from zipcli.settings.rules import has_trials
 from zipcli.settings.template import settings_from
 
 _READING_KEYS = [key for key, option in OPTIONS.items() if option.tab == DATA and key != "data"]
@@ -62,7 +63,7 @@ def compare(data: tuple[str, ...], template: tuple[str, ...], **flags: Any) -> i
             zip(stems if len(set(stems)) == len(stems) else template, models, strict=True)
         )
     elif values.keys() & {"family", "zeros"} and not (
-        models[0].trials or models[0].zeros == "truncated"
+        has_trials(models[0]) or models[0].zeros == "truncated"
     ):
         raise ZipfitError(
             "zipfit compare tries each family and zero model itself. Remove --family and --zeros, "

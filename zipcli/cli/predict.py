@@ -60,5 +60,5 @@ def predict(model: str, data: tuple[str, ...], report: tuple[str, ...], **flags:
     settings = with_data(prediction_settings(saved.settings).changed(values), data)
     outputs = Outputs.checked(settings, [model])
     with shown_on_terminal():
-        document = predict_table(saved, model, outputs)
+        document = predict_table(saved, model, outputs, given=values)
     return show(document, outputs)

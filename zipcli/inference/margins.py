@@ -14,6 +14,7 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.fitting.predictor import Predictor
+from zipcli.fitting.rows import covariate_numbers
 from zipcli.inference.averages import QUANTITIES, weighted_sums
 from zipcli.messages import ZipfitError
 from zipcli.models.zeros import Modified
@@ -79,7 +80,7 @@ def _balanced_grid(estimate: Estimate) -> Inputs:
     codes = dict(zip(recipe.factors, np.unravel_index(np.arange(size), shape), strict=True))
     numbers = {}
     for name in recipe.numeric_columns:
-        values = sample.table.column(name).numbers[sample.rows]
+        values = covariate_numbers(sample.table, name)[sample.rows]
         numbers[name] = np.full(size, np.average(values, weights=sample.used_weights))
         if name in codes:  # categorical in one part and numeric in the other
             numbers[name] = level_values(recipe.factors[name])[codes[name]]

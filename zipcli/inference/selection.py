@@ -101,7 +101,7 @@ def _powers(term: Term) -> Counter[object]:
         for feature in term
         for piece in (
             multiplicands(feature.expression)
-            if isinstance(feature, Numeric) and feature.curve is None
+            if isinstance(feature, Numeric) and (feature.curve is None or feature.is_logical)
             else [feature.label]
         )
     )

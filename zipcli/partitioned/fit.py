@@ -76,7 +76,9 @@ def _draft(
     asked: dict[str, bool] = {}
     with suppress(ZipfitError):  # the trial's types are made up, and may not suit the model
         draft_recipe(settings, replace(first, notices=[]), lambda n: asked.setdefault(n, False))
-    known = _agreed_types(cluster, partitions, settings, list(asked))
+    known: dict[str, bool] = {}
+    with suppress(ZipfitError):  # raised again within the draft, which words it for a formula
+        known = _agreed_types(cluster, partitions, settings, list(asked))
 
     def is_categorical(name: str) -> bool:
         if name not in known:

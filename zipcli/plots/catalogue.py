@@ -60,6 +60,9 @@ def _incidence(analysis: Analysis) -> Iterator[Plot]:
     if isinstance(per := recipe.exposure_column or recipe.trials, str):
         sizes = sample.table.column(per).numbers[sample.rows]
         y = Axis(f"{y.label} / {analysis.label(per)}", y.values / sizes)
+    elif isinstance(per, tuple):
+        sizes = np.add(*(sample.table.column(name).numbers[sample.rows] for name in per))
+        y = Axis(f"{y.label} / ({recipe.trials_label})", y.values / sizes)
     for name, x in _variables(analysis).items():
         yield _scatter(analysis, f"incidence_vs_{name}", x, y, is_residual=False)
 

@@ -112,7 +112,10 @@ def equations(analysis: Analysis) -> Report:
     settings, recipe = analysis.settings, analysis.estimate.recipe
     eta = _predictor_text(analysis, COUNT)
     if settings.family == "binomial":
-        texts = [f"mu = {_variable(str(settings.trials))} * " + _INVERSE_LINKS["logit"].format(eta)]
+        trials = _variable(settings.trials or str(recipe.trials_label))
+        if isinstance(recipe.trials, tuple):
+            trials = f"({' + '.join(map(_variable, recipe.trials))})"
+        texts = [f"mu = {trials} * " + _INVERSE_LINKS["logit"].format(eta)]
     else:
         texts = [f"mu = Exp({eta})"]
     headings = [f"Count part: the {analysis.estimate.problem.model.family.title} mean"]

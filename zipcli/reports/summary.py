@@ -44,7 +44,7 @@ def _specification(analysis: Analysis) -> Iterator[_Item]:
     yield "exposure_in", "Parts that ln(exposure) enters", "text", parts
     yield "freq", "Frequency variable", "text", settings.freq
     yield "weights", "Weight variable", "text", settings.weights
-    yield "trials", "Trials", "text", settings.trials
+    yield "trials", "Trials", "text", settings.trials or recipe.trials_label
     yield "filter", "Filter", "text", settings.filter
     for channel, part in recipe.parts.items():
         name, side = PART_NAMES[channel], "xz"[channel]
