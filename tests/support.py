@@ -16,6 +16,7 @@ from zipcli.cli import execute
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA, TEMPLATES, FIXTURES = ROOT / "example_data", ROOT / "templates", ROOT / "tests" / "fixtures"
+SMALL = FIXTURES / "small"  # simulated
 LONG = DATA / "long1990.csv"
 FIVE = ["Female", "Married", "Children", "Prestige", "MentorArts"]
 EXAMPLE_1 = f"--y Articles --xz {','.join(FIVE)}"
@@ -66,6 +67,13 @@ def refusal(*pieces, **options):
     assert (result.status, result.out) == (2, ""), result.err
     assert result.err.count("Error: ") == 1
     return result.err
+
+
+def printed(*pieces):
+    """A text report with its lines joined, so that a phrase is found wherever it wraps."""
+    result = zipfit(*pieces)
+    assert result.status == 0, result.err
+    return " ".join(result.out.split())
 
 
 def coefficients(fit):

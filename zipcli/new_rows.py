@@ -8,18 +8,18 @@ import numpy as np
 
 from zipcli.data.read import load_table
 from zipcli.data.table import Table
-from zipcli.fitting.cautions import carried_warnings, extrapolation
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.matching import matched_codes
 from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.predictor import Predictor
 from zipcli.fitting.rows import Sieve, describe_dropped
+from zipcli.fitting.trust import carried_warnings, extrapolation
 from zipcli.messages import NOTE, Notice, ZipfitError, counted
 from zipcli.outputs import Outputs
 from zipcli.reports.catalogue import OF_ROWS, run_record
 from zipcli.reports.rowwise import Rows
 from zipcli.reports.storage import stored_rows_writer
-from zipcli.reports.table import Document
+from zipcli.reports.table import Document, with_cautions_once
 from zipcli.reports.wording import model_name
 from zipcli.saved import SavedModel
 from zipcli.settings.options import Settings
@@ -73,6 +73,8 @@ def new_rows(
             recipe.y, "the counts", "Correct or empty them."
         )
     rows = Rows(settings, prediction, np.arange(table.size), y, f"{recipe.y} (Y)")
+    if predictor.covariance and predictor.covariance.blind:  # a fit says so only beside its means
+        of_fit = [*of_fit, Notice("singular_sandwich", "")]
     return rows, [*carried_warnings(of_fit), *notices, *table.notices]
 
 
@@ -104,7 +106,7 @@ def predict_table(
         f"Predictions from a {model_name(settings, capital=False)} regression of {recipe.y}",
         saved.status,
         notices,
-        [OF_ROWS[name](rows) for name in names],
+        with_cautions_once([OF_ROWS[name](rows) for name in names]),
         run_record(rows.settings, table) | {"model": model_path},
         settings.decimals,
         settings.precision,

@@ -1,7 +1,7 @@
 """A saved model: versioned JSON that holds the recipe and the estimates, and no data rows."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -145,12 +145,18 @@ def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
         )
         has_intercept = part.has_intercept and not (channel and settings.zeros == "modified")
         bases[channel] = Basis(centre, transform, aliases, has_intercept)
+    covariance = _covariance_from_json(data["covariance"])
+    is_within_clusters = str(settings.cluster).casefold() in map(str.casefold, recipe.factors)
+    if settings.cluster and is_within_clusters and "domain" not in data:
+        # The first release kept no blind spots, and here every mean rests on one.
+        everywhere = np.eye(len(covariance.core)), 0 * covariance.cross, 1 + 0 * covariance.tail
+        covariance = replace(covariance, blind=RowCovariance(*everywhere))
     predictor = Predictor(
         model_of(settings),
         recipe,
         bases,
         _unpacked(data["theta"]),
-        _covariance_from_json(data["covariance"]),
+        covariance,
         data["drift"] and _unpacked(data["drift"]),
         data["edges"] and _unpacked(data["edges"]),
         Domain.from_json(data["domain"]).within(recipe) if data.get("domain") else None,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import DATA, EXAMPLE_1, LONG, TEMPLATES, example, refusal, reports, zipfit
+from support import DATA, EXAMPLE_1, LONG, SMALL, TEMPLATES, example, refusal, reports, zipfit
 
 
 def compared(*pieces):
@@ -117,3 +117,33 @@ def test_other_line_ups(data, flags, count):
 def test_nesting_is_judged_by_the_columns_and_not_their_names(smaller, larger, df):
     _, tests = compared(LONG, two_templates(f"formula = '~{smaller}", f"formula = '~{larger}"))
     assert tests[["first", "test", "df"]].to_numpy().tolist() == [["b", "lr", df]]
+
+
+@pytest.mark.parametrize(
+    ("data", "flags"),
+    [
+        (DATA / "cbpp.csv", "--y incidence --trials size --x-cat period --z-cat period"),
+        (SMALL / "zib.csv", "--y y --trials N --x g --z g"),
+    ],
+)
+def test_with_unequal_trials_a_hurdle_contains_no_inflated_model(data, flags):
+    _, tests = compared(data, flags)
+    with_hurdle = tests[(tests[["first", "second"]] == "Binomial hurdle").any(axis=1)]
+    assert list(with_hurdle["test"]) == ["vuong", "vuong_aic", "vuong_bic"] * 2
+
+
+@pytest.mark.parametrize(
+    ("terms", "hurdle", "in_r"),
+    [
+        ("Female", "", [2, 121.638134]),
+        ("Female+MentorArts", "zero_link = 'cloglog'", [3, 93.501021]),
+        ("Female+MentorArts", "zero_link = 'loglog'\nzero_param = 'zero'", [3, 93.501021]),
+        ("Female+MentorArts", "", []),
+        ("Female+MentorArts", "zero_link = 'loglog'", []),
+    ],
+)
+def test_a_saturated_or_cloglog_hurdle_contains_the_poisson_model(terms, hurdle, in_r):
+    model = f"formula = '~{terms}'\nzeros = "
+    _, tests = compared(LONG, two_templates(f"{model}'none'", f"{model}'hurdle'\n{hurdle}"))
+    found = [value for test in tests.itertuples() for value in (test.df, test.statistic)]
+    assert found == pytest.approx(in_r, abs=1e-4)

@@ -1,5 +1,8 @@
 """Profile and bootstrap intervals."""
 
+import os
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ from oracle import MAIN_KINDS, Kind
 from scipy import optimize, stats
 from support import (
     DATA,
+    SMALL,
     assert_close,
     assert_same_numbers,
     coefficients,
@@ -17,6 +21,7 @@ from support import (
 )
 
 import zipcli
+from zipcli.workers import worker_pool
 
 CUT = stats.chi2.ppf(0.95, 1) / 2
 POSSUMS = {"y": "no_lb", "xz": "stags"}
@@ -120,4 +125,46 @@ def test_a_cell_that_a_resample_lacks_spoils_no_other():
     )
     usual = coefficients(fit).loc["Lg_p[usual]"]
     assert (usual["upper"] - usual["lower"]) / usual["std_error"] == pytest.approx(3.92, rel=0.2)
-    assert "zero p[rare]" in message(fit, "bootstrap_failures")
+    assert "Lg_p[rare]" in message(fit, "bootstrap_failures")
+
+
+def test_absorbed_groups_are_resampled_whole():
+    settings = {"y": "y", "x": "x", "x_absorb": "g", "family": "negbin", "zeros": "none"}
+    absorbed, clustered = (
+        coefficients(
+            zipcli.fit(SMALL / "panel.csv", **settings, ci="bootstrap", resamples=60, **more)
+        )[["estimate", "lower", "upper"]]
+        for more in ({}, {"cluster": "g"})
+    )
+    assert absorbed["estimate"].between(absorbed["lower"], absorbed["upper"]).all()
+    assert_same_numbers(absorbed, clustered)
+
+
+def test_limits_that_would_miss_their_own_estimate_are_withheld():
+    data = pd.read_csv(SMALL / "panel.csv").query("g < 40")
+    fit = zipcli.fit(
+        data, y="y", x="g(B)", family="negbin", zeros="none", ci="bootstrap", resamples=30, jobs=1
+    )
+    assert np.isnan(coefficients(fit).loc["alpha", "lower"])
+    assert "no bootstrap limits for alpha" in message(fit, "bootstrap_bias")
+
+
+def test_the_share_of_a_killed_worker_is_done_again(monkeypatch):
+    def limits(jobs):
+        fit = zipcli.fit(DATA / "possums.csv", **POSSUMS, ci="bootstrap", resamples=40, jobs=jobs)
+        return coefficients(fit)
+
+    pools = []
+
+    @contextmanager
+    def first_pool_dies(jobs):
+        with worker_pool(jobs) as pool:
+            if not pools:
+                pool.submit(os._exit, 1)
+            pools.append(pool)
+            yield pool
+
+    monkeypatch.setattr("zipcli.inference.bootstrap._WORTH_WORKERS_SECONDS", 0)
+    monkeypatch.setattr("zipcli.inference.bootstrap.worker_pool", first_pool_dies)
+    assert_same_numbers(limits(2), limits(1))
+    assert len(pools) == 2

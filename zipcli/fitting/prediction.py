@@ -146,7 +146,7 @@ class Prediction:
             variance = predictor.per_row(self._inputs, predictor.log_mean_variance, self.exposure)
             error = self._spread(np.sqrt(variance))
             # A mean at its limit has no Wald interval, nor has one where the sandwich is singular.
-            error[(self.sd == 0) | (error < 1e-10)] = np.nan
+            error[(self.sd == 0) | (self.mean == 0) | (error < 1e-10)] = np.nan
             factor = np.exp(normal_quantile(alpha) * error)
             return self.mean * error, self.mean / factor, _snapped(self.mean * factor)
 

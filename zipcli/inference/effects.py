@@ -47,17 +47,8 @@ def average_effects(estimate: Estimate, predictor: Predictor) -> Iterator[Effect
         else:
             found = [(None, None, _slope(predictor, inputs, shares, name, numeric))]
         for level, reference, change in found:
-            value, (error,) = (
-                float(change.values[0]),
-                estimate.covariance.std_errors(change.gradients),
-            )
-            yield Effect(
-                name,
-                level,
-                reference,
-                value,
-                error if error > 1e-100 and value == value else math.nan,
-            )
+            (value,), (error,) = change.values, change.std_errors(estimate.covariance)
+            yield Effect(name, level, reference, float(value), float(error))
 
 
 def _contrasts(

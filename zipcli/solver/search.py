@@ -37,6 +37,7 @@ _THIN_FROM_ROWS = 80_000
 # start misses the best maximum only where it is above the least of these.
 _SOME_DOUBT, _FAIR_DOUBT, _MUCH_DOUBT = 0.65, 0.9, 1.5
 _ALWAYS_DOUBT_LIMITS_BELOW_ROWS = 10_000
+_FEW_ZEROS = 50  # so few that a plane can matter even where the zero part seems fairly sure
 
 
 def maximise(problem: Problem, control: Control) -> Solution:
@@ -80,6 +81,8 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
         nearby = one_sided_starts(problem, found[-1].point.theta, singles, in_tail=True)
         count = 3 if doubt() < _FAIR_DOUBT else max(len(singles), 5)
         follow(sorted(nearby, key=problem.value, reverse=True)[:count])
+        if problem.totals.zero_observations <= _FEW_ZEROS:
+            follow(plane_starts(problem, max(solution.value for solution in found)))
         if not disagree():
             return found
     extremes = extreme_starts(problem)

@@ -11,14 +11,14 @@ from zipcli.messages import Notice, counted, listed
 # The warnings of a fit that bear on its predictions, and how.
 _CONSEQUENCES = {
     "overdispersion": "limits are too narrow",
-    "small_groups": "the absorbed groups bias the estimates",
+    "small_groups": "the many small groups bias the estimates",
     "separation": "some predictions are limits that rest on few rows",
     "higher_at_boundary": "the zero part is weakly determined",
     "infinite_shape": "a shape parameter is infinite",
     "not_identified": "mu and pi are not determined",
     "p_at_bound": "p is at a bound",
     "few_clusters": "the mean's limits tend to be too narrow",
-    "singular_sandwich": "some limits of the mean cannot be trusted",
+    "singular_sandwich": "some means have no robust limits",
     "after_selection": "the mean's limits are too narrow",
     "offset_scale": "an offset may not be on the log scale",
     "labelled_values": "labelled codes were fitted as numbers",

@@ -1,0 +1,78 @@
+"""Incidence and margins at an exposure, however it was given."""
+
+import pandas as pd
+import pytest
+from support import SMALL, assert_close, assert_same_numbers, printed, refusal
+
+import zipcli
+
+RATE = SMALL / "rate.csv"
+LOGGED = "y ~ g + offset(log(t)) | 1"
+
+
+def test_a_logged_offset_is_an_exposure_as_in_pscl():
+    fit = zipcli.fit(RATE, formula=LOGGED, exposure_value=10)
+    assert_close(fit.report("margins")[["mean", "pi"]].iloc[0], [1.4153201, 0.39282604], 1e-6)
+    assert_close(
+        sorted(set(fit.report("incidence")["rate"].round(7))), [1.4153201, 3.0305462], 1e-6
+    )
+    assert_close(zipcli.fit(RATE, formula=LOGGED).report("incidence")["rate"].min(), 0.14153201)
+
+
+@pytest.mark.parametrize(
+    ("formula", "flags"),
+    [
+        (LOGGED, {"exposure_in": "count"}),
+        ("y ~ g + offset(log(t)) | offset(log(t))", {"exposure_in": "both"}),
+        (LOGGED, {"zeros": "hurdle"}),
+        ("y ~ g + offset(log(t))", {"zeros": "none"}),
+        ("y ~ g + offset(log(t))", {"zeros": "tau"}),
+    ],
+)
+def test_it_gives_what_the_flag_gives(formula, flags):
+    data = pd.read_csv(SMALL / "exposure.csv").assign(g=lambda d: d["x"] > 0)
+    data.loc[3, "t"] = 0
+    logged = zipcli.fit(data, formula=formula, zeros=flags.get("zeros"), exposure_value=7)
+    flagged = zipcli.fit(data, y="y", x="g", exposure="t", exposure_value=7, **flags)
+    for name in ("margins", "incidence", "residuals"):
+        assert_same_numbers(logged.report(name), flagged.report(name))
+    keys = ["exposure", "exposure_in", "rows_used"]
+    assert logged.report("summary")[keys].equals(flagged.report("summary")[keys])
+
+
+@pytest.mark.parametrize(
+    "model", ["--y y --x g", "--y y --x g --offset t", "--formula 'y ~ g + offset(log(t/9))'"]
+)
+def test_without_an_exposure_its_value_is_refused_where_it_would_be_used(model):
+    for report in ("margins", "incidence"):
+        said = refusal("run", RATE, model, "--exposure-value 10 --report", report)
+        assert "--exposure-value needs a model with an exposure" in said
+    assert "Regression Coefficients" in printed("run", RATE, model, "--exposure-value 10")
+
+
+def test_headings_say_what_is_held():
+    said = printed("run", RATE, "--formula 'y ~ g + offset(log(t/9))' --report incidence,margins")
+    assert "Incidence at Each Row's Offset" in said and "and offsets at their means." in said
+    assert "Exposure" not in said
+
+
+@pytest.mark.parametrize("report", ["margins", "incidence"])
+@pytest.mark.parametrize(
+    ("flags", "depends"),
+    [("", True), ("--exposure-in count", False), ("--zeros hurdle", True), ("--zeros none", False)],
+)
+def test_a_note_says_when_the_exposures_unit_matters(report, flags, depends):
+    said = printed("run", RATE, "--y y --x g --exposure t --report", report, flags)
+    assert ("hold only at t = 1" in said) == depends
+    settings = dict([flags.removeprefix("--").replace("-", "_").split()] if flags else [])
+    one, ten = (
+        zipcli.fit(RATE, y="y", x="g", exposure="t", exposure_value=v, **settings).report("margins")
+        for v in (1, 10)
+    )
+    assert (ten["mean"][0] != pytest.approx(10 * one["mean"][0])) == depends
+
+
+def test_constant_inflation_is_constant_whatever_the_exposure():
+    fit = zipcli.fit(SMALL / "exposure.csv", y="y", x="x", exposure="t", family="negbin")
+    found = fit.report("tests").set_index("test")["statistic"]["lr_inflation"]
+    assert found == pytest.approx(8.675, abs=1e-3)  # pscl against MASS::glm.nb
