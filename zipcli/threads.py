@@ -1,6 +1,7 @@
 """Sharing array work among threads. NumPy and Arrow release the interpreter while they work."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
@@ -13,6 +14,7 @@ from zipcli.limits import core_count
 Result = TypeVar("Result")
 
 _ITEMS_PER_THREAD = 3
+_limiting_blas = threading.Lock()
 
 
 def apply_to_each(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
@@ -55,6 +57,16 @@ def _blas() -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Our threads share the cores by blocks; BLAS's own would only fight them."""
-    with _blas().limit(limits=1, user_api="blas"):
+    """Our threads share the cores by blocks; BLAS's own would only fight them.
+
+    The limit is the whole process's. A second fit must not set it too, or it would take the
+    first one's limit for the state to restore.
+    """
+    if not _limiting_blas.acquire(blocking=False):
         yield
+        return
+    try:
+        with _blas().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limiting_blas.release()
