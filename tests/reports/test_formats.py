@@ -1,5 +1,6 @@
 """Every format carries the same numbers, the warnings and the record; users' text stays text."""
 
+import csv
 import hashlib
 import html
 import io
@@ -7,7 +8,9 @@ import json
 import os
 import shutil
 import subprocess
+import unicodedata
 from pathlib import Path
+from xml.etree import ElementTree
 
 import openpyxl
 import pandas as pd
@@ -71,6 +74,61 @@ def test_latex(odd):
         piece in text for piece in (r"\$x\$", r"\textless{}b", r"a\textbar{}b\_\%", "{[}red{]}")
     )
     assert text.count(r"\begin{") == text.count(r"\end{")
+
+
+def levels_file(levels):
+    rows = [(y, level) for level in levels for y in (1, 2, 4)]
+    pd.DataFrame(rows, columns=["y", "g"]).to_csv("levels.csv", index=False, quoting=csv.QUOTE_ALL)
+    return "run levels.csv --y y --x g --zeros none --report coefficients,equations"
+
+
+def typeset(engine, levels):
+    if not (shutil.which(engine) and shutil.which("pdftotext")):
+        pytest.skip(f"{engine} or pdftotext is not installed")
+    zipfit(levels_file(["0", *levels]), "--output r.tex")
+    done = subprocess.run([engine, "-interaction=batchmode", "r.tex"], capture_output=True)
+    text = subprocess.run(["pdftotext", "r.pdf", "-"], capture_output=True).stdout.decode()
+    return done.returncode, "".join(unicodedata.normalize("NFC", text).split())
+
+
+@pytest.mark.parametrize("engine", ["pdflatex", "xelatex"])
+def test_latex_typesets_the_text_as_it_is(engine):
+    levels = ["≥65", "≤18", "Gießen", "Łódź", "βλ", "€5±1", "a--b,,c", "<$&|>"]
+    status, text = typeset(engine, levels)
+    assert status == 0
+    assert [level for level in levels if text.count(f"g[{level}]") != 2] == []
+
+
+@pytest.mark.parametrize("engine", ["pdflatex", "xelatex"])
+def test_latex_never_drops_a_character_silently(engine):
+    assert typeset(engine, ["\N{CUNEIFORM SIGN A}"])[0] != 0
+
+
+def test_a_text_too_long_for_a_cell_goes_on_at_the_right():
+    command = levels_file(["a", "b" * 40_000, "\N{GRINNING FACE}" * 20_000])
+    assert zipfit(command, "--output r.xlsx").status == 0
+    book, wanted = openpyxl.load_workbook("r.xlsx"), zipfit(command, "--format json").json
+    for name, key in (("equations", "equation"), ("coefficients", "term")):
+        headings, *rows = book[name].values
+        places = [place for place, heading in enumerate(headings) if heading.startswith(key)]
+        pieces = [[row[place] or "" for place in places] for row in rows]
+        assert list(map("".join, pieces)) == [row[key] for row in wanted["reports"][name]]
+        assert max(len(piece.encode("utf-16-le")) for row in pieces for piece in row) <= 2 * 32_767
+
+
+def test_more_columns_than_a_sheet_holds_are_refused():
+    counts = ",".join(map(str, range(16_400)))
+    command = levels_file("a").replace("--x g", "").partition("--report")[0]
+    assert "as CSV" in refusal(command, "--report incidence --output r.xlsx --counts", counts)
+
+
+def test_control_codes_stay_whole_in_csv_and_out_of_pages_and_plots():
+    command = levels_file(["a", "b\x1b[2Jc", "d\re"])
+    rows = csv.DictReader(io.StringIO(zipfit(command, "--format csv").out, newline=""))
+    assert [row["term"] for row in rows][:3] == ["Intercept", "g[b\x1b[2Jc]", "g[d\re]"]
+    zipfit(command, "--output r.html --plots p --plot-format svg --plot-kinds coefficients,margins")
+    assert "\x1b" not in Path("r.html").read_text()
+    assert len([ElementTree.parse(path) for path in Path("p").iterdir()]) == 2
 
 
 def test_a_workbook_has_numbers_and_no_formulas(odd):

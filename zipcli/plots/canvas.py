@@ -1,23 +1,35 @@
 """The look that all plots share, and turning one into a file."""
 
 import io
-import logging
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from zipcli.files import safe_name
+from zipcli.plots.isolation import matplotlib_with
+from zipcli.reports.formats.cells import printable
 
 # Okabe and Ito's colours, which survive colour blindness and greyscale.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
 PALETTE = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_WIDER_FONTS = (
-    *("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "Hiragino Sans", "Yu Gothic"),
-    *("Microsoft YaHei", "WenQuanYi Zen Hei"),
-)
+_STYLE = {
+    "font.family": ["DejaVu Sans"],
+    "font.size": 10,
+    "text.parse_math": False,  # a column may be called $x$
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 8),
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "legend.title_fontsize": 8.5,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "zipfit",
+}
 
 
 @dataclass(frozen=True)
@@ -33,48 +45,43 @@ class Image:
     lacks_glyphs: bool
 
 
-@cache
-def _style() -> dict[Any, Any]:
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    logging.getLogger("fontTools").setLevel(logging.ERROR)
-    from matplotlib import font_manager
-
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    return {
-        "font.family": ["DejaVu Sans", *[name for name in _WIDER_FONTS if name in installed][:2]],
-        "font.size": 10,
-        "text.parse_math": False,  # a column may be called $x$
-        "text.usetex": False,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.formatter.useoffset": False,
-        "axes.formatter.limits": (-5, 8),
-        "legend.frameon": False,
-        "legend.fontsize": 8.5,
-        "legend.title_fontsize": 8.5,
-        "pdf.fonttype": 42,
-        "svg.hashsalt": "zipfit",
-    }
-
-
 def image(plot: Plot, format: str, dpi: int = 200) -> Image:
-    style = _style()
-    import matplotlib
-    from matplotlib.figure import Figure
-
     stream = io.BytesIO()
     undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
     quick: Any = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
-    with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        figure = Figure(figsize=(6, 4), layout="constrained")
-        plot.draw(figure)
+    with (
+        matplotlib_with(_STYLE),
+        warnings.catch_warnings(record=True, action="always") as caught,
+        _drawn(plot) as figure,
+    ):
         figure.savefig(stream, format=format, dpi=dpi, metadata=undated, **quick)
     return Image(stream.getvalue(), any("Glyph" in str(warning.message) for warning in caught))
 
 
+@contextmanager
+def _drawn(plot: Plot) -> Iterator[Any]:
+    """The figure, while the fonts that its labels need are at hand."""
+    from matplotlib.figure import Figure
+    from matplotlib.text import Text
+
+    from zipcli.plots.fonts import falling_back_on, fonts_for
+
+    def draw() -> Figure:
+        figure = Figure(figsize=(6, 4), layout="constrained")
+        plot.draw(figure)
+        return figure
+
+    figure = draw()
+    if fonts := fonts_for("".join(text.get_text() for text in figure.findobj(Text))):
+        with falling_back_on(fonts):
+            yield draw()
+    else:
+        yield figure
+
+
 def fitted(text: str, width: int) -> str:
     """A label over at most three lines."""
+    text = printable(text)  # an SVG with a control code does not open
     return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="...")) or text
 
 
@@ -92,6 +99,7 @@ def file_names(names: Iterable[str]) -> list[str]:
 
 def label_levels(axes: Any, levels: list[str], room: int = 60) -> None:
     """Names on the x axis: slanted if they would collide, and thinned if there are too many."""
+    levels = [printable(level) for level in levels]
     every = -(-len(levels) // 40)
     places = range(0, len(levels), every)
     slanted = max(map(len, levels)) * len(places) > room

@@ -29,8 +29,8 @@ class Column:
 
 
 def printable(text: str) -> str:
-    """Without the control characters that could move a terminal's cursor or break a table."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+    """Without the control characters that could move a terminal's cursor or break a file."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
 def columns_of(report: Report, document: Document) -> list[Column]:

@@ -24,9 +24,16 @@ def as_plain_text(text: str) -> str:
     return text if is_safe else f"'{text}"
 
 
+class _Lines(io.StringIO):
+    """Older Pythons quote a carriage return only if lines end in one. Ours must not."""
+
+    def write(self, line: str) -> int:
+        return super().write(line.removesuffix("\r\n") + "\n")
+
+
 def csv_text(keys: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
-    stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
+    stream = _Lines()
+    writer = csv.writer(stream, lineterminator="\r\n")
     writer.writerow(keys)
     cells = (map(row.get, keys) for row in rows)
     writer.writerows([as_plain_text(x) if isinstance(x, str) else x for x in row] for row in cells)

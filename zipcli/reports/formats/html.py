@@ -1,10 +1,10 @@
 """One self-contained page: no script, and nothing fetched."""
 
+import html
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
-from html import escape
 
-from zipcli.reports.formats.cells import Column, columns_of, record_items, remarks
+from zipcli.reports.formats.cells import Column, columns_of, printable, record_items, remarks
 from zipcli.reports.table import Document
 
 _STYLE = """
@@ -37,11 +37,17 @@ figure { margin: 0; break-inside: avoid; } img { width: 100%; }
 _COLUMNS_ACROSS = 6
 
 
+def _escaped(text: str) -> str:
+    return html.escape(printable(text))
+
+
 def _table(columns: Sequence[Column], layout: str) -> Iterator[str]:
     kinds = [' class="number"' if column.is_numeric else "" for column in columns]
 
     def row(tag: str, texts: Sequence[str]) -> str:
-        cells = (f"<{tag}{kind}>{escape(x)}</{tag}>" for kind, x in zip(kinds, texts, strict=True))
+        cells = (
+            f"<{tag}{kind}>{html.escape(x)}</{tag}>" for kind, x in zip(kinds, texts, strict=True)
+        )
         return f"<tr>{''.join(cells)}</tr>"
 
     yield f'<div class="scroll"><table class="{layout}">'
@@ -55,17 +61,17 @@ def _table(columns: Sequence[Column], layout: str) -> Iterator[str]:
 def fragment(document: Document) -> str:
     """The warnings and reports alone, as a notebook shows them."""
     lines = [
-        f'<p class="remark"><strong>{escape(heading)}:</strong> {escape(message)}</p>'
+        f'<p class="remark"><strong>{_escaped(heading)}:</strong> {_escaped(message)}</p>'
         for heading, message in remarks(document, saved=True)
     ]
     for report in document.reports:
-        lines.append(f'<h2 id="{report.name}">{escape(report.title)}</h2>')
+        lines.append(f'<h2 id="{report.name}">{_escaped(report.title)}</h2>')
         first, *others = columns_of(report, document)
         # A page cannot scroll once printed, so a very wide table continues below.
         across = _COLUMNS_ACROSS if len(others) > 10 else len(others)
         for start in range(0, len(others), across):
             lines += _table([first, *others[start : start + across]], report.layout)
-        lines += [f'<p class="note">{escape(note)}</p>' for note in report.notes]
+        lines += [f'<p class="note">{_escaped(note)}</p>' for note in report.notes]
     return "\n".join(lines)
 
 
@@ -75,10 +81,10 @@ def render(document: Document, saved: bool) -> str:
     lines = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(document.title)}</title><style>{_STYLE}</style></head><body>",
-        f"<h1>{escape(document.title)}</h1>",
+        f"<title>{_escaped(document.title)}</title><style>{_STYLE}</style></head><body>",
+        f"<h1>{_escaped(document.title)}</h1>",
         "<nav>",
-        *(f'<a href="#{name}">{escape(title)}</a>' for name, title in sections),
+        *(f'<a href="#{name}">{_escaped(title)}</a>' for name, title in sections),
         "</nav>",
         fragment(document),
     ]
@@ -86,7 +92,8 @@ def render(document: Document, saved: bool) -> str:
         lines.append('<h2 id="plots">Plots</h2><div class="plots">')
         for picture in document.pictures:
             source = f"data:image/png;base64,{b64encode(picture.png).decode()}"
-            lines.append(f'<figure><img alt="{escape(picture.caption)}" src="{source}"></figure>')
+            caption = _escaped(picture.caption)
+            lines.append(f'<figure><img alt="{caption}" src="{source}"></figure>')
         lines.append("</div>")
     names, values = map(list, zip(*record_items(document), strict=True))
     lines.append('<h2 id="record">Run Record</h2>')

@@ -3,24 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from zipcli.reports.formats.cells import Column, columns_of, printable, record_items, remarks
+from zipcli.reports.formats.cells import Column, columns_of, record_items, remarks
+from zipcli.reports.formats.latex_characters import escaped, font_preamble
 from zipcli.reports.table import Document
 
-_SPECIAL = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*`"},  # after \\ they would be options
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\textquotedbl{}",
-    "\u00a0": "~",
-}
-_PREAMBLE = r"""\documentclass{article}
-\usepackage[T1]{fontenc}
-\usepackage[margin=2cm]{geometry}
+_PREAMBLE = r"""\usepackage[margin=2cm]{geometry}
 \usepackage{booktabs,longtable}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
@@ -31,12 +18,8 @@ _CHARACTERS_ACROSS = 105
 _WIDEST_TEXT = 40
 
 
-def _escaped(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", "".join(_SPECIAL.get(c, c) for c in printable(text)))
-
-
 def _cell(text: str, is_numeric: bool) -> str:
-    return re.sub(r"^-", "$-$", _escaped(text)) if is_numeric else _escaped(text)
+    return re.sub(r"^-", "$-$", escaped(text)) if is_numeric else escaped(text)
 
 
 def _width(column: Column) -> int:
@@ -62,7 +45,7 @@ def _table(columns: Sequence[Column]) -> Iterator[str]:
     )
     yield rf"\begin{{longtable}}{{{''.join(kinds)}}}"
     yield r"\toprule"
-    yield " & ".join(_escaped(column.heading) for column in columns) + r" \\"
+    yield " & ".join(escaped(column.heading) for column in columns) + r" \\"
     yield r"\midrule\endhead"
     for row in zip(*([_cell(x, c.is_numeric) for x in c.texts] for c in columns), strict=True):
         yield " & ".join(row) + r" \\"
@@ -71,19 +54,21 @@ def _table(columns: Sequence[Column]) -> Iterator[str]:
 
 
 def render(document: Document, saved: bool) -> str:
-    lines = [_PREAMBLE, rf"\section*{{{_escaped(document.title)}}}"]
+    lines = [rf"\section*{{{escaped(document.title)}}}"]
     for heading, message in remarks(document, saved=True):
-        lines += [rf"\textbf{{{_escaped(heading)}:}} {_escaped(message)}", ""]
+        lines += [rf"\textbf{{{escaped(heading)}:}} {escaped(message)}", ""]
     for report in document.reports:
-        lines.append(rf"\subsection*{{{_escaped(report.title)}}}")
+        lines.append(rf"\subsection*{{{escaped(report.title)}}}")
         columns = columns_of(report, document)
         if report.layout == "prose":
             for heading, text in zip(*(column.texts for column in columns), strict=True):
-                lines += [rf"\emph{{{_escaped(heading)}}}", "", rf"\texttt{{{_escaped(text)}}}", ""]
+                lines += [rf"\emph{{{escaped(heading)}}}", "", rf"\texttt{{{escaped(text)}}}", ""]
         else:
             lines += _tables(columns)
-        lines += [line for note in report.notes for line in (_escaped(note), "")]
+        lines += [line for note in report.notes for line in (escaped(note), "")]
     names, values = map(list, zip(*record_items(document), strict=True))
     lines.append(r"\subsection*{Run Record}")
     lines += _table([Column("Item", names, False), Column("Value", values, False)])
-    return "\n".join([*lines, r"\end{document}"]) + "\n"
+    body = "\n".join(lines)
+    start = [r"\documentclass{article}", font_preamble(body), _PREAMBLE]
+    return "\n".join([*start, body, r"\end{document}"]) + "\n"

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from zipcli.extras import require
@@ -11,6 +12,31 @@ from zipcli.reports.formats.cells import record_items, remarks
 from zipcli.reports.table import Document
 
 _MOST_ROWS = 1_048_000
+_MOST_COLUMNS = 16_384
+_MOST_CHARACTERS = 32_767
+
+Rows = Sequence[Sequence[Any]]
+
+
+def _pieces(value: Any) -> list[Any]:
+    """A value as the cells that it needs."""
+    if not isinstance(value, str):
+        return [value]
+    text = value.encode(errors="replace").decode()
+    # Excel counts a character beyond the first 65,536 as two.
+    size = _MOST_CHARACTERS // (2 if max(text, default="") > "\uffff" else 1)
+    return [text[start : start + size] for start in range(0, len(text) or 1, size)]
+
+
+def _continued(rows: Rows) -> Rows:
+    """A text too long for its cell goes on in further columns, at the right of the sheet."""
+    columns, further = [], []
+    for column in zip(*rows, strict=True):
+        first, *rest = zip_longest(*map(_pieces, column))
+        columns.append(first)
+        for number, (heading, *cells) in enumerate(rest, start=2):
+            further.append((heading or f"{column[0][:100]} (part {number})", *cells))
+    return list(zip(*columns, *further, strict=True))
 
 
 def render(document: Document, saved: bool) -> bytes:
@@ -19,7 +45,13 @@ def render(document: Document, saved: bool) -> bytes:
     book = require("xlsxwriter", "excel", "Writing a workbook").Workbook(stream, options)
     bold = book.add_format({"bold": True, "bottom": 1})
 
-    def add_sheet(name: str, keys: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    def add_sheet(name: str, keys: Sequence[str], rows: Rows) -> None:
+        keys, *rows = _continued([keys, *rows])
+        if len(keys) > _MOST_COLUMNS:
+            raise ZipfitError(
+                f"The {name} report has {len(keys):,} columns, more than a sheet holds. Write it "
+                "as CSV."
+            )
         sheet = book.add_worksheet(name)
         sheet.freeze_panes(1, 0)
         for place, key in enumerate(keys):
