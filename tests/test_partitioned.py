@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -164,3 +165,24 @@ def test_a_local_cluster_starts_and_stops_quietly():
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert (done.returncode, done.stderr) == (0, "")
     assert f"{reports('run whole.csv', FLAGS)['summary']['aic']:.6f}"[:-1] in done.stdout
+
+
+UNGUARDED = """
+import os, zipcli
+print("started")
+fit = zipcli.fit("parts", y="Calls", zeros="none", scheduler="local", jobs=1)
+print(fit.report("coefficients")["estimate"][0], os.environ.get("OMP_NUM_THREADS"))
+"""
+
+
+def test_a_script_needs_no_main_guard_and_keeps_its_threads(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    mean = split(example("owls"))["Calls"].mean()
+    Path("script.py").write_text(UNGUARDED)
+    done = subprocess.run(
+        [sys.executable, "script.py"], capture_output=True, text=True, timeout=300
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    started, intercept, threads = done.stdout.split()
+    assert (started, threads) == ("started", "None")
+    assert_close(float(intercept), np.log(mean))

@@ -13,9 +13,11 @@ from zipcli.messages import ZipfitError, natural_order, nearest
 Writer = Callable[[BinaryIO], object]
 
 _DATA_SUFFIXES = (
-    *(".csv", ".tsv", ".txt", ".gz", ".parquet", ".pq", ".feather", ".arrow"),
-    *(".xlsx", ".xls", ".ods", ".dta", ".sav", ".sas7bdat", ".xpt"),
+    *(".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz"),
+    *(".parquet", ".pq", ".feather", ".arrow", ".arrows", ".xlsx", ".xls", ".ods"),
+    *(".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt", ".rds", ".rda", ".rdata"),
 )
+DRAFTS = f".zipfit-{'[0-9a-f]' * 12}.part"  # the pattern of draft_beside's names
 
 
 def unreadable(path: Path, what: str, error: OSError) -> ZipfitError:
@@ -58,6 +60,14 @@ def data_files_in(folder: Path, recursive: bool = False) -> list[Path]:
 
     found = filter(is_data, folder.rglob("*") if recursive else folder.glob("*"))
     return sorted(found, key=lambda path: natural_order(str(path)))
+
+
+def home_expanded(path: str) -> str:
+    """~ and ~USER/ are home folders, but ~counts.csv is a file."""
+    first, *rest = re.split(r"[/\\]", path, maxsplit=1)
+    home = os.path.expanduser(first)  # noqa: PTH111 (Path.expanduser raises if there is no user)
+    is_home = first == "~" or (rest and home != first and Path(home).is_dir())
+    return home + path[len(first) :] if is_home else path
 
 
 def safe_name(text: str) -> str:
@@ -103,6 +113,10 @@ def text_writer(text: str) -> Writer:
     return bytes_writer(text.encode(errors="replace"))
 
 
+def draft_beside(path: Path) -> Path:
+    return path.with_name(f".zipfit-{os.urandom(6).hex()}.part")
+
+
 def write_files(writers: Mapping[Path, Writer]) -> None:
     """Write each file beside its place, and move them in only once all are whole."""
     drafts: dict[Path, Path] = {}
@@ -115,7 +129,7 @@ def write_files(writers: Mapping[Path, Writer]) -> None:
                     continue
                 target = Path(os.path.realpath(path))
                 target.parent.mkdir(parents=True, exist_ok=True)
-                drafts[target] = target.with_name(f".zipfit-{os.urandom(6).hex()}.part")
+                drafts[target] = draft_beside(target)
                 with drafts[target].open("xb") as stream:
                     write(stream)
                     stream.flush()

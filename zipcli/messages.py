@@ -14,6 +14,10 @@ class ZipfitError(Exception):
     __module__ = "zipcli"
 
 
+class ZipfitSyntaxError(ZipfitError):
+    """A fault at one place in the text of a model, a formula or a filter."""
+
+
 @dataclass(frozen=True)
 class Notice:
     """A warning: a code for programs, a message for people, and any figures it carries."""
@@ -58,11 +62,13 @@ def nearest(word: str, choices: Sequence[str]) -> str:
     return f"Choose from {listed(choices, most=20, last='or')}."
 
 
-def syntax_error(source: str, text: str, position: int, problem: str) -> ZipfitError:
+def syntax_error(source: str, text: str, position: int, problem: str) -> ZipfitSyntaxError:
     """An error that shows the text with a caret under the faulty place."""
     from rich.cells import cell_len
 
     start = max(0, position - 40)
     shown = "".join(c if c.isprintable() else " " for c in text[start : start + 70])
     caret = " " * cell_len(shown[: position - start]) + "^"
-    return ZipfitError(f"{source}, character {position + 1}: {problem}\n    {shown}\n    {caret}")
+    return ZipfitSyntaxError(
+        f"{source}, character {position + 1}: {problem}\n    {shown}\n    {caret}"
+    )

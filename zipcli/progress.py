@@ -1,4 +1,7 @@
-"""Progress bars: only from the command line, only on a terminal, and only once work is slow."""
+"""Word of work that is under way.
+
+Bars are shown only from the command line, only on a terminal, and only once work is slow.
+"""
 
 import sys
 import threading
@@ -22,6 +25,23 @@ class _Task:
 
 
 _tasks: ContextVar[list[_Task] | None] = ContextVar("tasks", default=None)
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+def announce(message: str) -> None:
+    """Say what cannot wait for the report. A Python caller gets it through `logging`."""
+    import logging
+
+    (_listener.get() or logging.getLogger("zipcli").warning)(message)
+
+
+@contextmanager
+def announcing_to(listener: Callable[[str], None]) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """zipfit batch."""
 
+import math
 import os
 import shutil
 import signal
@@ -11,6 +12,7 @@ from pathlib import Path
 import cloudpickle
 import pandas as pd
 import psutil
+import pyreadstat
 import pytest
 from support import COMMAND, DATA, FIXTURES, assert_close, coefficients, example, refusal, zipfit
 
@@ -212,5 +214,42 @@ def test_the_output_may_lie_among_the_data():
     resampled(2)
     Path("data/README.txt").write_text("About these files")
     for _ in range(2):
-        assert zipfit("batch data --y no_lb --out data --resume").status == 0
+        result = zipfit("batch data --y no_lb --out data --resume --store s.csv")
+        assert (result.status, "Skipped in data: README.txt. " in result.err) == (0, True)
     assert len(table("summary", "data")) == 2
+
+
+def test_a_folder_gives_every_kind_of_data_file_and_names_the_rest():
+    Path("data/older").mkdir(parents=True)
+    data = example("possums")[["no_lb"]].astype(float).rename(columns={"no_lb": "Y"})
+    for name in ("a.csv.bz2", "b.csv.xz", "_draft.csv", "notes.doc"):
+        data.to_csv(f"data/{name}", index=False)
+    pyreadstat.write_sav(data, "data/c.zsav", compress=True)
+    pyreadstat.write_por(data, "data/d.por")
+    for name in ("e.rds", "f.rda", "g.RData", "h.arrows"):
+        Path("data", name).touch()
+    result = zipfit("batch data --y Y --zeros none --out out --jobs 1")
+    assert "Skipped in data: _draft.csv, notes.doc and older/." in result.err
+    assert [Path(name).name[0] for name in table("summary")["file"]] == list("abcdefgh")
+    assert_close(table("coefficients")["estimate"], [math.log(data["Y"].mean())] * 4)
+
+
+def test_a_template_may_give_the_groups_to_a_batch_alone():
+    Path("t.toml").write_text(f"data = '{DATA / 'dmft.csv'}'\ny = 'DMFT'\nby = 'Gender'")
+    for flags, column in (("", "Gender"), ("--by Ethnic", "Ethnic")):
+        assert zipfit("batch --template t.toml --out out --jobs 1", flags).status == 0
+        sizes = table("summary").set_index("dataset")["rows_used"]
+        assert sizes.to_dict() == example("dmft")[column].value_counts().to_dict()
+    zipfit("batch --template t.toml --out out --by ''")
+    assert list(table("summary")["rows_used"]) == [797]
+    for command in ("run", "compare"):
+        assert "zipfit batch --template t.toml" in refusal(command, "--template t.toml")
+    with pytest.raises(zipcli.ZipfitError, match="a fit to each group"):
+        zipcli.fit(template="t.toml")
+
+
+def test_a_caret_in_a_name_is_no_syntax_error():
+    files = resampled(3)
+    example("possums").rename(columns={"no_lb": "n^2"}).to_csv(files[1], index=False)
+    assert zipfit("batch data --y n^2 --filter 'stags >= 0' --out out --jobs 1").status == 1
+    assert list(table("summary")["status"]) == ["error", "converged", "error"]

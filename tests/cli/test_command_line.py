@@ -4,11 +4,13 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from support import COMMAND, EXAMPLE_1, LONG, TEMPLATES, refusal, zipfit
 
 import zipcli
+from zipcli.cli import execute
 from zipcli.settings.options import OPTIONS, Settings
 from zipcli.settings.template import read_template, template_text
 
@@ -123,6 +125,37 @@ def test_bad_templates(text, said):
     assert said in refusal("run", LONG, "--y Articles --template t.toml")
 
 
+@pytest.mark.parametrize("name", ["~counts.csv", "~root", "~no-such-user/d.csv", "./~/d.csv"])
+def test_a_name_in_a_template_may_start_with_a_tilde(name):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_bytes(LONG.read_bytes())
+    Path("t.toml").write_text(f"data = '{name}'\ny = 'Articles'")
+    wanted = zipfit("run", LONG, "--y Articles").out
+    assert zipfit("run --template t.toml --save-template saved.toml").out == wanted
+    assert zipfit("run --template saved.toml").out == wanted
+
+
+def test_a_tilde_alone_is_the_home_folder(monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(LONG.parent))
+    Path("t.toml").write_text("data = '~/long1990.csv'")
+    assert read_template(Path("t.toml")).data == str(LONG)
+
+
+def test_on_windows_only_the_names_of_files_are_expanded(monkeypatch):
+    monkeypatch.setattr("zipcli.cli.paths._SHELL_EXPANDS", False)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(Path("home").absolute()))
+    for name in ("d1.csv", "d2.csv"):
+        Path(name).write_bytes(LONG.read_bytes())
+    Path("Female_and_Married").touch()
+    model = ["--y", "Articles", "--x-model", "Female*Married", "--zeros", "none"]
+    monkeypatch.setattr("sys.argv", ["zipfit", "batch", "d*.csv", *model, "--out", "~/out"])
+    monkeypatch.setattr("click.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    assert execute() == 0
+    assert Path("home/out/coefficients.csv").read_text().count(",Female*Married,") == 2
+
+
 def test_examples_run_where_they_are_copied_and_spare_changed_files():
     assert zipfit("examples here").status == zipfit("examples here").status == 0
     for path in Path("here").glob("*.toml"):
@@ -166,12 +199,12 @@ def test_small_runs_import_little(arguments, unwanted):
     assert not unwanted & set(done.stderr.split())
 
 
-def on_a_terminal(arguments, **environment):
+def on_a_terminal(arguments, data=LONG, **environment):
     pty = pytest.importorskip("pty")
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
     script = "import zipcli.progress as p, zipcli.cli as c; p._PATIENCE_SECONDS = 0; c.main()"
-    command = [sys.executable, "-c", script, "run", LONG, *arguments.split()]
+    command = [sys.executable, "-c", script, "run", data, *arguments.split()]
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment):
         os.close(theirs)
         seen = b""
@@ -187,6 +220,20 @@ def on_a_terminal(arguments, **environment):
 def test_bold_titles_and_no_color():
     assert "\x1b[1mRun Summary" in on_a_terminal("--y Articles")
     assert "\x1b[1m" not in on_a_terminal("--y Articles", NO_COLOR="1")
+
+
+@pytest.mark.parametrize("format", ["csv", "json"])
+def test_a_terminal_gets_no_control_codes_from_the_data(format):
+    Path("d.csv").write_text("y,g\n1,a\n2,a\n3,b\x1b[2J\x9bc\n4,b\x1b[2J\x9bc\n", "utf-8")
+    seen = on_a_terminal(f"--y y --x g --zeros none --format {format}", "d.csv", TERM="dumb")
+    assert r"g[b\u001b[2J\u009bc]" in seen
+    assert "\x1b[2J" not in seen and "\x9b" not in seen
+
+
+def test_a_console_that_lacks_a_character_shows_its_code():
+    Path("d.csv").write_text("y,g\n1,0\n2,≤6\n3,≥6\n", "utf-8")
+    seen = on_a_terminal("--y y --x g(B) --zeros none", "d.csv", PYTHONIOENCODING="cp1252")
+    assert r"g[\u22646]" in seen and r"g[\u22656]" in seen
 
 
 def test_progress_shows_only_on_a_terminal():

@@ -1,16 +1,20 @@
 """Handing jobs to this machine's cores or to a cluster. A dead worker costs only its own fit."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from contextlib import closing, contextmanager
+from functools import partial
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from zipcli.batch.jobs import Job, Outcome
 from zipcli.limits import core_count
-from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
 from zipcli.workers import new_pool
+
+if TYPE_CHECKING:
+    from zipcli.cluster.connection import Connection
 
 _DIED = Outcome("error", "The worker process died on this fit, perhaps for lack of memory.")
 _TRIES = 2
@@ -24,11 +28,17 @@ def _fit(job: Job, settings: Settings) -> Outcome:
     return fit_job(job, settings)
 
 
-def outcomes(jobs: Sequence[Job], settings: Settings) -> Iterator[tuple[Job, Outcome]]:
-    """In the order in which they finish."""
-    if not jobs:
-        return iter(())
-    return _on_cluster(jobs, settings) if settings.scheduler else _on_cores(jobs, settings)
+@contextmanager
+def dispatched(jobs: Sequence[Job], settings: Settings) -> Iterator[Iterator[tuple[Job, Outcome]]]:
+    """Gives the outcomes in the order in which they finish, once any cluster has answered."""
+    if jobs and settings.scheduler:
+        from zipcli.cluster.connection import connect
+
+        with closing(connect(settings.scheduler, settings.jobs, "add --resume")) as connection:
+            yield _on_cluster(jobs, settings, connection)
+    else:
+        with closing(_on_cores(jobs, settings)) as outcomes:
+            yield outcomes
 
 
 class _Worker:
@@ -55,7 +65,9 @@ class _Worker:
         self.held.clear()
 
 
-def _on_cores(jobs: Sequence[Job], settings: Settings) -> Iterator[tuple[Job, Outcome]]:
+def _on_cores(
+    jobs: Sequence[Job], settings: Settings
+) -> Generator[tuple[Job, Outcome], None, None]:
     waiting = deque((job, 0) for job in jobs)
     workers = [_Worker() for _ in range(min(settings.jobs or core_count(), len(jobs)))]
     try:
@@ -83,26 +95,23 @@ def _on_cores(jobs: Sequence[Job], settings: Settings) -> Iterator[tuple[Job, Ou
             worker.pool.shutdown(kill_workers=True)
 
 
-def _on_cluster(jobs: Sequence[Job], settings: Settings) -> Iterator[tuple[Job, Outcome]]:
-    from zipcli.cluster import connect
-
-    client, close = connect(str(settings.scheduler), settings.jobs)
+def _on_cluster(
+    jobs: Sequence[Job], settings: Settings, connection: "Connection"
+) -> Iterator[tuple[Job, Outcome]]:
     from distributed import KilledWorker, as_completed
 
-    try:
-        futures = dict(
-            zip(client.map(_fit, jobs, settings=settings, pure=False), jobs, strict=True)
-        )
-        for future in as_completed(list(futures), loop=client.loop):
-            try:
-                outcome = future.result()
-            except KilledWorker:
-                outcome = _DIED
-            except (OSError, CancelledError) as error:
-                raise ZipfitError(
-                    f"The cluster stopped answering ({error}). Check it, then add --resume."
-                ) from None
-            yield futures.pop(future), outcome
-            future.release()
-    finally:
-        close()
+    futures = dict(zip(connection.map(partial(_fit, settings=settings), jobs), jobs, strict=True))
+    finished = as_completed(list(futures), loop=connection.client.loop)
+
+    def next_outcome() -> tuple[Job, Outcome]:
+        future = next(finished)
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            outcome = _DIED
+        job = futures.pop(future)
+        future.release()
+        return job, outcome
+
+    for _ in jobs:
+        yield connection.watched(next_outcome)

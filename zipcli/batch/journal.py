@@ -1,17 +1,20 @@
 """A batch folder's memory: a line of JSON for each finished fit, from which a run resumes."""
 
 import json
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from zipcli.batch.folder import clear_drafts, remove_fit_files
 from zipcli.batch.jobs import Job, Outcome
 from zipcli.files import blamed, bytes_writer, check_version, text_writer, write_files
 from zipcli.messages import ZipfitError
 
 FORMAT_VERSION = 1
 NAME = "journal.jsonl"
+_PENDING = ".zipfit-pending.json"  # names a fit's files until its entry does
 _KIND = "zipfit batch"
 _KEYS = {"fingerprint", "status", "message", "y", "summary", "coefficients", "files"}
 
@@ -25,6 +28,7 @@ class Journal:
 
     @staticmethod
     def open(folder: Path) -> "Journal":
+        """Clears up after a kill, so the folder must be locked."""
         journal, path = Journal(folder), folder / NAME
         with blamed(path):
             lines = path.read_bytes().splitlines() if path.exists() else []
@@ -34,6 +38,10 @@ class Journal:
         check_version(header.get("format_version"), FORMAT_VERSION, f"The batch folder {folder}")
         # A kill can leave the last line torn; that fit is simply done again.
         journal.entries = {e["identity"]: e for e in entries if e.keys() >= {"identity", *_KEYS}}
+        with blamed(folder / _PENDING), suppress(FileNotFoundError):
+            pending = _parsed((folder / _PENDING).read_bytes()).get("files", ())
+            journal._settle(pending, journal.entries.values())
+        clear_drafts(folder)
         journal.rewrite()
         return journal
 
@@ -53,23 +61,36 @@ class Journal:
         former = self.entries.get(job.identity)
         if former and files:  # until the new files are all in place, neither entry holds
             self._append(former | {"fingerprint": None})
-        write_files({self.folder / name: bytes_writer(content) for name, content in files.items()})
-        entry = {"identity": job.identity, "fingerprint": fingerprint, **vars(outcome)}
-        self._append(entry | {"files": list(files)})
-        self._remove({*former["files"]} - files.keys() if former else set())
+        touched = [*files, *(former["files"] if former else ())]
+        if touched:
+            with blamed(self.folder / _PENDING):
+                (self.folder / _PENDING).write_text(json.dumps({"files": touched}))
+        try:
+            write_files({self.folder / name: bytes_writer(c) for name, c in files.items()})
+            entry = {"identity": job.identity, "fingerprint": fingerprint, **vars(outcome)}
+            self._append(entry | {"files": list(files)})
+        finally:
+            if touched:
+                self._settle(touched, [self.entries.get(job.identity, {})])
+
+    def forget(self, identities: Collection[str]) -> None:
+        """The files go first, for only their entries say that zipfit wrote them."""
+        for identity in identities:
+            remove_fit_files(self.folder, self.entries.pop(identity)["files"])
+        if identities:
+            self.rewrite()
 
     def _append(self, entry: Entry) -> None:
-        self.entries[entry["identity"]] = entry
         with blamed(self.folder / NAME), (self.folder / NAME).open("a") as stream:
             stream.write(json.dumps(entry) + "\n")
+        self.entries[entry["identity"]] = entry
 
-    def _remove(self, names: set[str]) -> None:
-        """A fit's files from other data or settings would pass for its present ones."""
-        fits = (self.folder / "fits").resolve()
-        for path in (self.folder / name for name in names):
-            if path.resolve().is_relative_to(fits):
-                with suppress(OSError):
-                    path.unlink()
+    def _settle(self, pending: Iterable[str], entries: Iterable[Entry]) -> None:
+        """Remove the pending files that no entry came to own."""
+        owned = {name for entry in entries for name in entry.get("files", ())}
+        remove_fit_files(self.folder, (name for name in pending if name not in owned))
+        with blamed(self.folder / _PENDING):
+            (self.folder / _PENDING).unlink(missing_ok=True)
 
 
 def _header() -> str:

@@ -1,32 +1,21 @@
 """A batch from its plan to its combined tables."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from zipcli.batch import journal
-from zipcli.batch.dispatch import outcomes
-from zipcli.batch.jobs import Job, Outcome, named_files, plan_jobs
+from zipcli.batch import folder, journal, tables
+from zipcli.batch.checks import check_model, check_paths
+from zipcli.batch.dispatch import dispatched
+from zipcli.batch.jobs import Job, Outcome
 from zipcli.batch.journal import Journal
-from zipcli.files import check_targets, text_writer, write_files
-from zipcli.messages import ZipfitError, counted
+from zipcli.batch.planning import named_files, plan_jobs
+from zipcli.messages import counted, listed
 from zipcli.progress import progress
 from zipcli.reports.formats import EXTENSIONS, choose_format
-from zipcli.reports.formats.csv import csv_text
 from zipcli.settings import rules
 from zipcli.settings.options import PATH_KEYS, Settings
-
-_TABLES = ("summary.csv", "coefficients.csv")
-# These columns are there even if no fit succeeds, so that a script can always read them.
-_SUMMARY_KEYS = (
-    *("dataset", "y", "status", "message", "rows_read", "rows_used", "sum_frequencies"),
-    *("zero_count", "parameters", "log_likelihood", "aic", "bic", "iterations"),
-)
-_COEFFICIENT_KEYS = (
-    *("dataset", "y", "part", "term", "name", "estimate", "std_error", "z", "p_value"),
-    *("lower", "upper", "flag", "open", "status"),
-)
 
 
 @dataclass(frozen=True)
@@ -50,14 +39,27 @@ def within_fit_folders(settings: Settings, wants_report: bool) -> Settings:
 
 def run_batch(batch: Batch, note: Callable[[str], None]) -> list[dict[str, Any]]:
     """Returns the rows of summary.csv."""
-    settings, was_batch = batch.settings, (batch.out / journal.NAME).exists()
-    files = named_files(batch.data, [(batch.out / name).resolve() for name in _TABLES if was_batch])
-    _check(batch, files)
+    settings, out = batch.settings, batch.out
+    written = (*tables.NAMES, journal.NAME, folder.FITS) if (out / journal.NAME).exists() else ()
+    files = named_files(batch.data, {(out / name).resolve() for name in (".", *written)}, note)
+    rules.check(settings.changed({"y": ",".join(batch.ys)}))
+    check_paths(files, out, settings)
     with progress("Reading"):
         jobs = plan_jobs(files, batch.ys, batch.by, settings)
-        _check_model(jobs, settings)
-    fingerprints = {job: job.fingerprint(settings) for job in jobs}
-    book = Journal.open(batch.out)
+        check_model(jobs, settings)
+    with folder.locked(out, note):
+        book = Journal.open(out)
+        _fit_all(batch, {job: job.fingerprint(settings) for job in jobs}, book, note)
+        rows = tables.write(jobs, book)
+        if others := folder.other_fit_folders(out, {row["folder"] for row in rows}):
+            note(f"Not of this batch, but kept for the unknown files there: {listed(others)}.")
+    return rows
+
+
+def _fit_all(
+    batch: Batch, fingerprints: Mapping[Job, str], book: Journal, note: Callable[[str], None]
+) -> None:
+    jobs = list(fingerprints)
     to_do = [job for job in jobs if not (batch.resume and book.has(job, fingerprints[job]))]
     if batch.resume:
         earlier = (book.entries.get(job.identity, {}).get("fingerprint") for job in jobs)
@@ -66,59 +68,31 @@ def run_batch(batch: Batch, note: Callable[[str], None]) -> list[dict[str, Any]]
         )
         again = f"; {changed:,} will be refitted, as their data or settings changed" * bool(changed)
         note(f"Resuming: {len(jobs) - len(to_do):,} of {counted(len(jobs), 'fit')} done{again}.")
-    with progress("Fitting", len(to_do)) as advance:
+    with (
+        progress("Fitting", len(to_do)) as advance,
+        dispatched([job for job in to_do if not job.problem], batch.settings) as outcomes,
+    ):
+        # Only now, so that a wrong --scheduler costs nothing of the earlier batch.
+        _clear_earlier_batch(fingerprints, book, note)
         for job in (job for job in to_do if job.problem):
             book.record(job, fingerprints[job], Outcome("error", str(job.problem)))
-        for job, outcome in outcomes([job for job in to_do if not job.problem], settings):
+        for job, outcome in outcomes:
             book.record(job, fingerprints[job], outcome)
             advance()
-    return _write_tables(batch.out, jobs, book)
 
 
-def _check(batch: Batch, files: Sequence[str]) -> None:
-    """Whatever is wrong for every fit is bad usage, and is told before any starts."""
-    settings, out = batch.settings, batch.out
-    rules.check(settings.changed({"y": ",".join(batch.ys)}))
-    if out.is_file():
-        raise ZipfitError(f"--out {out} is a file. Name a folder.")
-    inputs = [Path(file) for file in files]
-    check_targets({f"--out's {name}": out / name for name in (*_TABLES, journal.NAME)}, inputs)
-    fits = (out / "fits").resolve()
-    if inside := [path for path in inputs if path.resolve().is_relative_to(fits)]:
-        raise ZipfitError(f"The input {inside[0]} is where --out {out} writes. Choose another.")
-    if settings.writes_files:
-        from zipcli.outputs import Outputs
-
-        named = {k: fits / "any" / name for k in PATH_KEYS if (name := getattr(settings, k))}
-        Outputs.checked(settings.changed(named | {"scheduler": None}))
-
-
-def _check_model(jobs: Sequence[Job], settings: Settings) -> None:
-    """A fault in the model is bad usage if it is of syntax, or if there is only one file."""
-    readable = [job for job in jobs if job.checksum and not job.problem]
-    is_alone = len({job.file for job in jobs}) == 1
-    has_syntax = settings.formula or settings.filter or settings.x_model or settings.z_model
-    if readable and (is_alone or has_syntax):
-        from zipcli.batch.reading import model_fault
-
-        faults = [model_fault(job, settings) for job in dict.fromkeys([readable[0], readable[-1]])]
-        if faults[0] and len(set(faults)) == 1 and (is_alone or "^" in faults[0]):
-            raise ZipfitError(faults[0])
-
-
-def _write_tables(out: Path, jobs: Sequence[Job], book: Journal) -> list[dict[str, Any]]:
-    summaries, coefficients = [], []
-    for job in jobs:
-        entry = book.entries[job.identity]
-        which = {"dataset": job.dataset, "y": entry["y"] or job.y, "status": entry["status"]}
-        where = {
-            "file": job.file,
-            "group": job.group,
-            "folder": job.folder if entry["files"] else None,
-        }
-        summaries.append(entry["summary"] | which | {"message": entry["message"]} | where)
-        coefficients += [row | which for row in entry["coefficients"]]
-    keys = dict.fromkeys([*_SUMMARY_KEYS, *(key for row in summaries for key in row)])
-    texts = csv_text(list(keys), summaries), csv_text(_COEFFICIENT_KEYS, coefficients)
-    write_files({out / name: text_writer(text) for name, text in zip(_TABLES, texts, strict=True)})
-    return summaries
+def _clear_earlier_batch(
+    fingerprints: Mapping[Job, str], book: Journal, note: Callable[[str], None]
+) -> None:
+    """Results of other data or settings would pass for this batch's, were it to stop halfway."""
+    wanted = {job.identity: fingerprint for job, fingerprint in fingerprints.items()}
+    current = {
+        k: e for k, e in book.entries.items() if k in wanted and wanted[k] == e["fingerprint"]
+    }
+    changed = (book.entries.keys() & wanted.keys()) - current.keys()
+    # One without files misleads nobody, and a later --resume may want it.
+    unwanted = [key for key, entry in book.entries.items() if key not in wanted and entry["files"]]
+    tables.remove_stale(list(fingerprints), replace(book, entries=current))
+    book.forget([*changed, *unwanted])
+    if unwanted:
+        note(f"Removed the files of {counted(len(unwanted), 'earlier fit')} not in this batch.")

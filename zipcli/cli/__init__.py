@@ -4,24 +4,41 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 
 import click
 
 from zipcli.cli.batch import batch
 from zipcli.cli.compare import compare
 from zipcli.cli.examples import examples
+from zipcli.cli.options import Command, printing
 from zipcli.cli.predict import predict
 from zipcli.cli.run import run
+from zipcli.cli.streams import print_message, stand_in_for_closed_streams
 from zipcli.cli.terminal import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, say
 from zipcli.messages import ZipfitError
+from zipcli.progress import announcing_to
 from zipcli.version import __version__
 
 
+class _Group(Command, click.Group):
+    pass
+
+
 @click.group(
+    cls=_Group,
     commands=[run, compare, predict, batch, examples],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.version_option(__version__, prog_name="zipfit")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=printing(lambda _: f"zipfit, version {__version__}"),
+    help="Show the version and exit.",
+)
 def zipfit() -> None:
     """Regression for counts with too many, too few or no zeros.
 
@@ -38,11 +55,21 @@ def zipfit() -> None:
 
 def execute(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    with suppress(ZipfitError):  # not even the error could be printed
+        return _execute(arguments)
+    return BAD_INPUT
+
+
+def _execute(arguments: Sequence[str] | None) -> int:
     try:
-        status = zipfit.main(arguments, prog_name="zipfit", standalone_mode=False)
+        with announcing_to(partial(say, "Note")):
+            # Expanded as if they were paths, '~ x' and 'a*b' would become other models.
+            status = zipfit.main(
+                arguments, prog_name="zipfit", standalone_mode=False, windows_expand_args=False
+            )
         return int(status or 0)
     except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
+        print_message(error.format_message())
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "zipfit"
         say("Error", f"{error.format_message()} See {command} --help.")
@@ -70,4 +97,5 @@ def execute(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
+    stand_in_for_closed_streams()
     sys.exit(execute())

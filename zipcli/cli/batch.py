@@ -17,12 +17,14 @@ from zipcli.cli.options import (
     template_option,
     with_settings,
 )
+from zipcli.cli.paths import matching_files, typed_path
+from zipcli.cli.streams import print_text
 from zipcli.cli.terminal import SOME_FAILED, say
 from zipcli.messages import ZipfitError, counted
 from zipcli.progress import shown_on_terminal
 from zipcli.settings.kinds import FOLDER
 from zipcli.settings.options import OPTIONS
-from zipcli.settings.template import settings_from
+from zipcli.settings.template import batch_settings_from
 
 _MOST_LISTED = 20
 _option = partial(click.option, cls=TabbedOption, tab="Batch")
@@ -33,6 +35,7 @@ _option = partial(click.option, cls=TabbedOption, tab="Batch")
 @_option(
     "--out",
     required=True,
+    type=typed_path,
     metavar="FOLDER",
     shell_complete=completer(FOLDER),
     help="Where summary.csv, coefficients.csv and each fit's files go.",
@@ -40,7 +43,11 @@ _option = partial(click.option, cls=TabbedOption, tab="Batch")
 @_option(
     "--y", "ys", multiple=True, metavar="LIST", help="The counts: one column, or several in turn."
 )
-@_option("--by", metavar="COLUMN", help="Fit each of this column's groups separately.")
+@_option(
+    "--by",
+    metavar="COLUMN",
+    help="Fit each of this column's groups separately. A template may give it too.",
+)
 @_option(
     "--resume", is_flag=True, help="Keep the finished fits whose data and settings are unchanged."
 )
@@ -70,16 +77,16 @@ def batch(
 
     check_no_strays(data)
     values = given_values(flags)
-    settings = settings_from(template, values)
+    settings, template_by = batch_settings_from(template, values)
     if not (data or settings.data):
         raise ZipfitError(
             "No data were named. Give files, as in: zipfit batch *.csv --y Y --out DIR"
         )
     wants_report = bool({"report", "format"} & {*values, *settings.given()})
     plan = Batch(
-        data or [str(settings.data)],
+        matching_files(data) or [str(settings.data)],
         ys or list(filter(None, [settings.y])),
-        by,
+        (template_by if by is None else by) or None,
         Path(out),
         within_fit_folders(settings, wants_report),
         resume,
@@ -99,5 +106,5 @@ def batch(
     )
     if remarked := sum(bool(row["message"]) for row in rows):
         say("Note", f"summary.csv has a message for {counted(remarked, 'fit')}.")
-    click.echo(f"{counted(len(rows), 'fit')}: {tally}. See {Path(out, 'summary.csv')}.")
+    print_text(f"{counted(len(rows), 'fit')}: {tally}. See {Path(out, 'summary.csv')}.\n")
     return SOME_FAILED if failed else 0

@@ -4,8 +4,12 @@ from pathlib import Path
 
 import click
 
+from zipcli.cli.options import Command, completer
+from zipcli.cli.paths import typed_path
+from zipcli.cli.streams import print_text
 from zipcli.files import bytes_writer, write_files
 from zipcli.messages import ZipfitError, listed
+from zipcli.settings.kinds import FOLDER
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 
@@ -19,16 +23,21 @@ def _bundled_files() -> dict[str, bytes]:
     return files
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument(
-    "folder", default="zipfit-examples", type=click.Path(path_type=Path, readable=False)
+    "name",
+    metavar="[FOLDER]",
+    default="zipfit-examples",
+    type=typed_path,
+    shell_complete=completer(FOLDER),
 )
-def examples(folder: Path) -> None:
+def examples(name: str) -> None:
     """Copy out the example data and templates.
 
     They go into FOLDER, or zipfit-examples if none is given. A file that you have changed is
     never replaced.
     """
+    folder = Path(name)
     files = {folder / name: content for name, content in _bundled_files().items()}
     if changed := [
         p.name for p, content in files.items() if p.is_file() and p.read_bytes() != content
@@ -38,5 +47,7 @@ def examples(folder: Path) -> None:
             "folder, or move those files away."
         )
     write_files({path: bytes_writer(content) for path, content in files.items()})
-    click.echo(f"Copied {len(files)} files to {folder}. CREDITS.md there describes the data. Try:")
-    click.echo(f"  zipfit run {folder / 'long1990.csv'} --y Articles --xz Female,MentorArts")
+    print_text(
+        f"Copied {len(files)} files to {folder}. CREDITS.md there describes the data. Try:\n"
+        f"  zipfit run {folder / 'long1990.csv'} --y Articles --xz Female,MentorArts\n"
+    )

@@ -9,6 +9,8 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
+from zipcli.cli.paths import matching_files, typed_path
+from zipcli.cli.streams import print_text
 from zipcli.messages import ZipfitError, flag
 from zipcli.settings.kinds import COLUMN, FILE, FOLDER, LABELS, SWITCH, Kind
 from zipcli.settings.options import OPTIONS, Option, Settings
@@ -24,7 +26,25 @@ class TabbedOption(click.Option):
         self.tab = tab
 
 
-class TabbedCommand(click.Command):
+def printing(text: Callable[[click.Context], str]) -> Callable[..., None]:
+    """The callback of a flag such as --help. Click's own do not heed a full disk."""
+
+    def callback(context: click.Context, parameter: click.Parameter, is_given: bool) -> None:
+        if is_given and not context.resilient_parsing:
+            print_text(text(context) + "\n")
+            context.exit()
+
+    return callback
+
+
+class Command(click.Command):
+    def get_help_option(self, ctx: click.Context) -> click.Option | None:
+        if option := super().get_help_option(ctx):
+            option.callback = printing(click.Context.get_help)
+        return option
+
+
+class TabbedCommand(Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["typed"] = list(args)
         return super().parse_args(ctx, args)
@@ -66,6 +86,7 @@ def _flag(key: str, option: Option) -> Callable[[Any], Any]:
         flag(key),
         key,
         multiple=True,
+        type=typed_path if kind in (FILE, FOLDER) else str,
         metavar=kind.metavar,
         help=text,
         shell_complete=completer(kind),
@@ -88,6 +109,7 @@ def template_option(help: str, multiple: bool = False) -> Callable[[Any], Any]:
         "--template",
         cls=TabbedOption,
         tab=TEMPLATES,
+        type=typed_path,
         metavar="FILE",
         help=help,
         multiple=multiple,
@@ -96,7 +118,9 @@ def template_option(help: str, multiple: bool = False) -> Callable[[Any], Any]:
 
 
 def data_argument(command: Any) -> Any:
-    return click.argument("data", nargs=-1, shell_complete=completer(FILE))(command)
+    return click.argument("data", nargs=-1, type=typed_path, shell_complete=completer(FILE))(
+        command
+    )
 
 
 def given_values(flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -152,6 +176,8 @@ def _exists(path: str) -> bool:
 def with_data(settings: Settings, data: Sequence[str]) -> Settings:
     """DATA is the argument, or else the template's, or else whatever is piped in."""
     check_no_strays(data)
+    if not settings.scheduler:  # which takes a pattern as one data set
+        data = matching_files(data)
     if len(data) > 1:
         raise ZipfitError(
             f"This command reads one data file, and got {len(data)}: {', '.join(data[:4])}. To fit "

@@ -14,6 +14,7 @@ from zipcli.cli.options import (
     with_data,
     with_settings,
 )
+from zipcli.cli.paths import typed_path
 from zipcli.cli.terminal import show
 from zipcli.progress import shown_on_terminal
 from zipcli.settings.kinds import FILE, several
@@ -28,7 +29,7 @@ _KEYS = (
 
 
 @click.command(cls=TabbedCommand)
-@click.argument("model", shell_complete=completer(FILE))
+@click.argument("model", type=typed_path, shell_complete=completer(FILE))
 @data_argument
 @with_settings(_KEYS)
 @click.option(

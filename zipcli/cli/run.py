@@ -15,6 +15,7 @@ from zipcli.cli.options import (
     with_data,
     with_settings,
 )
+from zipcli.cli.paths import typed_path
 from zipcli.cli.terminal import show
 from zipcli.files import text_writer
 from zipcli.progress import shown_on_terminal
@@ -30,6 +31,7 @@ from zipcli.settings.template import settings_from, template_text
     "--save-template",
     cls=TabbedOption,
     tab=TEMPLATES,
+    type=typed_path,
     metavar="FILE",
     help="Write this run's settings as a template.",
 )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TextIO
 
 import click
 
+from zipcli.cli.streams import print_bytes, print_message, print_text
 from zipcli.messages import ZipfitError
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 SOME_FAILED, BAD_INPUT, NOT_CONVERGED, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
 _COLOURS = {"Error": "red", "Internal error": "red", "Warning": "yellow"}
+_CONTROL_CODE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def _is_colourful(stream: TextIO) -> bool:
@@ -35,9 +37,7 @@ def _streams_meet() -> bool:
 
 def say(heading: str, message: str) -> None:
     """Wrapped on a terminal; in a log it is one line, which grep can find."""
-    first, *rest = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", f"{heading}: {message}").split(
-        "\n"
-    )
+    first, *rest = _CONTROL_CODE.sub(" ", f"{heading}: {message}").split("\n")
     if sys.stderr.isatty():
         from zipcli.reports.formats.text import wrap
 
@@ -45,7 +45,7 @@ def say(heading: str, message: str) -> None:
     if _is_colourful(sys.stderr):
         style = click.style(heading, fg=_COLOURS.get(heading.partition(" (")[0]), bold=True)
         first = first.replace(heading, style, 1)
-    print(first, *rest, sep="\n", file=sys.stderr)
+    print_message("\n".join([first, *rest]))
 
 
 def show(document: "Document", outputs: "Outputs") -> int:
@@ -61,21 +61,16 @@ def show(document: "Document", outputs: "Outputs") -> int:
             say(f"Warning ({notice.code})", notice.message)
     if is_on_screen:
         bold = (lambda title: click.style(title, bold=True)) if _is_colourful(sys.stdout) else str
-        page = text.render(document, False, _width(), bold)
-        _print(page.encode(sys.stdout.encoding, errors="replace"))
-    elif is_printed:
-        if outputs.format == "xlsx" and sys.stdout.isatty():
+        print_text(text.render(document, False, _width(), bold))
+    elif is_printed and sys.stdout.isatty():
+        if outputs.format == "xlsx":
             raise ZipfitError("A workbook cannot be printed. Add --output report.xlsx.")
-        _print(render(document, outputs.format, saved=False))
+        print_text(_escaped(render(document, outputs.format, saved=False).decode()))
+    elif is_printed:
+        print_bytes(render(document, outputs.format, saved=False))
     return NOT_CONVERGED if document.status == "not_converged" else 0
 
 
-def _print(content: bytes) -> None:
-    try:
-        sys.stdout.buffer.write(content)
-        sys.stdout.buffer.flush()
-    except OSError as error:
-        # What is still buffered would fail again, noisily, as Python exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):  # as in: zipfit run ... | head
-            raise ZipfitError(f"The report cannot be printed: {error.strerror}.") from None
+def _escaped(page: str) -> str:
+    """CSV and JSON keep the data's control codes, which a terminal would obey."""
+    return _CONTROL_CODE.sub(lambda code: f"\\u{ord(code[0]):04x}", page)

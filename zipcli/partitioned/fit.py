@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from zipcli.analysis import Analysis
-from zipcli.cluster import connect
+from zipcli.cluster.connection import connect
 from zipcli.data.filter import ABSENT_LEVEL
 from zipcli.data.table import Table
 from zipcli.design.plan import draft_recipe
@@ -34,9 +34,17 @@ def analyse_partitioned(settings: Settings, data: Any) -> Analysis:
     _check_offered(settings, data)
     partitions = find_partitions(settings)
     check_store_folder(settings, partitions)
-    client, close = connect(str(settings.scheduler), settings.jobs)
-    cluster = Cluster(client)
-    weakref.finalize(cluster, close)  # the fit needs the cluster for as long as it lives
+    cluster = Cluster(connect(str(settings.scheduler), settings.jobs))
+    # The fit needs the cluster for as long as it lives.
+    close = weakref.finalize(cluster, cluster.connection.close)
+    try:
+        return _analyse(cluster, partitions, settings)
+    except BaseException:
+        close()
+        raise
+
+
+def _analyse(cluster: Cluster, partitions: list[Partition], settings: Settings) -> Analysis:
     with progress("Reading"):
         sizes = cluster.compute(partial(_size, settings), partitions)
         starts = accumulate(sizes, initial=1)

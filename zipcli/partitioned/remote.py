@@ -3,15 +3,14 @@
 Every task is a pure function of its partition, so Dask can redo what a dead worker held.
 """
 
-import os
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from zipcli.cluster.connection import Connection
 from zipcli.design.recipe import Recipe
 from zipcli.fitting.sample import Sample
 from zipcli.messages import ZipfitError
@@ -44,28 +43,23 @@ def _reported(function: Callable[[Any], Result], item: Any) -> Result | ZipfitEr
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
-    client: Any
+    connection: Connection
 
     def submit(
         self, function: Callable[[Any], Any], items: Iterable[Any], guard: Any = _quietly
     ) -> list[Any]:
-        items, name = list(items), f"zipfit-{os.urandom(8).hex()}"
-        keys = [f"{name}-{number}" for number in range(len(items))]
-        return list(self.client.map(partial(guard, function), items, key=keys))
+        return self.connection.map(partial(guard, function), items)
 
     def compute(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
         from distributed import KilledWorker
 
+        futures = self.submit(function, items, _reported)
         try:
-            results = self.client.gather(self.submit(function, items, _reported))
+            results = self.connection.watched(partial(self.connection.client.gather, futures))
         except KilledWorker:
             raise ZipfitError(
                 "One partition killed every worker that tried it, probably for lack of memory. "
                 "Use smaller partitions, or fewer workers (--jobs) with more memory each."
-            ) from None
-        except (OSError, CancelledError) as error:
-            raise ZipfitError(
-                f"The cluster stopped answering ({error}). Check it and rerun."
             ) from None
         for result in results:
             if isinstance(result, ZipfitError):

@@ -1,6 +1,5 @@
 """Stored columns, written by the workers as a folder with a file for each partition."""
 
-import os
 import re
 import shutil
 from dataclasses import replace
@@ -8,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from zipcli.analysis import Analysis
-from zipcli.files import write_files
+from zipcli.files import draft_beside, write_files
 from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.predictor import Predictor
 from zipcli.fitting.sample import Sample
@@ -41,7 +40,7 @@ def check_store_folder(settings: Settings, partitions: list[Partition]) -> None:
 
 def store_by_partition(analysis: Analysis) -> None:
     folder = Path(str(analysis.settings.store)).resolve()
-    draft, former = (folder.with_name(f".zipfit-{os.urandom(6).hex()}.part") for _ in range(2))
+    draft, former = draft_beside(folder), draft_beside(folder)
     predictor = replace(analysis.predictor, covariance=None)
     write = partial(_write_part, analysis.settings, predictor, draft, folder.suffix)
     try:

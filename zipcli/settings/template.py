@@ -8,8 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from zipcli.files import check_version, read_text
+from zipcli.files import check_version, home_expanded, read_text
 from zipcli.messages import ZipfitError
+from zipcli.settings.kinds import COLUMN
 from zipcli.settings.options import OPTIONS, PATH_KEYS, Settings
 from zipcli.settings.rules import REPLACED_BY_FORMULA
 
@@ -18,7 +19,18 @@ FORMAT_VERSION = 1
 
 def settings_from(template: str | os.PathLike[str] | None, values: Mapping[str, Any]) -> Settings:
     """A template's settings, if there is one, overridden by these values."""
-    base = read_template(Path(template)) if template else Settings()
+    return _overridden(read_template(Path(template)) if template else Settings(), values)
+
+
+def batch_settings_from(
+    template: str | None, values: Mapping[str, Any]
+) -> tuple[Settings, str | None]:
+    """The same, and the template's `by`, which only a batch has."""
+    base, by = _read(Path(template)) if template else (Settings(), None)
+    return _overridden(base, values), by
+
+
+def _overridden(base: Settings, values: Mapping[str, Any]) -> Settings:
     if values.get("formula"):  # it states the whole model, so it overrides the template's lists
         names_y = not str(values["formula"]).lstrip().startswith("~")
         base = base.changed(dict.fromkeys((*REPLACED_BY_FORMULA, *["y"] * names_y)))
@@ -26,6 +38,16 @@ def settings_from(template: str | os.PathLike[str] | None, values: Mapping[str, 
 
 
 def read_template(path: Path) -> Settings:
+    settings, by = _read(path)
+    if by:  # one fit to all the rows would pass for what the template describes
+        raise ZipfitError(
+            f"The template {path} has by = {_toml(by)}, which asks for a fit to each group. Use "
+            f"zipfit batch --template {path} --out FOLDER, or remove that line to fit all rows."
+        )
+    return settings
+
+
+def _read(path: Path) -> tuple[Settings, str | None]:
     try:
         values = tomllib.loads(read_text(path, "template"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -34,13 +56,14 @@ def read_template(path: Path) -> Settings:
             "in quotes; a path with backslashes needs 'single quotes'."
         ) from None
     check_version(values.pop("format_version", 1), FORMAT_VERSION, f"The template {path}")
+    by = COLUMN.read(values.pop("by", ""), f"by in {path}")
     settings = Settings().changed(values, where=str(path))
     paths: dict[str, Any] = {
-        key: str(path.parent / Path(value).expanduser())
+        key: str(path.parent / home_expanded(value))
         for key in PATH_KEYS
         if (value := getattr(settings, key)) and value != "-"
     }
-    return replace(settings, **paths)
+    return replace(settings, **paths), by
 
 
 def template_text(settings: Settings, folder: Path) -> str:
@@ -71,9 +94,10 @@ def template_text(settings: Settings, folder: Path) -> str:
 
 def _relative(path: str, folder: Path) -> str:
     try:
-        return Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
+        relative = Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another Windows drive
         return str(Path(path).resolve())
+    return f"./{relative}" if relative.startswith("~") else relative  # or it could be a home
 
 
 def _toml(value: Any) -> str:

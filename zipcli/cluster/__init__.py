@@ -1,0 +1,1 @@
+"""Working on a Dask cluster, or on one started on this machine."""
