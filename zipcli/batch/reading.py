@@ -61,7 +61,7 @@ def groups_of(table: Table, by: str, settings: Settings) -> list[str | None]:
     return [*labels, *[None] * (-1 in present)]
 
 
-def model_fault(job: Job, settings: Settings) -> str | None:
+def model_fault(job: Job, settings: Settings) -> ZipfitError | None:
     """What is wrong with the model's or the filter's text, if the file can be read."""
     try:
         table = as_read(read_cached(job.path, job.file, job.checksum, settings))
@@ -73,7 +73,7 @@ def model_fault(job: Job, settings: Settings) -> str | None:
         if settings.filter:
             passing_rows(settings.filter, headers)
     except ZipfitError as error:
-        return str(error)
+        return error
     return None
 
 
