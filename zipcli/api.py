@@ -1,8 +1,9 @@
 """The Python interface: `fit`, `load`, and the result that both return."""
 
 import os
+import pickle
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from zipcli.files import check_targets, text_writer, write_files
 from zipcli.messages import NOTE, ZipfitError, listed
 from zipcli.new_rows import PREDICTION_REPORTS, new_rows, prediction_settings
 from zipcli.outputs import Outputs
+from zipcli.pickling import pickled
 from zipcli.procedure import analyse, deliver
 from zipcli.reports.catalogue import OF_ROWS, build_document, build_report
 from zipcli.reports.formats import html, text
@@ -27,13 +29,17 @@ if TYPE_CHECKING:
 StrPath = str | os.PathLike[str]
 
 
+class _ArrowExporter(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
 def fit(
-    data: "pd.DataFrame | StrPath | None" = None,
+    data: "pd.DataFrame | _ArrowExporter | StrPath | None" = None,
     *,
     template: StrPath | None = None,
     **settings: Any,
 ) -> "Fit":
-    """Fit a model to a DataFrame or a file.
+    """Fit a model to a pandas or polars DataFrame, an Arrow table or a file.
 
     The keywords are the flags of `zipfit run`, with underscores: `y="Articles"`,
     `xz=["Female", "MentorArts"]`, `family="negbin"`. They override the template. Those that name
@@ -46,7 +52,7 @@ def fit(
     analysis = analyse(chosen, frame)
     if chosen.writes_files:
         deliver(analysis, outputs)
-    return Fit(analysis)
+    return Fit(analysis, frame.index if hasattr(frame, "iloc") else None)
 
 
 def load(path: StrPath) -> "Fit":
@@ -59,8 +65,19 @@ class Fit:
 
     __module__ = "zipcli"
 
-    def __init__(self, source: Analysis | SavedModel) -> None:
+    def __init__(self, source: Analysis | SavedModel, _index: Any = None) -> None:
         self._source = source
+        self._index = _index
+
+    @np.errstate(all="ignore")
+    def __getstate__(self) -> dict[str, Any]:
+        source = self._source
+        if isinstance(source, Analysis) and source.settings.scheduler:
+            source = SavedModel.of(source)  # its rows are on the cluster
+        return {"source": pickled(source), "index": self._index}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._source, self._index = pickle.loads(state["source"]), state["index"]
 
     @property
     def status(self) -> str:
@@ -80,13 +97,26 @@ class Fit:
         return float(self._source.reports["summary"][0]["log_likelihood"])
 
     @np.errstate(all="ignore")
-    def report(self, name: str) -> "pd.DataFrame":
-        """One report, with the keys of the JSON report as its columns."""
+    def report(self, name: str, *, keep_index: bool = False) -> "pd.DataFrame":
+        """One report, with the keys of the JSON report as its columns.
+
+        With `keep_index`, a row-by-row report has the index of the DataFrame that was fitted, so
+        that its columns can be assigned to that frame. A file's rows are counted from 0.
+        """
         import pandas as pd
 
         source, name = self._source, choice(*REPORTS).read(name, "report")
+        if keep_index and name not in OF_ROWS:
+            raise ZipfitError(
+                f"keep_index is for the {listed(OF_ROWS)} reports, whose rows are the data's. "
+                "Remove it."
+            )
         if isinstance(source, Analysis):
-            return _frame(build_report(source, name))
+            result = _frame(build_report(source, name))
+            if keep_index:
+                places = result["row"].to_numpy() - 1
+                result.index = pd.Index(places) if self._index is None else self._index.take(places)
+            return result
         if name not in source.reports:
             raise ZipfitError(
                 f"A saved model holds no data rows, so it has only the {listed(source.reports)} "
@@ -97,7 +127,7 @@ class Fit:
         return pd.DataFrame({key: _column([row[key] for row in rows]) for key in keys})
 
     @np.errstate(all="ignore")
-    def predict(self, new_rows: "pd.DataFrame | StrPath") -> "pd.DataFrame":
+    def predict(self, new_rows: "pd.DataFrame | _ArrowExporter | StrPath") -> "pd.DataFrame":
         """The predicted, intervals and incidence reports side by side, a row for each new row.
 
         A row that cannot be predicted is NaN, and `result.attrs["warnings"]` says why.

@@ -8,6 +8,7 @@ from zipcli.messages import ZipfitError
 _PACKAGES = {
     "excel": "python-calamine xlsxwriter",
     "stats": "pyreadstat",
+    "r": "rdata",
     "dask": "'dask[distributed]'",
 }
 

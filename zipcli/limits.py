@@ -10,6 +10,9 @@ MAX_NESTING = 50
 MAX_DEGREE = 50
 MAX_SECOND_ABSORBED_LEVELS = 2_000
 MAX_COUNT = 10**12
+MAX_TEXT_COLUMNS = 250_000
+MAX_EXPANSION = 100  # times a compressed file's size,
+ALWAYS_EXPANDED_BYTES = 2**30  # or this much if that is more
 
 
 def too_many_columns(source: str, how_many: str = "more") -> ZipfitError:
@@ -18,6 +21,15 @@ def too_many_columns(source: str, how_many: str = "more") -> ZipfitError:
         "fewer terms or a lower order, or absorb a factor that has many levels (--x-absorb, "
         "--z-absorb)."
     )
+
+
+def check_expansion(source: str, packed: int, expanded: int) -> None:
+    if expanded > max(ALWAYS_EXPANDED_BYTES, MAX_EXPANSION * packed):
+        raise ZipfitError(
+            f"{source} expands to more than {ALWAYS_EXPANDED_BYTES / 2**30:g} GiB and more than "
+            f"{MAX_EXPANSION} times its size, which is the limit. If it really is a table, unpack "
+            "it or save it as CSV first."
+        )
 
 
 def memory_bytes() -> float:

@@ -5,7 +5,6 @@ import gzip
 import sys
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 
 import pandas as pd
 import pyreadstat
@@ -205,15 +204,6 @@ def test_variable_and_value_labels(file):
     printed = zipfit("run", file, "--y Articles --x Female,MentorArts --labels labels").out
     assert "Ps_Sex[lady]" in printed
     assert "Ps_MentorArts " in printed  # labelled only in part, so still numeric
-
-
-def test_sas_value_labels_come_from_the_catalogue(monkeypatch):
-    """No free library writes a catalogue, so its reader is stood in for."""
-    pyreadstat.write_xport(example("long1990"), "d.xpt", variable_format={"Female": "SEX"})
-    Path("formats.sas7bcat").touch()
-    catalogue = SimpleNamespace(value_labels={"SEX": {0.0: "man", 1.0: "lady"}})
-    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda path: (None, catalogue))
-    assert "Ps_Female[lady]" in zipfit("run d.xpt --y Articles --x Female").out
 
 
 def test_sheets():

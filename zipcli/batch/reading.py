@@ -11,6 +11,7 @@ import numpy as np
 
 from zipcli.batch.jobs import Job
 from zipcli.data.filter import passing_rows
+from zipcli.data.missing_codes import with_column_codes
 from zipcli.data.read import read_file
 from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
@@ -25,7 +26,8 @@ def read_cached(path: Path, file: str, checksum: str | None, settings: Settings)
     key = path, checksum, replace(settings, y=None)
     if getattr(_last, "key", None) != key:
         _last.key = _last.table = None
-        _last.table = replace(read_file(path, settings, source=file), is_one_of_many=True)
+        as_stored = replace(read_file(path, settings, source=file), is_one_of_many=True)
+        _last.table = with_column_codes(as_stored)
         _last.notices, _last.key = list(_last.table.notices), key
     table: Table = _last.table
     return table

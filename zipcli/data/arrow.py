@@ -1,9 +1,12 @@
 """Arrow arrays as NumPy arrays. Arrow's own conversion imports pandas, which would double the
 time of a small run."""
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from zipcli.arrays import Floats, Indices, Mask
 
@@ -29,13 +32,52 @@ def to_numpy(cells: Cells, dtype: type, null: Any) -> Floats:
 
 
 def from_numpy(places: Indices) -> Cells:
-    import pyarrow as pa
-
     return pa.Array.from_buffers(pa.int64(), len(places), [None, pa.py_buffer(places.astype("i8"))])
 
 
 def to_floats(cells: Cells) -> Floats:
+    if pa.types.is_decimal(cells.type):  # Arrow's direct cast can be off in the last bit
+        cells = cells.cast("large_string")
     return to_numpy(cells.cast("float64", safe=False), np.float64, np.nan)
+
+
+def widened_halves(cells: Cells) -> Cells:
+    """Half-precision numbers, which Arrow can hardly work with, as the decimals they stand for."""
+    if not pa.types.is_float16(cells.type):
+        return cells
+    return pa.array(to_floats(cells).astype(np.float16).astype(str).astype(np.float64))
+
+
+def is_text(kind: Any) -> bool:
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def without_views(cells: Cells) -> Cells:
+    """Few of Arrow's functions take the string views that polars writes."""
+    kind = cells.type
+    if pa.types.is_dictionary(kind) and pa.types.is_string_view(kind.value_type):
+        chunks = [
+            pa.DictionaryArray.from_arrays(
+                chunk.indices.cast("int32"), _unviewed(chunk.dictionary), ordered=kind.ordered
+            )
+            for chunk in cells.chunks
+        ]
+        return pa.chunked_array(chunks, pa.dictionary("int32", "large_string", kind.ordered))
+    if pa.types.is_string_view(kind):
+        return pa.chunked_array([*map(_unviewed, cells.chunks)], "large_string")
+    return cells
+
+
+def _unviewed(texts: Cells) -> Cells:
+    try:
+        return texts.cast("large_string")
+    except pa.ArrowNotImplementedError:  # before Arrow 18
+        return pa.array(texts.to_pylist(), "large_string")
+
+
+def literal_pattern(texts: Iterable[str]) -> str:
+    """A pattern for `matches` that stands for any of these texts."""
+    return "|".join(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", text) for text in texts)
 
 
 def to_mask(cells: Cells) -> Mask:

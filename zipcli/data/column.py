@@ -12,14 +12,25 @@ import numpy as np
 import pyarrow as pa
 
 from zipcli.arrays import Floats, Indices, Mask
-from zipcli.data.arrow import Cells, matches, to_floats, to_mask, to_numpy
+from zipcli.data.arrow import (
+    Cells,
+    is_text,
+    literal_pattern,
+    matches,
+    to_floats,
+    to_mask,
+    to_numpy,
+    widened_halves,
+)
 from zipcli.data.conventions import Conventions
 from zipcli.data.levels import Categories, cell_label, merged_decimals, near_twins, sorted_labels
 from zipcli.data.numbers import Readings, proves_point
+from zipcli.data.value_labels import doubt_about_labels
 from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
 
 _WITH_UNIT = r"[-+]?[$€£¥] ?-?[\d., ]+|[-+]?[\d., \x{a0}\x{202f}]+[%$€£¥]|\([\d.,]+\)"
 _MANY_LEVELS = 20
+_NARROW_FLOATS = {"float": np.float32, "halffloat": np.float16}
 
 
 @dataclass(frozen=True)
@@ -86,7 +97,7 @@ class Column:
         is_typed = self._is_stored_as_number or pa.types.is_boolean(self._type)
         settings = self.conventions.settings
         if not is_typed and (
-            not _is_string(self._type) or settings.not_na or settings.decimal == "comma"
+            not is_text(self._type) or settings.not_na or settings.decimal == "comma"
         ):
             return None
         try:
@@ -131,7 +142,7 @@ class Column:
         return _Distinct(values, distinct.places)
 
     def _coded_missing(self, codes: tuple[str, ...], any_case: bool = False) -> Mask:
-        escaped = "|".join(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", code) for code in codes)
+        escaped = literal_pattern(codes)
         return matches(self._text.values, f"(?i:{escaped})" if any_case else escaped)
 
     @cached_property
@@ -230,28 +241,27 @@ class Column:
     def numbers(self) -> Floats:
         """NaN where missing."""
         if self._plain_numbers is not None:
-            self._warn_of_labels(self._plain_numbers)
+            if doubt := doubt_about_labels(self.name, self._plain_numbers, self.value_labels):
+                self._tell("labelled_values", doubt)
             return self._plain_numbers
         if not self.is_numeric:
             raise ZipfitError(self._stray_word())
         return self._text.spread(self._parsed[0], np.nan)
 
-    def _warn_of_labels(self, values: Floats) -> None:
-        if self.value_labels and not self._is_declared_categorical:
-            seen = [
-                f"{c:g} ({text})" for c, text in self.value_labels.items() if (values == c).any()
-            ]
-            if seen:
-                self._tell(
-                    "labelled_values",
-                    f"Column {self.name!r} is used as numbers, but the file labels {listed(seen)}. "
-                    "If those mean missing, add them to --na; if it is categorical, use --x-cat.",
-                )
+    @property
+    def numbers_to_match(self) -> Floats:
+        """For tests of equality: a level picked by its code is not being used as a number."""
+        if self._is_declared_categorical and self._plain_numbers is not None:
+            return self._plain_numbers
+        return self.numbers
 
-    def as_stored(self, value: float) -> float:
-        """A number rounded as this column's are, so that 0.1 equals a single-precision 0.1."""
-        single = self._type == "float" and abs(value) < 1e38
-        return float(np.float32(value)) if single else value
+    def as_stored(self, values: Any) -> Any:
+        """Numbers rounded as this column's are, so that 0.1 equals a single-precision 0.1."""
+        if (narrow := _NARROW_FLOATS.get(str(self._type))) is None:
+            return values
+        with np.errstate(over="ignore"):
+            rounded = np.asarray(values, dtype=float).astype(narrow).astype(float)
+        return np.where(np.isinf(rounded), values, rounded)[()]
 
     @cached_property
     def categories(self) -> Categories:
@@ -278,11 +288,15 @@ class Column:
         return Categories(_recoded(self._text, labels, order), order, is_ordered)
 
     def _number_categories(self) -> Categories:
-        cells = self._cells if pa.types.is_integer(self._type) else self._cells.cast("float64")
+        cells = self._cells
+        if not pa.types.is_integer(self._type):
+            cells = cells.cast("large_string" if pa.types.is_decimal(self._type) else "float64")
         distinct = _Distinct.of(cells)
         values = self._without_codes(to_floats(distinct.values))
         # In the column's own type, so that a single-precision 0.1 reads as 0.1.
-        texts = distinct.values.cast("float32") if self._type == "float" else distinct.values
+        texts = distinct.values
+        if str(self._type) in _NARROW_FLOATS:
+            texts = widened_halves(texts.cast(self._type))
         uses = Counter(self.value_labels.values())
         named = {c: x if uses[x] == 1 else f"{x} ({c:g})" for c, x in self.value_labels.items()}
         labels = [
@@ -312,10 +326,6 @@ class Column:
                 f"In column {self.name!r}, the levels {twins} {what_happens}. If that is wrong, "
                 "correct the data.",
             )
-
-
-def _is_string(kind: Any) -> bool:
-    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
 
 
 def _recoded(distinct: _Distinct, labels: list[str | None], order: list[str]) -> Indices:

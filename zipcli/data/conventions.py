@@ -1,8 +1,9 @@
 """How a table writes its missing values and its decimals."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from zipcli.settings.options import Settings
@@ -15,6 +16,13 @@ class Conventions:
     settings: Settings
     shown_mark: str | None = None  # the decimal mark on which the file's first rows agree
     may_group_by_points: bool = False  # whether its delimiter leaves room for 1.234 as a thousand
+    codes_by_column: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def of_column(self, name: str) -> "Conventions":
+        if name not in self.codes_by_column:
+            return self
+        codes = (*self.settings.na, *self.codes_by_column[name])
+        return replace(self, settings=replace(self.settings, na=codes))
 
     @cached_property
     def own_codes(self) -> tuple[str, ...]:

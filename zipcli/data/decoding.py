@@ -1,11 +1,9 @@
-"""Bytes to UTF-8, whatever they were packed in and encoded as."""
+"""Bytes to UTF-8, whatever they were encoded as."""
 
 import codecs
-import importlib
 
 from zipcli.messages import ZipfitError
 
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ": "lzma"}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -14,14 +12,8 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def decompressed(content: bytes, source: str) -> bytes:
-    for signature, module in _COMPRESSIONS.items():
-        if content.startswith(signature):
-            try:
-                return bytes(importlib.import_module(module).decompress(content))
-            except Exception as error:  # each module has errors of its own
-                raise ZipfitError(f"{source} is a damaged {module} file: {error}.") from None
-    return content
+def unknown_encoding(name: str) -> ZipfitError:
+    return ZipfitError(f"--encoding {name} is not known. Try utf-8, utf-16, cp1252 or latin-1.")
 
 
 def as_utf8(content: bytes, encoding: str | None, source: str) -> tuple[bytes, str | None]:
@@ -33,9 +25,7 @@ def as_utf8(content: bytes, encoding: str | None, source: str) -> tuple[bytes, s
         try:
             content = content.decode(encoding).encode()
         except LookupError:
-            raise ZipfitError(
-                f"--encoding {encoding} is not known. Try utf-8, utf-16, cp1252 or latin-1."
-            ) from None
+            raise unknown_encoding(encoding) from None
         except UnicodeError as error:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise ZipfitError(
@@ -45,7 +35,7 @@ def as_utf8(content: bytes, encoding: str | None, source: str) -> tuple[bytes, s
     if b"\0" in content:
         raise ZipfitError(
             f"{source} is not a table that zipfit can read: it is neither text, Parquet, Feather, "
-            "Excel, Stata, SPSS nor SAS. If it is text, name its encoding with --encoding."
+            "Excel, R, Stata, SPSS nor SAS. If it is text, name its encoding with --encoding."
         )
     return content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), guess
 

@@ -13,6 +13,7 @@ from zipcli.arrays import Mask
 from zipcli.data.arrow import Cells, matches
 from zipcli.data.conventions import Conventions
 from zipcli.data.decoding import as_utf8
+from zipcli.data.footnotes import MOST_LINES, first_note, notes_left_out
 from zipcli.data.numbers import decimal_mark_shown, looks_like_number
 from zipcli.data.sniffing import (
     DELIMITERS,
@@ -26,10 +27,12 @@ from zipcli.data.sniffing import (
     without_padded_quotes,
 )
 from zipcli.data.table import Table
+from zipcli.limits import MAX_TEXT_COLUMNS
 from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
 from zipcli.settings.options import Settings
 
 _SAMPLE_BYTES = 1 << 18
+_NOTES_BYTES = 1 << 15
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
@@ -72,7 +75,7 @@ def find_shape(content: bytes, settings: Settings, source: str) -> Shape:
         content, skipped = content[declared.end() :], skipped + 1
     sample = _sample(content)
     if delimiter is None:
-        delimiter = guess_delimiter(sample)
+        delimiter = guess_delimiter(sample, has_header=not settings.no_header)
         name = next(name for name, mark in DELIMITERS.items() if mark == delimiter)
         if delimiter != "," and delimiter in sample:
             guesses.append(f"{name}s between cells (--delimiter)")
@@ -80,26 +83,59 @@ def find_shape(content: bytes, settings: Settings, source: str) -> Shape:
     rows = first_records(sample, delimiter, 500 if delimiter != "," or '"' in sample else 30)
     if not rows:
         raise ZipfitError(f"{source} is empty. It needs a line of column names, then the data.")
-    place = 0 if settings.skip is not None else find_header(rows)
-    header, rows = rows[place], rows[place + 1 :]
-    if place:
-        guesses.append(f"the header on line {skipped + header.line + 1} (--skip)")
-    headers = [cell.strip() for cell in header.cells]
-    if _has_row_names(header, rows, delimiter, sample):
-        headers.insert(0, "")
-        guesses.append("row names in an unnamed first column")
+    if len((widest := max(rows, key=lambda row: len(row.cells))).cells) > MAX_TEXT_COLUMNS:
+        raise ZipfitError(
+            f"Line {skipped + widest.line + 1} of {source} has {len(widest.cells):,} cells, and "
+            f"the limit is {MAX_TEXT_COLUMNS:,}. Check its line ends, or keep fewer columns."
+        )
+    if settings.no_header:
+        headers = numbered_headers(usual_width(rows))
+    else:
+        place = 0 if settings.skip is not None else find_header(rows)
+        header, rows = rows[place], rows[place + 1 :]
+        if place:
+            guesses.append(f"the header on line {skipped + header.line + 1} (--skip)")
+        headers, skipped = [cell.strip() for cell in header.cells], skipped + header.next_line
+        if _has_row_names(header, rows, delimiter, sample):
+            headers.insert(0, "")
+            guesses.append("row names in an unnamed first column")
     decimal = settings.decimal or decimal_mark_shown(cell for row in rows for cell in row.cells)
     if decimal == "comma" and not settings.decimal:
         guesses.append("decimal commas (--decimal)")
-    return Shape(headers, delimiter, decimal, skipped + header.next_line, guesses)
+    return Shape(headers, delimiter, decimal, skipped, guesses)
 
 
-def read_body(content: bytes, shape: Shape, settings: Settings, source: str) -> Table:
+def numbered_headers(width: int) -> list[str]:
+    """As R names the columns of a file without a header."""
+    return [f"V{number}" for number in range(1, width + 1)]
+
+
+def read_body(
+    content: bytes, shape: Shape, settings: Settings, source: str, ends_file: bool = True
+) -> Table:
     """`content` is whole lines of UTF-8 from below the header."""
+    content, notes = _without_notes(content, shape) if ends_file else (content, [])
     body = _Body(content, shape.lines_above_data, shape.delimiter, len(shape.headers), source)
     columns = _read_fast(body) or _read_carefully(body)
     conventions = Conventions(settings, shape.decimal, may_group_by_points=shape.delimiter != ",")
-    return tidy_table(shape.headers, columns, source, conventions, shape.guesses)
+    table = tidy_table(shape.headers, columns, source, conventions, shape.guesses)
+    table.notices += notes_left_out(notes, source)
+    return table
+
+
+def _without_notes(content: bytes, shape: Shape) -> tuple[bytes, list[str]]:
+    lines = content[-_NOTES_BYTES:].splitlines(keepends=True)
+    lines = lines[len(content) > _NOTES_BYTES :][-MOST_LINES:]  # the first may be cut
+    # What lies above an odd quote may be inside a cell.
+    odd = [place for place, line in enumerate(lines) if line.count(b'"') % 2]
+    lines = lines[odd[-1] + 1 :] if odd else lines
+    texts = [line.decode() for line in lines]
+    rows = [[c for row in records(text, shape.delimiter) for c in row.cells] for text in texts]
+    start = first_note(rows, len(shape.headers))
+    if start is None:
+        return content, []
+    notes = [text.strip().rstrip(shape.delimiter) for text in texts[start:]]
+    return content[: -sum(map(len, lines[start:]))], notes
 
 
 def tidy_table(

@@ -85,7 +85,7 @@ class _Parser:
     def comparison(self) -> Truth:
         scanner, left = self.scanner, self.operand()
         if membership := scanner.take(rf"(not\s+)?in{_END_OF_WORD}|%in%"):
-            truth = np.max([self.compare(left, "==", item) for item in self.items()], axis=0)
+            truth = self.is_among(left, self.items())
             return np.asarray(1 - truth if membership.lower().startswith("not") else truth)
         truths = []
         while symbol := scanner.take("|".join(_COMPARISONS)):  # 0 < x <= 5 is a chain
@@ -95,6 +95,28 @@ class _Parser:
         if not truths:
             raise scanner.error("expected a comparison here: ==, !=, <, <=, >, >= or in.")
         return np.asarray(np.min(truths, axis=0))
+
+    def is_among(self, left: Column | _Literal, items: list[Column | _Literal]) -> Truth:
+        """All the numbers in one pass, and all the levels in another: lists can be long."""
+        truth: Truth = np.zeros(self.scanner.table.size)
+        numbers, levels = [], []
+        for item in items:
+            if isinstance(left, _Literal) or isinstance(item, Column):
+                truth = np.maximum(truth, self.compare(left, "==", item))
+            elif isinstance(item.value, float) and left.is_numeric:
+                numbers.append(item.value)
+            else:
+                levels.append(self.level(left, "==", item))
+        if isinstance(left, Column) and numbers:
+            values = left.numbers_to_match
+            is_listed = np.isin(values, left.as_stored(numbers))
+            truth = np.maximum(truth, np.where(np.isnan(values), 0.5, is_listed))
+        if isinstance(left, Column) and levels:
+            by_level = np.zeros(len(left.categories.labels) + 1)
+            places = left.categories.places
+            by_level[[places[level] for level in levels if level in places]], by_level[-1] = 1, 0.5
+            truth = np.maximum(truth, by_level[left.categories.codes])
+        return truth
 
     def items(self) -> list[Column | _Literal]:
         scanner = self.scanner
@@ -140,36 +162,48 @@ class _Parser:
                 )
             return self.compare(right, _MIRRORED.get(symbol, symbol), left)
         is_equality = symbol not in _MIRRORED
+        numbers = operator.attrgetter("numbers_to_match" if is_equality else "numbers")
         if isinstance(right, Column):
             if is_equality and not (left.is_numeric and right.is_numeric):
                 return _compare_labels(left, symbol, right)
-            return _compare_numbers(left.numbers, symbol, right.numbers)
+            return _compare_numbers(
+                right.as_stored(numbers(left)), symbol, left.as_stored(numbers(right))
+            )
         if isinstance(right.value, float) and (left.is_numeric or not is_equality):
-            return _compare_numbers(left.numbers, symbol, left.as_stored(right.value))
+            return _compare_numbers(numbers(left), symbol, left.as_stored(right.value))
         return self.compare_level(left, symbol, right)
 
     def compare_level(self, column: Column, symbol: str, literal: _Literal) -> Truth:
+        level, categories = self.level(column, symbol, literal), column.categories
+        key = categories.places.__getitem__ if _needs_place(column, symbol) else natural_order
+        by_level = [_COMPARISONS[symbol](key(label), key(level)) for label in categories.labels]
+        return np.array([*by_level, 0.5])[categories.codes]
+
+    def level(self, column: Column, symbol: str, literal: _Literal) -> str:
+        """The literal as the column spells it."""
         level = literal.value if isinstance(literal.value, str) else number_label(literal.value)
-        categories = column.categories
-        labels = categories.labels
+        labels = column.categories.places
         if level not in labels and looks_like_number(level) and "," not in level:
             with suppress(ValueError):
                 level = cell_label(level, float(level))
         if level.casefold() in ("true", "false"):
             level = next((x for x in labels if x.casefold() == level.casefold()), level)
-        needs_place = symbol in _MIRRORED and (categories.is_ordered or column.is_numeric)
-        table = self.scanner.table
+        needs_place, table = _needs_place(column, symbol), self.scanner.table
         if level not in labels and (needs_place or symbol not in _MIRRORED):
             problem = f"column {column.name!r} has no level {level!r}."
             if (
                 needs_place and table.size
             ) or not table.is_one_of_many:  # so it is probably misspelt
-                raise self.scanner.error(f"{problem} {nearest(level, labels)}", literal.position)
+                raise self.scanner.error(
+                    f"{problem} {nearest(level, list(labels))}", literal.position
+                )
             if table.numbering.chosen is None:  # a group's levels were checked on the whole table
                 table.notices.append(Notice(ABSENT_LEVEL, f"In --filter, {problem}"))
-        key = {x: i for i, x in enumerate(labels)}.__getitem__ if needs_place else natural_order
-        by_level = [_COMPARISONS[symbol](key(label), key(level)) for label in labels]
-        return np.array([*by_level, 0.5])[categories.codes]
+        return level
+
+
+def _needs_place(column: Column, symbol: str) -> bool:
+    return symbol in _MIRRORED and (column.categories.is_ordered or column.is_numeric)
 
 
 def _compare_numbers(left: Floats, symbol: str, right: Floats | float) -> Truth:

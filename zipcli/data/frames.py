@@ -1,12 +1,13 @@
-"""Tables that are typed already: pandas DataFrames, Parquet and Feather."""
+"""Tables that are typed already: data frames, Parquet, Feather and Arrow streams."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
-from zipcli.data.arrow import Cells
+from zipcli.data.arrow import Cells, without_views
 from zipcli.data.conventions import Conventions
 from zipcli.data.table import Table
 from zipcli.messages import ZipfitError
@@ -19,13 +20,13 @@ def from_frame(frame: Any, settings: Settings, source: str = "the data") -> Tabl
 
     frame = frame.copy(deep=int(pd.__version__.partition(".")[0]) < 3)
     headers = [str(name) for name in frame.columns]
-    cells = partial(_series_cells, frame)
+    cells = partial(series_cells, frame)
     table = Table(headers, len(frame), cells, source, Conventions(settings))
     table.checksum = partial(_frame_checksum, frame)
     return table
 
 
-def _series_cells(frame: Any, index: int) -> Cells:
+def series_cells(frame: Any, index: int) -> Cells:
     import pandas as pd
 
     series = frame.iloc[:, index]
@@ -56,7 +57,36 @@ def _frame_checksum(frame: Any) -> str | None:
 
 
 def from_arrow(table: Any, settings: Settings, source: str) -> Table:
-    return Table(table.column_names, table.num_rows, table.column, source, Conventions(settings))
+    return _arrow_table(table.schema, table.num_rows, table.column, settings, source)
+
+
+def from_arrow_exporter(frame: Any, settings: Settings) -> Table:
+    """A frame of polars, or of any library with Arrow's C stream interface."""
+    try:
+        return from_arrow(pa.table(frame), settings, "the data")
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise _damaged(f"The {type(frame).__name__}", "a table", error) from None
+
+
+def _arrow_table(
+    schema: Any, size: int, cells: Callable[[int], Cells], settings: Settings, source: str
+) -> Table:
+    numeric = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+    return Table(
+        schema.names,
+        size,
+        lambda index: without_views(cells(index)),
+        source,
+        Conventions(settings),
+        index_columns=_index_columns(schema),
+        known_numeric={item.name for item in schema if any(test(item.type) for test in numeric)},
+    )
+
+
+def _index_columns(schema: Any) -> list[str]:
+    with suppress(ValueError, TypeError, KeyError):  # pandas did not write it
+        return [name for name in schema.pandas_metadata["index_columns"] if isinstance(name, str)]
+    return []
 
 
 def read_feather(content: bytes, settings: Settings, source: str) -> Table:
@@ -66,6 +96,18 @@ def read_feather(content: bytes, settings: Settings, source: str) -> Table:
         return from_arrow(pyarrow.feather.read_table(pa.BufferReader(content)), settings, source)
     except (pa.ArrowException, OSError) as error:
         raise _damaged(source, "Feather", error) from None
+
+
+def read_arrow_stream(content: bytes, settings: Settings, source: str) -> Table:
+    try:
+        stream = pa.BufferReader(content)
+        table = pa.ipc.open_stream(stream).read_all()
+        table.validate(full=True)
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged(source, "an Arrow stream", error) from None
+    if stream.read(4) == content[:4]:
+        raise ZipfitError(f"{source} holds several Arrow streams in a row. Write them as one.")
+    return from_arrow(table, settings, source)
 
 
 def open_parquet(where: Any, source: str) -> Any:
@@ -92,7 +134,7 @@ def read_parquet(
             raise _damaged(source, "Parquet", error) from None
 
     size = sum(file.metadata.row_group(group).num_rows for group in groups)
-    return Table(headers, size, cells, source, Conventions(settings))
+    return _arrow_table(file.schema_arrow, size, cells, settings, source)
 
 
 def _damaged(source: str, kind: str, error: Exception) -> ZipfitError:

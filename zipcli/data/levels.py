@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from zipcli.arrays import Indices
 from zipcli.messages import natural_order
@@ -15,6 +16,10 @@ class Categories:
     codes: Indices  # -1 where missing
     labels: list[str]  # in sorted order
     is_ordered: bool = False  # the order is the file's own, not the labels'
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {label: place for place, label in enumerate(self.labels)}
 
 
 def sorted_labels(labels: set[str]) -> list[str]:

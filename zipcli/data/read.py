@@ -1,17 +1,19 @@
 """The one way in: any supported source to a Table. A file's content tells its format."""
 
 import hashlib
+import re
 import sys
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from zipcli.data import frames
-from zipcli.data.decoding import decompressed
 from zipcli.data.delimited import read_delimited
+from zipcli.data.missing_codes import with_column_codes
 from zipcli.data.table import Table
+from zipcli.data.unpacking import decompressed
 from zipcli.files import file_checksum, unreadable
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
@@ -26,23 +28,40 @@ _PACKAGE_SIGNATURES = {
     bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
 }
 _PACKAGE_SUFFIXES = {".dta": "dta", ".por": "por"}  # older files, which have no signature
+# save(), and saveRDS() in binary and as text, where the format's versions tell it from a table.
+_R_FILE = re.compile(
+    rb"RD[XAB][23]\r?\n[XAB]\r?\n|[XB]\n[\0\2\3]\0\0[\0\2\3]|A\s+[23]\s+\d{6}\s+(131840|197888)\s"
+)
+_ARROW_STREAM = b"\xff\xff\xff\xff"
 
 
 def load_table(data: Any, settings: Settings) -> Table:
     """`data` is a DataFrame or a Table; None stands for the path in the settings."""
     if isinstance(data, Table):
         return data
-    if data is not None:
-        if isinstance(data, pa.Table):
-            return frames.from_arrow(data, settings, "the data")
-        if not hasattr(data, "iloc") or data.ndim != 2:
-            kind = type(data).__name__
-            raise ZipfitError(f"The data must be a pandas DataFrame or a path, not a {kind}.")
+    return with_column_codes(_named(settings) if data is None else _in_memory(data, settings))
+
+
+def _in_memory(data: Any, settings: Settings) -> Table:
+    if isinstance(data, pa.Table):
+        return frames.from_arrow(data, settings, "the data")
+    if hasattr(data, "iloc") and data.ndim == 2:
         return frames.from_frame(data, settings)
+    is_one_column = len(getattr(data, "shape", ())) == 1
+    if hasattr(data, "__arrow_c_stream__") and not is_one_column:
+        return frames.from_arrow_exporter(data, settings)
+    remedy = " Call its collect() first." if hasattr(data, "collect") else ""
+    raise ZipfitError(
+        "The data must be a pandas DataFrame, a polars DataFrame, an Arrow table or a path, not a "
+        f"{type(data).__name__}.{remedy}"
+    )
+
+
+def _named(settings: Settings) -> Table:
     if settings.data is None:
         raise ZipfitError("No data were named. Give a file, as in: zipfit run counts.csv --y Y")
     if settings.data == "-":
-        return from_bytes(sys.stdin.buffer.read(), "", settings, "the standard input")
+        return from_bytes(sys.stdin.buffer.read(), None, settings, "the standard input")
     return read_file(Path(settings.data), settings)
 
 
@@ -52,8 +71,11 @@ def read_file(path: Path, settings: Settings, source: str | None = None) -> Tabl
         with path.open("rb") as stream:
             start = stream.read(4)
             if start != _PARQUET or not stream.seekable():
-                return from_bytes(start + stream.read(), path.suffix, settings, source)
+                return from_bytes(start + stream.read(), path, settings, source)
     except IsADirectoryError:
+        from zipcli.data.folders import refuse_versioned
+
+        refuse_versioned(path)
         raise ZipfitError(
             f"{path} is a folder. Name one file; or add --scheduler local to fit its files as one "
             "data set; or use zipfit batch to fit each."
@@ -61,12 +83,20 @@ def read_file(path: Path, settings: Settings, source: str | None = None) -> Tabl
     except OSError as error:
         raise unreadable(Path(source), "data file", error) from None
     table = frames.read_parquet(path, settings, source)
-    table.checksum = partial(file_checksum, path)
+    table.checksum = cache(partial(_checksum_if_there, path.absolute()))
     return table
 
 
-def from_bytes(packed: bytes, suffix: str, settings: Settings, source: str) -> Table:
-    content = decompressed(packed, source)
+def _checksum_if_there(path: Path) -> str | None:
+    """A fit in Python can outlive its file."""
+    try:
+        return file_checksum(path)
+    except OSError:
+        return None
+
+
+def from_bytes(packed: bytes, path: Path | None, settings: Settings, source: str) -> Table:
+    content, suffix = decompressed(packed, source), path.suffix if path else ""
     signed = (kind for start, kind in _PACKAGE_SIGNATURES.items() if content.startswith(start))
     package = next(signed, _PACKAGE_SUFFIXES.get(suffix.lower()))
     if suffix.lower() == ".zip" or content.lstrip()[:6].lower() in (
@@ -78,19 +108,25 @@ def from_bytes(packed: bytes, suffix: str, settings: Settings, source: str) -> T
         remedy = "Unzip it first" if content[:2] == b"PK" else "It is a web page: save it as CSV"
         raise ZipfitError(f"{source} is not a table that zipfit can read. {remedy}.")
     if content.startswith(_WORKBOOKS):
-        from zipcli.data.foreign import read_workbook
+        from zipcli.data.workbooks import read_workbook
 
         table = read_workbook(content, settings, source)
+    elif _R_FILE.match(content):
+        from zipcli.data.r_files import read_r_file
+
+        table = read_r_file(content, settings, source)
     elif settings.sheet:
         raise ZipfitError(f"--sheet is for workbooks, and {source} is none. Remove it.")
     elif package:
-        from zipcli.data.foreign import read_package_file
+        from zipcli.data.packages import read_package_file
 
-        table = read_package_file(content, package, settings, source)
+        table = read_package_file(content, package, settings, source, path)
     elif content.startswith(_PARQUET) and b"\0" in content:
         table = frames.read_parquet(pa.BufferReader(content), settings, source)
     elif content.startswith((b"ARROW1\0", b"FEA1\0")):
         table = frames.read_feather(content, settings, source)
+    elif content.startswith(_ARROW_STREAM):
+        table = frames.read_arrow_stream(content, settings, source)
     else:
         table = read_delimited(content, settings, source)
     digest = hashlib.sha256(packed).hexdigest()

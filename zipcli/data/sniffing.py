@@ -45,6 +45,9 @@ def records(text: str, delimiter: str, strict: bool = False) -> Iterator[Record]
     lines: Iterator[str] = io.StringIO(without_padded_quotes(text, delimiter), newline="")
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    # The usual limit is 128 KiB. It is shared by all threads, so it is never put back.
+    if len(text) > csv.field_size_limit():
+        csv.field_size_limit(2**31 - 1)
     reader = csv.reader(
         lines, delimiter=delimiter, skipinitialspace=delimiter == " ", strict=strict
     )
@@ -68,7 +71,7 @@ def usual_width(rows: Sequence[Record]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def guess_delimiter(text: str) -> str:
+def guess_delimiter(text: str, has_header: bool = True) -> str:
     if [mark for mark in DELIMITERS.values() if mark in text] in ([], [","]):
         return ","
 
@@ -77,6 +80,9 @@ def guess_delimiter(text: str) -> str:
         width = usual_width(rows)
         if width < 2:
             return False, 0
+        if not has_header:
+            share = sum(len(row.cells) == width for row in rows) / len(rows)
+            return len(rows[0].cells) == width, round(share, 1)
         body = rows[find_header(rows) :]
         header_fits = len(body[0].cells) >= max(width - 1, 2) and not _is_data(body[0])
         return header_fits, round(sum(len(row.cells) == width for row in body[1:]) / len(rows), 1)

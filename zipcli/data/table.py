@@ -1,8 +1,9 @@
 """A table whose columns are loaded and typed only when they are asked for."""
 
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -10,7 +11,10 @@ from zipcli.arrays import Indices
 from zipcli.data.arrow import Cells, from_numpy
 from zipcli.data.column import Column, Numbering
 from zipcli.data.conventions import Conventions
+from zipcli.data.numbers import looks_like_number
 from zipcli.messages import NOTE, Notice, ZipfitError, nearest
+
+_LONGEST_SHOWN = 200
 
 
 @dataclass
@@ -29,11 +33,23 @@ class Table:
     is_categorical_elsewhere: Callable[[str], bool] = lambda name: (
         False
     )  # by rows that are not here
+    index_columns: Collection[str] = ()  # where pandas stored a frame's index
+    known_numeric: Collection[str] = ()  # columns known to hold no text without loading them
     _columns: dict[str, Column] = field(default_factory=dict, init=False)
 
     @cached_property
     def names(self) -> list[str]:
         return [header for header in dict.fromkeys(self.headers) if header.strip()]
+
+    @property
+    def dot_names(self) -> list[str]:
+        """The columns that a formula's dot stands for: not the index that pandas stored."""
+        return [
+            name
+            for name in self.names
+            # This name outlives the metadata, in a stored file for one.
+            if name not in self.index_columns and not re.fullmatch(r"__index_level_\d+__", name)
+        ]
 
     @cached_property
     def _occurrences(self) -> Counter[str]:
@@ -51,9 +67,12 @@ class Table:
         quoted = len(name) > 2 and name[0] == name[-1] == "`"
         found = self.find(name) or (self.find(name[1:-1]) if quoted else None)
         if found is None:
-            hint = nearest(name, self.names)
+            hint = nearest(name, [other[:_LONGEST_SHOWN] for other in self.names])
             if hint.startswith("Choose") and any("--skip" in n.message for n in self.notices):
                 hint += " If that line is not the header, say how many lie above it with --skip."
+            could_be_data = any(map(looks_like_number, self.names[:20]))
+            if could_be_data and (hint.startswith("Choose") or re.fullmatch(r"V\d+", name)):
+                hint += " If the file has no header, add --no-header: its columns are V1, V2, ..."
             raise ZipfitError(
                 f"{source} names {name!r}, which is no column of {self.source}. {hint}"
             )
@@ -85,7 +104,7 @@ class Table:
             load = partial(self.cells, self.headers.index(found))
             labels = self.value_labels.get(found, {})
             self._columns[name] = Column(
-                found, load, self.conventions, self.notices, labels, self.numbering
+                found, load, self.conventions.of_column(found), self.notices, labels, self.numbering
             )
         return self._columns[name]
 

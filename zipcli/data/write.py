@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
-from zipcli.data.arrow import Cells, matches
+from zipcli.data.arrow import Cells, matches, widened_halves
 from zipcli.files import Writer
 from zipcli.messages import ZipfitError
 from zipcli.threads import in_threads
@@ -81,6 +81,7 @@ def _cell_texts(cells: Cells, delimiter: str) -> Cells:
     import pyarrow.compute as pc
 
     if pa.types.is_floating(cells.type):
+        cells = widened_halves(cells)
         cells = pc.if_else(pc.is_nan(cells), None, cells)
     try:
         texts = cells.cast("string").fill_null("")

@@ -1,7 +1,5 @@
 """A data set as pieces that a worker can read on its own."""
 
-import glob
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,11 +11,13 @@ from zipcli.data.arrow import Cells
 from zipcli.data.column import Numbering
 from zipcli.data.decoding import as_utf8
 from zipcli.data.delimited import Shape, after_lines, find_shape, read_body
+from zipcli.data.folders import list_data
 from zipcli.data.frames import open_parquet, read_parquet
+from zipcli.data.missing_codes import with_column_codes
 from zipcli.data.read import read_file
 from zipcli.data.table import Table
-from zipcli.files import data_files_in, unreadable
-from zipcli.messages import ZipfitError
+from zipcli.files import unreadable
+from zipcli.messages import NOTE, Notice, ZipfitError, listed
 from zipcli.settings.options import Settings
 
 PARTITION_ROWS = 500_000
@@ -32,6 +32,7 @@ class Partition:
     row_groups: tuple[int, ...] | None = None  # of a Parquet file
     span: tuple[int, int, Shape] | None = None  # of a large text file, in bytes
     first_row: int = 1
+    notices: tuple[Notice, ...] = ()  # about the data set as a whole
 
     def read(self, settings: Settings) -> Table:
         if self.row_groups is not None:
@@ -49,8 +50,9 @@ class Partition:
             return pa.chunked_array([pa.repeat(keys[index - own][1], table.size)])
 
         headers, numbering = [*table.headers, *dict(keys)], Numbering(self.first_row)
-        return replace(
-            table, headers=headers, cells=cells, numbering=numbering, is_one_of_many=True
+        table.notices += self.notices
+        return with_column_codes(
+            replace(table, headers=headers, cells=cells, numbering=numbering, is_one_of_many=True)
         )
 
     def _read_span(self, settings: Settings, start: int, stop: int, shape: Shape) -> Table:
@@ -58,32 +60,36 @@ class Partition:
             with self.path.open("rb") as stream:
                 stream.seek(start)
                 content = stream.read(stop - start)
+                ends_file = not stream.read(1)
         except OSError as error:
             raise unreadable(self.path, "data file", error) from None
         source = f"{self.path} from byte {start:,}"
         content, guess = as_utf8(content, settings.encoding, source)
         shape = replace(shape, lines_above_data=0, guesses=[guess] if guess else [])
-        return read_body(content, shape, settings, source)
+        return read_body(content, shape, settings, source, ends_file)
 
 
 def find_partitions(settings: Settings) -> list[Partition]:
     """The data are a file, a folder of files, or a pattern such as 'parts/*.csv'."""
-    pattern = str(settings.data)
-    root = Path(pattern).resolve()
-    if root.is_dir():
-        files = data_files_in(root, recursive=True)
-    else:
-        found = [pattern] if root.exists() else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
-        files = [Path(name).resolve() for name in found if Path(name).is_file()]
-    if not files:
-        raise ZipfitError(f"{pattern} has no data files. Name a file, a folder or a pattern.")
-    top = root if root.is_dir() else Path(os.path.commonpath([path.parent for path in files]))
+    listing = list_data(str(settings.data))
+    skipped = tuple(str(path.relative_to(listing.top)) for path in listing.skipped)
+    left_out = f" Left out as no data: {listed(skipped)}." if skipped else ""
+    if not listing.files:
+        raise ZipfitError(
+            f"{settings.data} has no data files.{left_out} Name a file, a folder or a pattern."
+        )
+    notices = (Notice(NOTE, left_out.strip()),) if skipped else ()
     partitions = []
-    for path in files:
-        folders = (name.partition("=") for name in path.relative_to(top).parts[:-1])
+    for found in listing.files:
+        # Keys are in the path as it was found, even if that leads through a link.
+        folders = (name.partition("=") for name in found.relative_to(listing.top).parts[:-1])
+        real = found.resolve()
+        path = real if real.name == found.name else found.parent.resolve() / found.name
         keys = tuple((key, _key_value(value)) for key, is_key, value in folders if is_key)
         try:
-            partitions += [replace(piece, keys=keys) for piece in _pieces(path, settings)]
+            partitions += [
+                replace(piece, keys=keys, notices=notices) for piece in _pieces(path, settings)
+            ]
         except OSError as error:
             raise unreadable(path, "data file", error) from None
     return partitions
@@ -128,5 +134,7 @@ def _spans(path: Path, start: bytes, settings: Settings) -> Iterator[Partition]:
         while position < size:
             stream.seek(min(position + PARTITION_BYTES, size))
             stream.readline()
+            if size - stream.tell() < PARTITION_BYTES // 1000:  # keep any notes with the last rows
+                stream.seek(size)
             yield Partition(path, span=(position, stream.tell(), shape))
             position = stream.tell()

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from zipcli.messages import ZipfitError, nearest
@@ -23,6 +23,38 @@ class Kind:
 
 def _refuse(source: str, value: object, wanted: str) -> ZipfitError:
     return ZipfitError(f"{source} must be {wanted}, not {value!r}.")
+
+
+def _values_for_name(source: str, value: object) -> ZipfitError:
+    return ZipfitError(
+        f"{source} takes a column's name, not its values (it was given a {type(value).__name__}). "
+        "Put them in the data as a column, and give that column's name."
+    )
+
+
+def _is_array(value: Any) -> bool:
+    return bool(getattr(value, "shape", ()))
+
+
+def _name(value: Any, source: str) -> str | None:
+    is_list_of_numbers = isinstance(value, list | tuple) and all(isinstance(v, Real) for v in value)
+    if _is_array(value) or (is_list_of_numbers and len(value) > 1):
+        raise _values_for_name(source, value)
+    return _text(value, source) or None
+
+
+def _names(value: Any, source: str) -> tuple[str, ...]:
+    """An array may hold names, as a frame's columns do. Data repeat, or are not whole numbers."""
+    is_array = _is_array(value)
+    items = list(value) if is_array or isinstance(value, list | tuple) else []
+    for item in items:
+        if _is_array(item):
+            raise _values_for_name(source, item)
+    if is_array and any(not isinstance(item, str | Integral) for item in items):
+        raise _values_for_name(source, value)
+    if is_array and len(set(items)) < len(items) - 1:
+        raise _values_for_name(source, value)
+    return _items(value, source)
 
 
 def _text(value: Any, source: str) -> str:
@@ -128,7 +160,9 @@ def _labels(value: Any, source: str) -> dict[str, str]:
     return {str(name): _text(label, f"The label of {name}") for name, label in value.items()}
 
 
-COLUMN = text("COLUMN")
+COLUMN = Kind(_name, "COLUMN")
+COLUMN_OR_NUMBER = Kind(_name, "COLUMN|N")
+NAMES = Kind(_names, "LIST", repeats=True)
 TEXTS = Kind(_items, "LIST", repeats=True)  # split later, when the data can say how
 COUNTS = Kind(_counts, "LIST", repeats=True)
 DECIMALS = Kind(_decimals, "N|all")

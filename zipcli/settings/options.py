@@ -8,11 +8,13 @@ from typing import Any
 from zipcli.messages import ZipfitError, flag, nearest
 from zipcli.settings.kinds import (
     COLUMN,
+    COLUMN_OR_NUMBER,
     COUNTS,
     DECIMALS,
     FILE,
     FOLDER,
     LABELS,
+    NAMES,
     SWITCH,
     TEXTS,
     Kind,
@@ -71,7 +73,8 @@ class Settings:
     data: str | None = _option(
         DATA, FILE, "The table to read.", example="counts.csv")
     na: tuple[str, ...] = _option(
-        DATA, TEXTS, "More codes that mean a missing value, such as -999.")
+        DATA, TEXTS, "More codes that mean a missing value, such as -999. COLUMN=CODE, as in "
+        "Rating=9, holds for one column.")
     not_na: tuple[str, ...] = _option(
         DATA, TEXTS, "Usual missing-value codes to keep as text, such as NA for Namibia.")
     delimiter: str | None = _option(
@@ -84,22 +87,26 @@ class Settings:
         DATA, text("NAME"), "The text encoding. Detected if not given.", example="cp1250")
     skip: int | None = _option(
         DATA, whole_number(0), "Lines above the header. Detected if not given.", example=2)
+    no_header: bool = _option(
+        DATA, SWITCH, "Read the first line as data, not as the header, and name the columns V1, "
+        "V2 and so on.", False)
     sheet: str | None = _option(
-        DATA, text("NAME"), "The workbook's sheet, by name or number.", example="Sheet1")
+        DATA, text("NAME"), "The workbook's sheet, by name or number, or the R file's data frame.",
+        example="Sheet1")
 
     y: str | None = _option(
         VARIABLES, COLUMN, "The counts.", example="Articles")
     x: tuple[str, ...] = _option(
-        VARIABLES, TEXTS, "Variables of the count part. A text column is categorical; so is "
+        VARIABLES, NAMES, "Variables of the count part. A text column is categorical; so is "
         "one given with a coding, as in Dose(P) or State(R;California).")
     z: tuple[str, ...] = _option(
-        VARIABLES, TEXTS, "Variables of the zero part.")
+        VARIABLES, NAMES, "Variables of the zero part.")
     xz: tuple[str, ...] = _option(
-        VARIABLES, TEXTS, "Variables of both parts.")
+        VARIABLES, NAMES, "Variables of both parts.")
     x_cat: tuple[str, ...] = _option(
-        VARIABLES, TEXTS, "Categorical variables of the count part, whatever their type.")
+        VARIABLES, NAMES, "Categorical variables of the count part, whatever their type.")
     z_cat: tuple[str, ...] = _option(
-        VARIABLES, TEXTS, "Categorical variables of the zero part, whatever their type.")
+        VARIABLES, NAMES, "Categorical variables of the zero part, whatever their type.")
     coding: str = _option(
         VARIABLES, choice(*CODINGS), "Default recoding scheme: Binary, Polynomial, or each level "
         "against the Reference, Next, Subsequent, Last (prior), Former (all prior), Average, "
@@ -122,7 +129,7 @@ class Settings:
     weights: str | None = _option(
         VARIABLES, COLUMN, "Weights that multiply each row's log-likelihood.", example="Weight")
     trials: str | None = _option(
-        VARIABLES, text("COLUMN|N"), "Binomial totals: a column or a number.", example="Size")
+        VARIABLES, COLUMN_OR_NUMBER, "Binomial totals: a column or a number.", example="Size")
     filter: str | None = _option(
         VARIABLES, text("CONDITION"), "The rows to use: comparisons, and, or, not, in.",
         example="Age >= 18 and State in ('Ohio', 'Utah')")
