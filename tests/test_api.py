@@ -1,6 +1,8 @@
 """What only Python offers: a frame's index, pickling, and arrays given by mistake."""
 
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -92,3 +94,15 @@ def test_values_given_for_a_name(settings):
 @pytest.mark.parametrize("names", [DATA.columns[1:], np.array(["g", "x"]), DATA[["g", "x"]]])
 def test_an_array_of_names_is_a_list(names):
     assert len(zipcli.fit(DATA, y="y", x=names, zeros="none").report("coefficients")) == 3
+
+
+@pytest.mark.xdist_group("cluster")
+def test_a_fit_on_a_cluster_is_pickled_as_a_saved_model():
+    DATA.to_parquet("d.parquet")
+    script = (
+        "import pickle, sys, zipcli; "
+        "fit = zipcli.fit('d.parquet', y='y', x='g', zeros='none', scheduler='local', jobs=1); "
+        "sys.stdout.buffer.write(pickle.dumps(fit))"
+    )
+    copy = pickle.loads(subprocess.check_output([sys.executable, "-c", script]))
+    assert list(copy.predict(DATA[3:5])["mean"]) == pytest.approx([1, 3.5])

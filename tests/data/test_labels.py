@@ -71,6 +71,7 @@ def test_the_advice_touches_one_column():
     pyreadstat.write_sav(NINE, "d.sav", variable_value_labels=labels)
     assert "--na rating=9;" in zipfit("run d.sav --y y --x rating --zeros none").err
     assert means("d.sav --y y --x rating --na rating=9")[0] == pytest.approx(27 / 9)
+    assert "--na rating=CODE;" in zipfit("run d.sav --y y --x rating --na rating=9").err
 
 
 @pytest.mark.parametrize(

@@ -144,8 +144,13 @@ def test_the_expansion_limit_spares_ordinary_files_but_no_workbook(monkeypatch):
     assert "100 times its size" in refusal("run d.xlsx --y y")
 
 
+def test_a_wide_table():
+    header = "y" + "".join(f",c{n}" for n in range(3_000))
+    assert mean_of_y("\n".join([header, *(y + ",1" * 3_000 for y in "126")])) == 3
+
+
 def test_one_very_long_line():
-    assert "the limit is 250,000" in refusal("run - --y y", stdin=b"1," * 300_000)
+    assert "the limit is 1,000,000" in refusal("run - --y y", stdin=b"1," * 1_000_001)
     assert len(refusal("run - --y y", stdin=b"w" * 300_000)) < 500
 
 
@@ -158,3 +163,9 @@ def test_a_long_list_takes_no_memory_for_each_item(column):
     with memory_below(20 * 2**20):  # a mask of doubles for each would take 160 MB
         passing = passing_rows(f"{column} not in ({items})", table)
     assert list(passing) == [n % 2 == 1 and n % 2000 != 1 for n in range(20_000)]
+
+
+@pytest.mark.parametrize("typed", ["BroodSize", "brood_size", "Brood.Size"])
+def test_a_name_with_blanks_may_be_typed_as_one_word(typed):
+    assert mean_of_y("Brood Size\n1\n2\n6\n", f"--y {typed}") == 3
+    assert "no column" in refusal("run - --y", typed, stdin=b"Brood Size,brood  size\n1,2\n")

@@ -155,7 +155,7 @@ def tidy_table(
         rows = slice(filled[0], filled[-1] + 1) if len(filled) else slice(0)
         columns = [cells[rows] for cells in columns]
     notices = [Notice(NOTE, f"Read {source} with {listed(guesses)}.")] if guesses else []
-    notices += _total_rows(columns)[:1]
+    notices += _total_rows(columns)[:1] if len(columns[0]) else []
     return Table(
         headers, len(columns[0]), columns.__getitem__, source, conventions, notices=notices
     )
@@ -211,7 +211,9 @@ def _has_row_names(header: Record, rows: Sequence[Record], delimiter: str, sampl
 def _read_fast(body: _Body) -> list[Cells] | None:
     """Arrow's reader, for files on which it is sure to be right."""
     has_quotes = b'"' in body.content
-    if body.delimiter == " ":
+    # Arrow takes some 10 kB for each column, however short.
+    is_wide_and_short = body.width > 2_000 and len(body.content) < 200 * body.width
+    if body.delimiter == " " or is_wide_and_short:
         return None
     content = body.content
     if has_quotes:
@@ -258,8 +260,9 @@ def _read_carefully(body: _Body) -> list[Cells]:
             f"Line {body.first_line + error.args[0] + 1} of {body.source} has a quote that is not "
             "closed where its cell ends. Close it, or double any quote inside the cell."
         ) from None
-    columns = zip(*rows, strict=True) if rows else [()] * width
-    return [pa.chunked_array([pa.array(cells, pa.string())]) for cells in columns]
+    if not rows:
+        return [pa.chunked_array([[]], pa.string())] * width
+    return [pa.chunked_array([pa.array(cells, pa.string())]) for cells in zip(*rows, strict=True)]
 
 
 def _swallows_rows(cells: list[str], body: _Body) -> bool:

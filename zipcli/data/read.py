@@ -52,8 +52,8 @@ def _in_memory(data: Any, settings: Settings) -> Table:
         return frames.from_arrow_exporter(data, settings)
     remedy = " Call its collect() first." if hasattr(data, "collect") else ""
     raise ZipfitError(
-        "The data must be a pandas DataFrame, a polars DataFrame, an Arrow table or a path, not a "
-        f"{type(data).__name__}.{remedy}"
+        f"The data must be a pandas DataFrame or a path, not a {type(data).__name__}. A polars "
+        f"DataFrame or an Arrow table will also do.{remedy}"
     )
 
 

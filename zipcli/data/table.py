@@ -60,6 +60,9 @@ class Table:
         if name in self._occurrences:
             return name
         close = [other for other in self.names if _folded(other) == _folded(name)]
+        # Only a single word, or a list such as "a b" could be taken for the column "ab".
+        if not close and re.fullmatch(r"[\w.]+", name):
+            close = [other for other in self.names if _folded(name) in _as_one_word(other)]
         return close[0] if len(close) == 1 else None
 
     def resolve(self, name: str, source: str) -> str:
@@ -107,6 +110,11 @@ class Table:
                 found, load, self.conventions.of_column(found), self.notices, labels, self.numbering
             )
         return self._columns[name]
+
+
+def _as_one_word(name: str) -> set[str]:
+    """Brood Size as people and programs write it where blanks are not allowed."""
+    return {joint.join(_folded(name).split()) for joint in ("", "_", ".")}
 
 
 def _folded(name: str) -> str:

@@ -23,7 +23,11 @@ def doubt_about_labels(name: str, values: Floats, labels: Mapping[float, str]) -
     oddest = sorted(seen, key=lambda code: (abs(code - middle), code), reverse=True)
     shown = seen if len(seen) <= _MOST_LISTED else oddest
     named = listed((f"{number_label(code)} ({labels[code]})" for code in shown), _MOST_LISTED)
-    example = shlex.quote(f"{name}={number_label(oddest[0])}")
+    usual_distance = np.median(np.abs(np.unique(values[np.isfinite(values)]) - middle))
+    stands_out = (
+        abs(oddest[0] - middle) > 2 * usual_distance
+    )  # or the advice would drop real values
+    example = shlex.quote(f"{name}={number_label(oddest[0]) if stands_out else 'CODE'}")
     return (
         f"Column {name!r} is used as numbers, but the file labels {named}. If a code means "
         f"missing, name it as in --na {example}; for a categorical predictor, use --x-cat."
