@@ -53,6 +53,8 @@ class _Distinct:
 
     @staticmethod
     def of(cells: Cells) -> "_Distinct":
+        if not len(cells):  # Arrow 17 cannot combine no chunks
+            return _Distinct(pa.nulls(0, cells.type), np.zeros(0, np.intp))
         encoded = cells.dictionary_encode().combine_chunks()
         return _Distinct(encoded.dictionary, to_numpy(encoded.indices.cast("int32"), np.int32, -1))
 
