@@ -72,7 +72,11 @@ def test_new_rows_use_the_fits_coding_and_their_own_exposure():
         None,
         None,
     ]
-    assert [warning["code"] for warning in result["warnings"]] == ["rows_dropped", "unseen_level"]
+    assert [warning["code"] for warning in result["warnings"]] == [
+        "rows_dropped",
+        "unseen_level",
+        "fit_warnings",
+    ]
     assert_close(pd.read_csv("out.csv")["mean"], [mean, np.nan, np.nan])
     assert "'BroodSize', which is no column" in refusal(
         "predict m.json", stdin=b"Food,Arrival,Parent\na,1,b\n"

@@ -100,6 +100,8 @@ class Fit:
     def report(self, name: str, *, keep_index: bool = False) -> "pd.DataFrame":
         """One report, with the keys of the JSON report as its columns.
 
+        Any cautions on its numbers are in `result.attrs["notes"]`.
+
         With `keep_index`, a row-by-row report has the index of the DataFrame that was fitted, so
         that its columns can be assigned to that frame. A file's rows are counted from 0.
         """
@@ -112,7 +114,9 @@ class Fit:
                 "Remove it."
             )
         if isinstance(source, Analysis):
-            result = _frame(build_report(source, name))
+            report = build_report(source, name)
+            result = _frame(report)
+            result.attrs["notes"] = report.cautions
             if keep_index:
                 places = result["row"].to_numpy() - 1
                 result.index = pd.Index(places) if self._index is None else self._index.take(places)
@@ -176,12 +180,14 @@ def _predict(source: Analysis | SavedModel, data: Any) -> "pd.DataFrame":
     settings = prediction_settings(source.settings).changed(where)
     table = load_table(frame, settings)
     rows, notices = new_rows(source.predictor, table, settings, source.notices)
-    fields = {item.key: item for name in PREDICTION_REPORTS for item in OF_ROWS[name](rows).fields}
+    reports = [OF_ROWS[name](rows) for name in PREDICTION_REPORTS]
+    fields = {item.key: item for report in reports for item in report.fields}
     result = _frame(Report("predictions", "", list(fields.values())))
     if hasattr(frame, "iloc"):
         result.index = frame.index
     result.attrs["warnings"] = [notice.as_dict() for notice in notices if notice.code != NOTE]
     result.attrs["notes"] = [notice.message for notice in notices if notice.code == NOTE]
+    result.attrs["notes"] += [note for report in reports for note in report.cautions]
     return result
 
 

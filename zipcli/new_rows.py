@@ -75,7 +75,8 @@ def new_rows(
     rows = Rows(settings, prediction, np.arange(table.size), y, f"{recipe.y} (Y)")
     if predictor.covariance and predictor.covariance.blind:  # a fit says so only beside its means
         of_fit = [*of_fit, Notice("singular_sandwich", "")]
-    return rows, [*carried_warnings(of_fit), *notices, *table.notices]
+    unconverged = [notice for notice in of_fit if notice.code == "not_converged"]
+    return rows, [*unconverged, *notices, *table.notices, *carried_warnings(of_fit)]
 
 
 @np.errstate(all="ignore")

@@ -172,6 +172,7 @@ def test_a_closed_pipe_ends_quietly():
         "run",
         LONG,
         *EXAMPLE_1.split(),
+        "--family=negbin",
         "--report",
         "predicted,residuals,incidence",
     ]
@@ -239,7 +240,7 @@ def test_a_console_that_lacks_a_character_shows_its_code():
 def test_progress_shows_only_on_a_terminal():
     arguments = "--y Articles --xz MentorArts --ci bootstrap --resamples 400 --jobs 1"
     assert "%" in on_a_terminal(arguments).partition("Run Summary")[0]
-    assert zipfit("run", LONG, arguments).err == ""
+    assert zipfit("run", LONG, arguments, "--se robust").err == ""
 
 
 def test_shell_completion():

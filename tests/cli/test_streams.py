@@ -8,7 +8,7 @@ import pytest
 from support import COMMAND, LONG
 
 resource = pytest.importorskip("resource")
-RUN = ["run", LONG, "--y", "Articles"]
+RUN = ["run", LONG, "--y", "Articles", "--family", "negbin", "--zeros", "none"]
 BATCH = ["batch", LONG, "--y", "Articles", "--resume", "--out"]
 
 

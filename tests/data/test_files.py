@@ -102,8 +102,9 @@ def test_text(name, form):
     Path("d.csv").write_bytes(content.encode() if isinstance(content, str) else content)
     result = zipfit("run d.csv --format json", MODELS[name], WANTED)
     assert result.status == 0, result.err
-    assert (result.json["reports"], result.json["warnings"]) == (clean(name), [])
-    assert result.err.count("\n") <= 1
+    assert result.json["reports"] == clean(name)
+    assert [warning["code"] for warning in result.json["warnings"]] == ["overdispersion"]
+    assert result.err.count("Note: ") == result.err.count("\n") - 1 <= 1
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -128,7 +129,7 @@ def test_guesses_are_said_in_one_line_and_flags_override_them():
         flag in note for flag in ("--delimiter", "--decimal", "--encoding", "line 2 (--skip)")
     )
     flags = "--delimiter semicolon --decimal comma --encoding cp1252 --skip 1"
-    assert zipfit("run d.csv", MODELS["owls"], flags).err == ""
+    assert "Note" not in zipfit("run d.csv", MODELS["owls"], flags).err
 
 
 def mean_of_x(content, flags=""):

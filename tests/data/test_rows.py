@@ -124,7 +124,8 @@ def test_bad_frequencies_and_weights(flag, cell):
 def test_exposures_given_as_an_offset_get_a_warning():
     data = example("owls").assign(Days=lambda d: 990 + 3 * d["BroodSize"])
     assert "log scale" in message(zipcli.fit(data, y="Calls", offset="Days"), "offset_scale")
-    assert codes(zipcli.fit(data.assign(Days=np.log(data["Days"])), y="Calls", offset="Days")) == []
+    logged = zipcli.fit(data.assign(Days=np.log(data["Days"])), y="Calls", offset="Days")
+    assert codes(logged) == ["overdispersion"]
 
 
 def test_levels_that_look_like_something_else():
@@ -173,7 +174,7 @@ def test_filters(condition, in_pandas):
     data = example("owls")
     fit = zipcli.fit(data, y="Calls", zeros="none", filter=condition)
     assert list(fit.report("predicted")["row"]) == list(data.query(in_pandas).index + 1)
-    assert codes(fit) == []
+    assert codes(fit) == ["overdispersion"]
 
 
 def test_a_missing_value_passes_no_filter():

@@ -139,3 +139,14 @@ def test_the_r_extra_is_named(monkeypatch):
 
 def test_a_workbook_whose_zip_stamps_disagree():
     assert reports("run", FILES / "stamp.xlsx", "--y y --report means")["means"][0]["mean"] == 2.25
+
+
+def test_a_formula_compares_narrow_floats_as_typed_and_its_dot_leaves_out_the_index():
+    values = np.float32([-0.1, 0.1, 0.7] * 4)
+    data = pd.DataFrame({"y": [1, 2, 6] * 4, "v": values}, index=[5, 3, 8] * 4)
+    data.to_parquet("d.parquet")
+    for formula, mean in (("y ~ I(v > 0.1)", 1.5), ("y ~ I(v != -0.1)", 1)):
+        found = zipcli.fit("d.parquet", formula=formula, zeros="none").report("coefficients")
+        assert np.exp(found["estimate"][0]) == pytest.approx(mean)
+    dotted = zipcli.fit("d.parquet", formula="y ~ .", zeros="none").report("coefficients")
+    assert list(dotted["term"]) == ["Intercept", "v"]

@@ -208,7 +208,6 @@ def test_labelled_numbers_in_a_formula():
         ("Brood Size", "BroodSize"),
         ("Brood Size", "Brood.Size"),
         ("Brood Size", "brood_size"),
-        ("BroodSize", "Brood Size"),
         ("Size (n)", "Size..n."),
         ("2nd size", "X2nd.size"),
     ],

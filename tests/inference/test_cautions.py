@@ -1,5 +1,7 @@
 """Warnings and notes on numbers that could mislead: given where they apply, and nowhere else."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,3 +121,14 @@ def test_clustered_selection_is_not_overruled_by_a_likelihood_that_ignores_the_c
     assert test.lr_p_value < 0.01 < test.wald_p_value
     fit = zipcli.fit(DATA / "owls.csv", **settings, select="backward", select_p=0.01)
     assert list(fit.report("selection")["term"][1:]) == ["Parent"]
+
+
+def test_cautions_reach_programs_too():
+    flags, phrase = "--y Articles --x Female --weights Prestige", "For sampling weights"
+    assert phrase in zipfit("run", LONG, flags, "--format json").json["notes"][0]
+    assert phrase in zipfit("run", LONG, flags, "--format csv").err
+    zipfit("batch", LONG, flags, "--out out --jobs 1")
+    assert phrase in Path("out/summary.csv").read_text()
+    fit = zipcli.fit(LONG, y="Articles", x="Female", weights="Prestige")
+    for table in (fit.report("coefficients"), fit.predict(LONG)):
+        assert phrase in table.attrs["notes"][0]

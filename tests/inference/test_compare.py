@@ -82,7 +82,10 @@ def test_all_models_use_the_same_rows():
     ).to_csv("d.csv")
     result = zipfit("compare d.csv --format json", two_templates('x = "Female"', 'x = "Prestige"'))
     assert [model["rows_used"] for model in result.json["reports"]["models"]] == [813, 813]
-    assert [warning["code"] for warning in result.json["warnings"]] == ["rows_dropped"]
+    assert [warning["code"] for warning in result.json["warnings"]] == [
+        "rows_dropped",
+        "overdispersion",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -190,7 +190,7 @@ def test_no_zeros_with_zero_part_covariates(zeros):
     fit = zipcli.fit(data, y="Articles", xz="Female,Prestige", zeros=zeros, zero_param="zero")
     plain = "none" if zeros == "inflated" else "truncated"
     assert_is_limit_of(fit, zipcli.fit(data, y="Articles", x="Female,Prestige", zeros=plain))
-    assert codes(fit) == ["no_inflation"]
+    assert codes(fit) == ["no_inflation", "overdispersion"]
     assert list(flags(fit).values()) == ["-inf", "undetermined", "undetermined"]
 
 
@@ -233,7 +233,7 @@ def test_an_empty_cell_makes_the_later_columns_aliased():
     assert flags(fit) == {f"Ps_Married[1]*Children[{n}]": "aliased" for n in (1, 2, 3)}
     assert (fit.status, codes(fit), fit.report("summary")["parameters"][0]) == (
         "converged",
-        ["aliased"],
+        ["overdispersion", "aliased"],
         6,
     )
     main_effects = zipcli.fit(LONG, y="Articles", x_cat="Married,Children")
@@ -257,7 +257,7 @@ def test_nearly_collinear_columns_are_fitted_and_named(noise):
     names, jitter = [f"v{n}" for n in range(35)], random.normal(size=(915, 35))
     close = data.join(pd.DataFrame(data[["Prestige"]].to_numpy() + noise * jitter, columns=names))
     fit = zipcli.fit(close, y="Articles", x=["Female", *names])
-    assert (fit.status, codes(fit)) == ("converged", ["collinear"])
+    assert (fit.status, codes(fit)) == ("converged", ["overdispersion", "collinear"])
     assert "v0, v1" in message(fit, "collinear") and "v34" in message(fit, "collinear")
     assert "Female" not in message(fit, "collinear")
     close[names[1:]] = jitter[:, 1:] - jitter[:, :1]  # the same space, well conditioned

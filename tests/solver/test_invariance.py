@@ -54,7 +54,7 @@ def test_a_year_and_its_powers(degree):
     data = example("long1990").assign(t=lambda d: d.index % 21 - 10)
     settings = {"y": "Articles", "x": "t", "x_terms": f"{degree}way", "z": "t"}
     tame, wild = (zipcli.fit(data.assign(t=data["t"] + year), **settings) for year in (0, 2000))
-    assert (wild.status, codes(wild)) == ("converged", [])
+    assert (wild.status, codes(wild)) == ("converged", ["overdispersion"])
     assert wild.log_likelihood == pytest.approx(tame.log_likelihood, abs=1e-5)
     assert_close(coefficients(wild)["z"].iloc[degree], coefficients(tame)["z"].iloc[degree], 1e-5)
     assert_same_numbers(wild.report("intervals"), tame.report("intervals"), 1e-5)

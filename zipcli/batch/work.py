@@ -36,13 +36,15 @@ def _fit(job: Job, settings: Settings) -> Outcome:
     analysis = analyse(settings, table)
     files, notices = _files(analysis) if settings.writes_files else ({}, [])
     remarks = [f"{n.code}: {n.message}" for n in (*analysis.notices, *notices)]
+    coefficients = build_report(analysis, "coefficients")
+    remarks += [f"{NOTE}: {note}" for note in coefficients.cautions]
     remarks.sort(key=lambda remark: remark.startswith(NOTE + ":"))
     return Outcome(
         analysis.status,
         " | ".join(remarks),
         analysis.estimate.recipe.y,
         rows_of(build_report(analysis, "summary"))[0],
-        rows_of(build_report(analysis, "coefficients")),
+        rows_of(coefficients),
         files,
     )
 

@@ -40,7 +40,7 @@ def run(
 ) -> int:
     """Fit one model and report on it.
 
-    DATA is a CSV or other text table, or a Parquet, Feather, Excel, Stata, SPSS or SAS file. It
+    DATA is a CSV or other text table, or a Parquet, Arrow, Excel, R, Stata, SPSS or SAS file. It
     may be - or piped in, or be named by the template. A LIST is separated by commas.
 
     \b

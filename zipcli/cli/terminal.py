@@ -54,7 +54,7 @@ def show(document: "Document", outputs: "Outputs") -> int:
 
     is_printed = not outputs.settings.output
     is_on_screen = is_printed and outputs.format == "text" and sys.stdout.isatty()
-    for note in document.notes:
+    for note in (*document.notes, *(document.cautions if outputs.format == "csv" else ())):
         say("Note", note)
     if not (is_printed and outputs.format == "text" and _streams_meet()):  # or they come twice
         for notice in document.warnings:

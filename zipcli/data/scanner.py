@@ -1,36 +1,11 @@
 """Reading column names out of typed text, for variable lists, custom models and filters."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 from zipcli.data.table import Table
 from zipcli.limits import MAX_NESTING
 from zipcli.messages import ZipfitError, syntax_error
-
-
-def _respellings(table: Table) -> dict[str, str]:
-    """Columns by other programs' spellings: Brood Size as broodsize, brood_size and brood.size.
-
-    A spelling that two columns share is left out.
-    """
-    owners: dict[str, set[str]] = {}
-    for name in table.names:
-        as_in_r = "X" * bool(re.match(r"[^\w.]|[\d_]|\.\d", name)) + re.sub(r"[^\w.]", ".", name)
-        for spelling in (name, "_".join(name.split()), as_in_r):
-            owners.setdefault(_squeezed(spelling), set()).add(name)
-    return {spelling: names.pop() for spelling, names in owners.items() if len(names) == 1}
-
-
-def _squeezed(name: str) -> str:
-    return "".join(name.casefold().split())
-
-
-def resolve_name(table: Table, name: str, source: str) -> str:
-    """Like `Table.resolve`, but it also takes another program's spelling of the name."""
-    found = table.find(name) or _respellings(table).get(_squeezed(name))
-    return found or table.resolve(name, source)
 
 
 @dataclass
@@ -86,23 +61,12 @@ class Scanner:
             quoted = self.take(r"`[^`]+`")
             if quoted is None:
                 raise self.error("this backtick is never closed.")
-            return resolve_name(self.table, quoted[1:-1], self.source)
-        return self._longest(stops, self.table.find) or self._longest(stops, self._find_respelt)
-
-    def _find_respelt(self, text: str) -> str | None:
-        # log(x) stays a call, even beside a column named log (x).
-        return None if "(" in text else self._respelt.get(_squeezed(text))
-
-    @cached_property
-    def _respelt(self) -> dict[str, str]:
-        return _respellings(self.table)
-
-    def _longest(self, stops: str, find: Callable[[str], str | None]) -> str | None:
+            return self.table.resolve(quoted[1:-1], self.source)
         longest = max(map(len, self.table.names), default=0) + 8
         for end in range(min(len(self.text), self.position + longest), self.position, -1):
             after = self.text[end : end + 1]
             ends_here = after.isspace() or after in stops  # the empty text is in every text
-            if ends_here and (name := find(self.text[self.position : end])):
+            if ends_here and (name := self.table.find(self.text[self.position : end])):
                 self.position = end
                 return name
         return None

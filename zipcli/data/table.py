@@ -114,7 +114,9 @@ class Table:
 
 def _as_one_word(name: str) -> set[str]:
     """Brood Size as people and programs write it where blanks are not allowed."""
-    return {joint.join(_folded(name).split()) for joint in ("", "_", ".")}
+    folded = _folded(name)
+    as_in_r = "x" * bool(re.match(r"[^\w.]|[\d_]|\.\d", folded)) + re.sub(r"[^\w.]", ".", folded)
+    return {as_in_r, *(joint.join(folded.split()) for joint in ("", "_"))}
 
 
 def _folded(name: str) -> str:

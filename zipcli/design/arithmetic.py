@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from zipcli.data.scanner import Scanner, resolve_name
+from zipcli.data.scanner import Scanner
 from zipcli.design.expression import FUNCTIONS, Expression, column, is_logical
 from zipcli.design.variables import Typist, holds_truths
 from zipcli.messages import ZipfitError, nearest
@@ -57,7 +57,7 @@ class ArithmeticParser:
         """A plain name, or the one inside Q()."""
         if function is None:
             return self.scanner.name(STOPS)
-        name = resolve_name(self.scanner.table, self.text(), self.scanner.source)
+        name = self.scanner.table.resolve(self.text(), self.scanner.source)
         self.scanner.close_bracket(start)
         return name
 
@@ -162,9 +162,18 @@ class ArithmeticParser:
     def _compared(self, symbol: str, left: Expression, right: Expression) -> Expression:
         name, text = (left, right) if right[0] == _TEXT else (right, left)
         if (name[0], text[0]) != ("column", _TEXT) or symbol not in ("==", "!="):
-            return self._applied(symbol, left, right)
+            return self._applied(symbol, self._as_stored(left, right), self._as_stored(right, left))
         level = ("level", name[1], text[1])
         return level if symbol == "==" else self._applied("!", level)
+
+    def _as_stored(self, operand: Expression, other: Expression) -> Expression:
+        """A number rounded as the column that it is compared with is, in single precision say."""
+        match operand, other:
+            case ("number", value), ("column", name):
+                return "number", float(self.scanner.table.column(name).as_stored(value))
+            case ("-", ("number", 0.0) as zero, negated), _:
+                return "-", zero, self._as_stored(negated, other)
+        return operand
 
     def _sum(self) -> Expression:
         left = self._product()

@@ -33,7 +33,7 @@ def read_formula(text: str, typist: Typist, y: str | None, reserved: set[str]) -
     scanner = Scanner(text, "--formula", typist.table)
     response = read_response(scanner)
     taken = {*reserved, response.y, y, *trial_columns(response.trials)}
-    others = [name for name in typist.table.names if name not in taken]
+    others = [name for name in typist.table.dot_names if name not in taken]
     count = _Side(CallParser(scanner, typist), others).read()
     zero = _Side(CallParser(scanner, typist), others).read() if scanner.take(r"\|") else None
     if scanner.peek():

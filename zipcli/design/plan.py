@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.data.scanner import Scanner, resolve_name
+from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
 from zipcli.design.coding import FIXED_REFERENCE, FULL, WITH_REFERENCE
 from zipcli.design.expression import column
@@ -41,7 +41,7 @@ def draft_recipe(
     """`drop_idle_bar` lets one formula serve models with and without zero terms."""
     typist = Typist(table, settings.coding, is_categorical or table.is_categorical)
     roles = {
-        key: resolve_name(table, name, flag(key))
+        key: table.resolve(name, flag(key))
         for key in _ROLE_KEYS
         if (name := getattr(settings, key))
     }
@@ -82,7 +82,7 @@ def _response(text: str, typist: Typist) -> str:
         return found
     if len(pieces := text.replace(",", " ").split()) > 1 and all(map(typist.table.find, pieces)):
         raise ZipfitError("--y names one column. To fit several in turn, use zipfit batch.")
-    return resolve_name(typist.table, text, "--y")
+    return typist.table.resolve(text, "--y")
 
 
 def _trials(settings: Settings, table: Table) -> str | float | None:
@@ -91,7 +91,7 @@ def _trials(settings: Settings, table: Table) -> str | float | None:
     try:
         number = float(settings.trials)
     except ValueError:
-        return resolve_name(table, settings.trials, "--trials")
+        return table.resolve(settings.trials, "--trials")
     if not (1 <= number <= MAX_COUNT and number.is_integer()):
         raise ZipfitError(f"--trials must be a column or a whole number from 1, not {number:g}.")
     return number

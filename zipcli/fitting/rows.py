@@ -79,7 +79,7 @@ class Sieve:
     def whole_numbers(self, name: str, role: str, remedy: str) -> Floats:
         values = self.numbers(name)
         rule = f"is {role}, so it must hold whole numbers from 0 up"
-        self.refuse(values < 0, name, rule, "If that is a code for missing, name it with --na.")
+        self.refuse(values < 0, name, rule, f"If that is a code for missing, add --na {name}=CODE.")
         self.refuse(values > MAX_COUNT, name, f"may hold at most {MAX_COUNT:,}", "Check the data.")
         whole = np.rint(values)
         if not np.array_equal(whole, values):

@@ -10,7 +10,6 @@ import numpy as np
 from zipcli.arrays import Floats, Indices, Mask
 from zipcli.data.filter import passing_rows
 from zipcli.data.levels import sorted_labels
-from zipcli.data.scanner import resolve_name
 from zipcli.data.table import Table
 from zipcli.design.features import Inputs
 from zipcli.design.recipe import Recipe
@@ -90,7 +89,7 @@ class Sample:
         if settings.zeros == "truncated":
             sieve.drop(y == 0, "a count of zero, which a truncated model cannot have")
         named = {
-            key: resolve_name(table, name, flag(key))
+            key: table.resolve(name, flag(key))
             for key in ("freq", "weights", "cluster")
             if (name := getattr(settings, key))
         }

@@ -28,7 +28,6 @@ _ROUNDING = 2.0**-23  # of single precision, which a value may have passed throu
 
 
 def carried_warnings(of_fit: Sequence[Notice]) -> Iterator[Notice]:
-    yield from (notice for notice in of_fit if notice.code == "not_converged")
     if codes := list(dict.fromkeys(n.code for n in of_fit if n.code in _CONSEQUENCES)):
         found = listed((f"{code} ({_CONSEQUENCES[code]})" for code in codes), most=len(codes))
         yield Notice("fit_warnings", f"The fit warned of {found}.", {"codes": codes})

@@ -43,6 +43,10 @@ class Report:
         return len(self.fields[0].values)
 
     @property
+    def cautions(self) -> list[str]:
+        return [str(note) for note in self.notes if isinstance(note, Caution)]
+
+    @property
     def visible(self) -> list[Field]:
         return [item for item in self.fields if item.heading is not None]
 
@@ -71,7 +75,7 @@ class Document:
 
     @property
     def cautions(self) -> list[str]:
-        return [note for r in self.reports for note in r.notes if isinstance(note, Caution)]
+        return [note for report in self.reports for note in report.cautions]
 
     @property
     def notes(self) -> list[str]:
@@ -83,7 +87,7 @@ def with_cautions_once(reports: Sequence[Report]) -> list[Report]:
     shortened = []
     for report in reports:
         shortened.append(replace(report, notes=[note for note in report.notes if note not in said]))
-        said |= {note for note in report.notes if isinstance(note, Caution)}
+        said.update(report.cautions)
     return shortened
 
 

@@ -39,7 +39,7 @@ def render(document: Document, saved: bool) -> str:
         "format_version": encode(FORMAT_VERSION),
         "status": encode(document.status),
         "warnings": array([notice.as_dict() for notice in document.warnings], "  "),
-        "notes": array(document.notes, "  "),
+        "notes": array([*document.notes, *document.cautions], "  "),
         "reports": f"{{\n{reports}\n  }}",
         "record": encode(document.record),
     }
