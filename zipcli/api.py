@@ -179,7 +179,7 @@ def _predict(source: Analysis | SavedModel, data: Any) -> "pd.DataFrame":
     frame, where = _frame_or_path(data)
     settings = prediction_settings(source.settings).changed(where)
     table = load_table(frame, settings)
-    rows, notices = new_rows(source.predictor, table, settings, source.notices)
+    rows, notices = new_rows(source, table, settings)
     reports = [OF_ROWS[name](rows) for name in PREDICTION_REPORTS]
     fields = {item.key: item for report in reports for item in report.fields}
     result = _frame(Report("predictions", "", list(fields.values())))

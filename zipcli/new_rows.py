@@ -1,17 +1,17 @@
 """Applying a fitted model to new rows."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from zipcli.analysis import Analysis
 from zipcli.data.read import load_table
 from zipcli.data.table import Table
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.matching import matched_codes
 from zipcli.fitting.prediction import Prediction
-from zipcli.fitting.predictor import Predictor
 from zipcli.fitting.rows import Sieve, describe_dropped
 from zipcli.fitting.trust import carried_warnings, extrapolation
 from zipcli.messages import NOTE, Notice, ZipfitError, counted
@@ -37,10 +37,10 @@ def prediction_settings(fitted: Settings) -> Settings:
 
 
 def new_rows(
-    predictor: Predictor, table: Table, settings: Settings, of_fit: Sequence[Notice] = ()
+    fit: Analysis | SavedModel, table: Table, settings: Settings
 ) -> tuple[Rows, list[Notice]]:
     """Every row is listed, so that the results line up with the table."""
-    recipe = predictor.recipe
+    predictor, recipe, of_fit = fit.predictor, fit.predictor.recipe, fit.notices
     if settings.family == "binomial" and settings.exposure_value != 1:
         raise ZipfitError("--exposure-value has no meaning for a binomial model. Remove it.")
     if settings.exposure_value != 1 and not recipe.exposure_column:
@@ -72,7 +72,7 @@ def new_rows(
         y = replace(sieve, dropped={}).whole_numbers(
             recipe.y, "the counts", "Correct or empty them."
         )
-    rows = Rows(settings, prediction, np.arange(table.size), y, f"{recipe.y} (Y)")
+    rows = Rows(settings, prediction, np.arange(table.size), y, f"{recipe.y} (Y)", fit.settings)
     if predictor.covariance and predictor.covariance.blind:  # a fit says so only beside its means
         of_fit = [*of_fit, Notice("singular_sandwich", "")]
     unconverged = [notice for notice in of_fit if notice.code == "not_converged"]
@@ -91,7 +91,7 @@ def predict_table(
     if is_new and settings.family != "binomial" and {"incidence", "all"} & {*settings.report}:
         reported_exposure(recipe, settings)  # refuses a value that has no exposure to set
     table = load_table(None, settings)
-    rows, notices = new_rows(saved.predictor, table, settings, saved.notices)
+    rows, notices = new_rows(saved, table, settings)
     has_counts = not np.isnan(rows.y).all()
     if "residuals" in settings.report and not has_counts:
         raise ZipfitError(f"Residuals need the counts, and {table.source} has no {recipe.y!r}.")

@@ -66,6 +66,6 @@ def _write_part(
     settings: Settings, predictor: Predictor, folder: Path, suffix: str, sample: Sample
 ) -> None:
     prediction = Prediction(predictor, sample.table, sample.predicted)
-    rows = Rows(settings, prediction, sample.rows, sample.y, "")
+    rows = Rows(settings, prediction, sample.rows, sample.y, "", settings)
     path = folder / f"rows-from-{sample.table.numbering.first:012d}{suffix}"
     write_files({path: stored_rows_writer(rows, path)})

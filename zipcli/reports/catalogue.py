@@ -53,7 +53,8 @@ def rows_of(analysis: Analysis, only_used: bool = False) -> rowwise.Rows:
     sample = analysis.sample
     listed = sample.rows if only_used else sample.predicted.nonzero()[0]
     heading = f"{analysis.label(analysis.estimate.recipe.y)} (Y)"
-    return rowwise.Rows(analysis.settings, analysis.prediction, listed, sample.y, heading)
+    settings = analysis.settings
+    return rowwise.Rows(settings, analysis.prediction, listed, sample.y, heading, settings)
 
 
 def build_report(analysis: Analysis, name: str) -> Report:

@@ -25,6 +25,7 @@ class Rows:
     listed: Indices
     y: Floats
     y_heading: str
+    fitted_with: Settings
 
     @property
     def numbers(self) -> Field:
@@ -98,7 +99,7 @@ def intervals(rows: Rows) -> Report:
         "The mean's limits are by the delta method on the log scale. Those of Y are quantiles of "
         "the fitted distribution, and take the coefficients as known."
     )
-    notes = [note, *cautions.of_delta_method(rows.settings)]
+    notes = [note, *cautions.of_delta_method(rows.fitted_with)]
     covariance = prediction.predictor.covariance
     if covariance and covariance.blind and (np.isnan(error) & (prediction.mean > 0)).any():
         notes.append(cautions.BLIND_SPOT)
