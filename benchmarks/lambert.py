@@ -10,10 +10,10 @@ import pandas as pd
 from scipy.special import expit
 
 from zipcli.inference.profile import profile_interval
-from zipcli.limits import core_count
-from zipcli.procedure import analyse
+from zipcli.procedure.run import analyse
 from zipcli.settings.options import Settings
-from zipcli.workers import worker_pool
+from zipcli.system.limits import core_count
+from zipcli.system.workers import worker_pool
 
 MODELS = {
     "ZIP": ({"xz": "x"}, {"beta1": 1.5, "beta2": -2, "gamma1": -1.5, "gamma2": 2}),

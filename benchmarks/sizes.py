@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import expit
 
 import zipcli
-from zipcli.limits import core_count
-from zipcli.workers import worker_pool
+from zipcli.system.limits import core_count
+from zipcli.system.workers import worker_pool
 
 
 def one_run(size: int, number: int) -> dict[tuple[str, str], float]:

@@ -1,11 +1,13 @@
 """The manual's commands run, and print what the manual shows."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
 from support import ROOT, zipfit
 
+from zipcli.models import FAMILIES, family_named
 from zipcli.settings.options import OPTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,3 +54,17 @@ def test_every_warning_code_is_explained():
     page = (ROOT / "docs" / "warnings.md").read_text()
     assert len(used) > 15
     assert [code for code in used if f"`{code}`" not in page] == []
+
+
+def test_the_layers_shown_are_those_that_are_checked():
+    contract = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    checked = [layer.split(" | ") for layer in contract["contracts"][0]["layers"]]
+    cells = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs" / "development.md").read_text(), re.M)
+    assert [re.findall(r"`(\w+)", cell) for cell in cells] == checked
+
+
+def test_each_familys_variance_is_the_manuals():
+    page = (ROOT / "docs" / "models.md").read_text()
+    plain = page.replace("μ²", " mu^2").replace("μ", "mu").replace("\u03b1", "alpha")
+    for name in FAMILIES:
+        assert re.search(rf"`{name}` \|.*\| {re.escape(family_named(name).variance)} \|", plain)

@@ -7,7 +7,7 @@ import pytest
 from support import FIVE, LONG, TEMPLATES, fit_long, reports
 
 from zipcli.models.jet import COUNT, ZERO
-from zipcli.procedure import analyse
+from zipcli.procedure.run import analyse
 from zipcli.reports import rowwise
 from zipcli.reports.catalogue import rows_of
 from zipcli.settings.options import Settings
@@ -37,13 +37,13 @@ PRINTED_ROWS = [
 def rows_at_printed_coefficients():
     """NCSS's copy of the data differs slightly from the public one, and so do its estimates."""
     rows = rows_of(analyse(Settings().changed({"data": LONG, "y": "Articles", "xz": FIVE})))
-    predictor = rows.prediction.predictor
+    predictor = rows.prediction.fitted
     theta = [
         np.linalg.solve(predictor.bases[part].to_natural, np.array(text.split(), dtype=float))
         for part, text in PRINTED_COEFFICIENTS.items()
     ]
     predictor = replace(predictor, theta=np.concatenate(theta))
-    return replace(rows, prediction=replace(rows.prediction, predictor=predictor))
+    return replace(rows, prediction=replace(rows.prediction, fitted=predictor))
 
 
 def first_rows(rows, *makers):

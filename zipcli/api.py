@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from zipcli.analysis import Analysis
 from zipcli.data.read import load_table
-from zipcli.files import check_targets, text_writer, write_files
+from zipcli.inference.analysis import Analysis
 from zipcli.messages import NOTE, ZipfitError, listed
-from zipcli.new_rows import PREDICTION_REPORTS, new_rows, prediction_settings
-from zipcli.outputs import Outputs
-from zipcli.pickling import pickled
-from zipcli.procedure import analyse, deliver
+from zipcli.procedure.outputs import Outputs
+from zipcli.procedure.pickling import pickled
+from zipcli.procedure.predict import PREDICTION_REPORTS, new_rows, prediction_settings
+from zipcli.procedure.run import analyse, deliver
+from zipcli.procedure.saved import SavedModel
 from zipcli.reports.catalogue import OF_ROWS, build_document, build_report
 from zipcli.reports.formats import html, text
 from zipcli.reports.table import Document, Report
-from zipcli.saved import SavedModel
 from zipcli.settings.kinds import FILE, choice
 from zipcli.settings.options import REPORTS
 from zipcli.settings.template import settings_from
+from zipcli.system.files import check_targets, text_writer, write_files
 
 if TYPE_CHECKING:
     import pandas as pd

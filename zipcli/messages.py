@@ -72,3 +72,16 @@ def syntax_error(source: str, text: str, position: int, problem: str) -> ZipfitS
     return ZipfitSyntaxError(
         f"{source}, character {position + 1}: {problem}\n    {shown}\n    {caret}"
     )
+
+
+def percent(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.10g}%"
+
+
+def printable(text: str) -> str:
+    """Without the control characters that could move a terminal's cursor or break a file."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", " ", text)
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -204,7 +204,9 @@ def on_a_terminal(arguments, data=LONG, **environment):
     pty = pytest.importorskip("pty")
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
-    script = "import zipcli.progress as p, zipcli.cli as c; p._PATIENCE_SECONDS = 0; c.main()"
+    script = (
+        "import zipcli.system.progress as p, zipcli.cli as c; p._PATIENCE_SECONDS = 0; c.main()"
+    )
     command = [sys.executable, "-c", script, "run", data, *arguments.split()]
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment):
         os.close(theirs)

@@ -7,7 +7,7 @@ import pytest
 from support import refusal
 
 import zipcli
-from zipcli.partitioned import partitions
+from zipcli.fitting.partitioned import partitions
 from zipcli.settings.options import Settings
 
 

@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 from support import refusal, reports, zipfit
 
-from zipcli import limits
 from zipcli.data import unpacking
 from zipcli.data.filter import passing_rows
 from zipcli.data.read import load_table
 from zipcli.settings.options import Settings
+from zipcli.system import limits
 
 TABLE = "y,x,site\n1,2,a\n2,3,b\n6,1,c\n"
 

@@ -106,7 +106,7 @@ def test_too_many_levels_or_too_little_memory(monkeypatch):
     data = pd.DataFrame({"y": 1, "a": np.arange(400) % 100, "b": np.arange(400) // 4})
     with pytest.raises(zipcli.ZipfitError, match="limit of 5,000"):
         zipcli.fit(data, y="y", x_cat="a,b", x_terms="2way")
-    monkeypatch.setattr("zipcli.limits.memory_bytes", lambda: 10_000)
+    monkeypatch.setattr("zipcli.system.limits.memory_bytes", lambda: 10_000)
     with pytest.raises(zipcli.ZipfitError, match="400 rows by 101 columns"):
         zipcli.fit(data, y="y", x_cat="a")
 

@@ -21,7 +21,7 @@ from support import (
 )
 
 import zipcli
-from zipcli.workers import worker_pool
+from zipcli.system.workers import worker_pool
 
 CUT = stats.chi2.ppf(0.95, 1) / 2
 POSSUMS = {"y": "no_lb", "xz": "stags"}

@@ -7,10 +7,10 @@ from scipy import stats
 from support import assert_close
 
 import zipcli
-from zipcli.fitting.estimate import model_of
 from zipcli.models.distribution import Distribution
 from zipcli.models.family import Counts
 from zipcli.models.jet import COUNT, DISPERSION, TAU, ZERO
+from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
 
 

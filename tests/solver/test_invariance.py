@@ -17,7 +17,7 @@ from support import (
 )
 
 import zipcli
-from zipcli.procedure import analyse
+from zipcli.procedure.run import analyse
 from zipcli.settings.options import CODINGS, Settings
 from zipcli.solver.information import Freedom, invert
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from zipcli.batch import journal, tables
 from zipcli.batch.folder import FITS
 from zipcli.batch.jobs import Job
-from zipcli.files import check_targets
 from zipcli.messages import ZipfitError, ZipfitSyntaxError
 from zipcli.settings.options import PATH_KEYS, Settings
+from zipcli.system.files import check_targets
 
 
 def check_paths(files: Sequence[str], out: Path, settings: Settings) -> None:
@@ -20,7 +20,7 @@ def check_paths(files: Sequence[str], out: Path, settings: Settings) -> None:
     if inside := [path for path in inputs if path.resolve().is_relative_to(fits)]:
         raise ZipfitError(f"The input {inside[0]} is where --out {out} writes. Choose another.")
     if settings.writes_files:
-        from zipcli.outputs import Outputs
+        from zipcli.procedure.outputs import Outputs
 
         named = {k: fits / "any" / name for k in PATH_KEYS if (name := getattr(settings, k))}
         Outputs.checked(settings.changed(named | {"scheduler": None}))

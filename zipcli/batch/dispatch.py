@@ -9,12 +9,12 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from zipcli.batch.jobs import Job, Outcome
-from zipcli.limits import core_count
 from zipcli.settings.options import Settings
-from zipcli.workers import new_pool
+from zipcli.system.limits import core_count
+from zipcli.system.workers import new_pool
 
 if TYPE_CHECKING:
-    from zipcli.cluster.connection import Connection
+    from zipcli.system.cluster.connection import Connection
 
 _DIED = Outcome("error", "The worker process died on this fit, perhaps for lack of memory.")
 _TRIES = 2
@@ -32,7 +32,7 @@ def _fit(job: Job, settings: Settings) -> Outcome:
 def dispatched(jobs: Sequence[Job], settings: Settings) -> Iterator[Iterator[tuple[Job, Outcome]]]:
     """Gives the outcomes in the order in which they finish, once any cluster has answered."""
     if jobs and settings.scheduler:
-        from zipcli.cluster.connection import connect
+        from zipcli.system.cluster.connection import connect
 
         with closing(connect(settings.scheduler, settings.jobs, "add --resume")) as connection:
             yield _on_cluster(jobs, settings, connection)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from zipcli.files import DRAFTS, blamed
 from zipcli.messages import ZipfitError
+from zipcli.system.files import DRAFTS, blamed
 
 FITS = "fits"
 _LOCK = ".zipfit.lock"

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from zipcli.files import safe_name
 from zipcli.settings.options import Settings
+from zipcli.system.files import safe_name
 from zipcli.version import __version__
 
 

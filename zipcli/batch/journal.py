@@ -9,8 +9,8 @@ from typing import Any
 
 from zipcli.batch.folder import clear_drafts, remove_fit_files
 from zipcli.batch.jobs import Job, Outcome
-from zipcli.files import blamed, bytes_writer, check_version, text_writer, write_files
 from zipcli.messages import ZipfitError
+from zipcli.system.files import blamed, bytes_writer, check_version, text_writer, write_files
 
 FORMAT_VERSION = 1
 NAME = "journal.jsonl"

@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from zipcli.batch.jobs import Job
-from zipcli.files import data_files_in, file_checksum, unreadable
 from zipcli.messages import ZipfitError, listed, natural_order
 from zipcli.settings.options import Settings
+from zipcli.system.files import data_files_in, file_checksum, unreadable
 
 # Housekeeping such as .git, and a SAS catalogue, which is read with the data beside it.
 _NO_CONCERN = re.compile(r"\.[^.]*|\.zipfit.*|.*\.sas7bcat", re.IGNORECASE)

@@ -12,10 +12,10 @@ from zipcli.batch.jobs import Job, Outcome
 from zipcli.batch.journal import Journal
 from zipcli.batch.planning import named_files, plan_jobs
 from zipcli.messages import counted, listed
-from zipcli.progress import progress
 from zipcli.reports.formats import EXTENSIONS, choose_format
 from zipcli.settings import rules
 from zipcli.settings.options import PATH_KEYS, Settings
+from zipcli.system.progress import progress
 
 
 @dataclass(frozen=True)

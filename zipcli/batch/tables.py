@@ -6,8 +6,8 @@ from typing import Any
 
 from zipcli.batch.jobs import Job
 from zipcli.batch.journal import Journal
-from zipcli.files import blamed, bytes_writer, write_files
 from zipcli.reports.formats.csv import csv_text
+from zipcli.system.files import blamed, bytes_writer, write_files
 
 NAMES = ("summary.csv", "coefficients.csv")
 _STARTS = (b"dataset,y,status,message,", b"dataset,y,part,term,")  # of tables that a batch wrote

@@ -4,16 +4,16 @@ import io
 
 import numpy as np
 
-from zipcli.analysis import Analysis
 from zipcli.batch.jobs import Job, Outcome
 from zipcli.batch.reading import as_read, group_table, read_cached
-from zipcli.files import Writer
+from zipcli.inference.analysis import Analysis
 from zipcli.messages import NOTE, Notice, ZipfitError
-from zipcli.outputs import Outputs
-from zipcli.procedure import analyse, prepare_outputs
+from zipcli.procedure.outputs import Outputs
+from zipcli.procedure.run import analyse, prepare_outputs
 from zipcli.reports.catalogue import build_report
 from zipcli.reports.formats.json import rows_of
 from zipcli.settings.options import Settings
+from zipcli.system.files import Writer
 
 
 def fit_job(job: Job, settings: Settings) -> Outcome:

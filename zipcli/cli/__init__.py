@@ -18,7 +18,7 @@ from zipcli.cli.run import run
 from zipcli.cli.streams import print_message, stand_in_for_closed_streams
 from zipcli.cli.terminal import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, say
 from zipcli.messages import ZipfitError
-from zipcli.progress import announcing_to
+from zipcli.system.progress import announcing_to
 from zipcli.version import __version__
 
 

@@ -21,10 +21,10 @@ from zipcli.cli.paths import matching_files, typed_path
 from zipcli.cli.streams import print_text
 from zipcli.cli.terminal import SOME_FAILED, say
 from zipcli.messages import ZipfitError, counted
-from zipcli.progress import shown_on_terminal
 from zipcli.settings.kinds import FOLDER
 from zipcli.settings.options import OPTIONS
 from zipcli.settings.template import batch_settings_from
+from zipcli.system.progress import shown_on_terminal
 
 _MOST_LISTED = 20
 _option = partial(click.option, cls=TabbedOption, tab="Batch")

@@ -14,12 +14,11 @@ from zipcli.cli.options import (
     with_settings,
 )
 from zipcli.cli.terminal import show
-from zipcli.files import same_file
 from zipcli.messages import ZipfitError, flag
-from zipcli.progress import shown_on_terminal
 from zipcli.settings.options import DATA, ITERATIONS, MODELS, OPTIONS, VARIABLES, Settings
-from zipcli.settings.rules import has_trials
 from zipcli.settings.template import settings_from
+from zipcli.system.files import same_file
+from zipcli.system.progress import shown_on_terminal
 
 _READING_KEYS = [key for key, option in OPTIONS.items() if option.tab == DATA and key != "data"]
 _MODEL_KEYS = [
@@ -48,9 +47,11 @@ def compare(data: tuple[str, ...], template: tuple[str, ...], **flags: Any) -> i
       zipfit compare long1990.csv --y Articles --xz Female,MentorArts
       zipfit compare --template genstat5.toml --template genstat6.toml
     """
-    from zipcli.outputs import Outputs
-    from zipcli.reports.comparison import compare_models
-    from zipcli.rivals import usual_rivals
+    from zipcli.inference.rivals import usual_rivals
+    from zipcli.procedure.compare import compare_models
+    from zipcli.procedure.outputs import Outputs
+    from zipcli.settings.chosen import model_of
+    from zipcli.settings.rules import has_trials
 
     values = given_values(flags)
     # Of a template, only the model counts: its reports and files are those of zipfit run.
@@ -63,7 +64,7 @@ def compare(data: tuple[str, ...], template: tuple[str, ...], **flags: Any) -> i
             zip(stems if len(set(stems)) == len(stems) else template, models, strict=True)
         )
     elif values.keys() & {"family", "zeros"} and not (
-        has_trials(models[0]) or models[0].zeros == "truncated"
+        has_trials(models[0]) or not model_of(models[0]).has_zeros
     ):
         raise ZipfitError(
             "zipfit compare tries each family and zero model itself. Remove --family and --zeros, "

@@ -7,9 +7,9 @@ import click
 from zipcli.cli.options import Command, completer
 from zipcli.cli.paths import typed_path
 from zipcli.cli.streams import print_text
-from zipcli.files import bytes_writer, write_files
 from zipcli.messages import ZipfitError, listed
 from zipcli.settings.kinds import FOLDER
+from zipcli.system.files import bytes_writer, write_files
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 

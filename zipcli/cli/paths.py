@@ -4,8 +4,8 @@ import glob
 import os
 from collections.abc import Sequence
 
-from zipcli.files import home_expanded
 from zipcli.messages import natural_order
+from zipcli.system.files import home_expanded
 
 _SHELL_EXPANDS = os.name != "nt"
 

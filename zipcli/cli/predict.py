@@ -16,9 +16,9 @@ from zipcli.cli.options import (
 )
 from zipcli.cli.paths import typed_path
 from zipcli.cli.terminal import show
-from zipcli.progress import shown_on_terminal
 from zipcli.settings.kinds import FILE, several
 from zipcli.settings.options import DATA, OPTIONS, REPORT_TAB
+from zipcli.system.progress import shown_on_terminal
 
 _REPORTS = several("predicted", "intervals", "incidence", "residuals", "all")
 _KEYS = (
@@ -52,9 +52,9 @@ def predict(model: str, data: tuple[str, ...], report: tuple[str, ...], **flags:
       zipfit run possums.csv --y no_lb --xz lstags --save-model model.json
       zipfit predict model.json possums.csv --report intervals
     """
-    from zipcli.new_rows import predict_table, prediction_settings
-    from zipcli.outputs import Outputs
-    from zipcli.saved import SavedModel
+    from zipcli.procedure.outputs import Outputs
+    from zipcli.procedure.predict import predict_table, prediction_settings
+    from zipcli.procedure.saved import SavedModel
 
     saved = SavedModel.read(Path(model))
     values = given_values(flags) | ({"report": _REPORTS.read(report, "--report")} if report else {})

@@ -17,10 +17,10 @@ from zipcli.cli.options import (
 )
 from zipcli.cli.paths import typed_path
 from zipcli.cli.terminal import show
-from zipcli.files import text_writer
-from zipcli.progress import shown_on_terminal
 from zipcli.settings.options import OPTIONS
 from zipcli.settings.template import settings_from, template_text
+from zipcli.system.files import text_writer
+from zipcli.system.progress import shown_on_terminal
 
 
 @click.command(cls=TabbedCommand)
@@ -51,8 +51,8 @@ def run(
       zipfit run apple_shoots.csv --y NShoots --x 'Hormone(R;4),Period(B)'
       zipfit run --template ncss_example1.toml --output report.html
     """
-    from zipcli.outputs import Outputs
-    from zipcli.procedure import analyse, deliver
+    from zipcli.procedure.outputs import Outputs
+    from zipcli.procedure.run import analyse, deliver
 
     settings = with_data(settings_from(template, given_values(flags)), data)
     # A template may be saved over itself, but nothing else may replace it.

@@ -12,7 +12,7 @@ from zipcli.cli.streams import print_bytes, print_message, print_text
 from zipcli.messages import ZipfitError
 
 if TYPE_CHECKING:
-    from zipcli.outputs import Outputs
+    from zipcli.procedure.outputs import Outputs
     from zipcli.reports.table import Document
 
 SOME_FAILED, BAD_INPUT, NOT_CONVERGED, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130

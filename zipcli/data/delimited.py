@@ -27,9 +27,9 @@ from zipcli.data.sniffing import (
     without_padded_quotes,
 )
 from zipcli.data.table import Table
-from zipcli.limits import MAX_TEXT_COLUMNS
 from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
 from zipcli.settings.options import Settings
+from zipcli.system.limits import MAX_TEXT_COLUMNS
 
 _SAMPLE_BYTES = 1 << 18
 _NOTES_BYTES = 1 << 15

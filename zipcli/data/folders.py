@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from zipcli.files import data_files_in, unreadable
 from zipcli.messages import ZipfitError, natural_order
+from zipcli.system.files import data_files_in, unreadable
 
 # These keep the files of former versions beside the present ones.
 _VERSIONED = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}

@@ -18,9 +18,9 @@ from zipcli.data.decoding import unknown_encoding
 from zipcli.data.frames import from_frame, series_cells
 from zipcli.data.guarding import guarded
 from zipcli.data.table import Table
-from zipcli.extras import require
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
+from zipcli.system.extras import require
 
 Reader = Callable[..., Any]
 

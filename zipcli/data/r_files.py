@@ -14,9 +14,9 @@ from zipcli.data.conventions import Conventions
 from zipcli.data.decoding import unknown_encoding
 from zipcli.data.guarding import guarded
 from zipcli.data.table import Table
-from zipcli.extras import require
 from zipcli.messages import ZipfitError, listed, nearest
 from zipcli.settings.options import Settings
+from zipcli.system.extras import require
 
 Attributes = Mapping[str, Any]
 

@@ -14,9 +14,9 @@ from zipcli.data.delimited import read_delimited
 from zipcli.data.missing_codes import with_column_codes
 from zipcli.data.table import Table
 from zipcli.data.unpacking import decompressed
-from zipcli.files import file_checksum, unreadable
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
+from zipcli.system.files import file_checksum, unreadable
 
 _PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from zipcli.data.table import Table
-from zipcli.limits import MAX_NESTING
 from zipcli.messages import ZipfitError, syntax_error
+from zipcli.system.limits import MAX_NESTING
 
 
 @dataclass

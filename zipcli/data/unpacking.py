@@ -6,8 +6,8 @@ import re
 from collections import deque
 from collections.abc import Iterator
 
-from zipcli.limits import check_expansion
 from zipcli.messages import ZipfitError
+from zipcli.system.limits import check_expansion
 
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b",

@@ -17,10 +17,10 @@ from zipcli.data.guarding import guarded
 from zipcli.data.levels import number_label
 from zipcli.data.sniffing import Record, find_header
 from zipcli.data.table import Table
-from zipcli.extras import require
-from zipcli.limits import check_expansion
 from zipcli.messages import ZipfitError, listed, nearest
 from zipcli.settings.options import Settings
+from zipcli.system.extras import require
+from zipcli.system.limits import check_expansion
 
 
 def read_workbook(content: bytes, settings: Settings, source: str) -> Table:

@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from zipcli.data.arrow import Cells, matches, widened_halves
-from zipcli.files import Writer
 from zipcli.messages import ZipfitError
-from zipcli.threads import in_threads
+from zipcli.system.files import Writer
+from zipcli.system.threads import in_threads
 
 _FORMATS = {".csv": ",", ".txt": ",", ".tsv": "\t", ".parquet": None, ".pq": None}
 _ROWS_AT_A_TIME = 100_000

@@ -9,8 +9,8 @@ from zipcli.design.arithmetic import AS_FACTOR, NUMBER, STOPS, ArithmeticParser
 from zipcli.design.expression import columns_in, levels_in
 from zipcli.design.features import Factor, Numeric
 from zipcli.design.variables import Mention
-from zipcli.limits import MAX_DEGREE
 from zipcli.messages import NOTE, Notice
+from zipcli.system.limits import MAX_DEGREE
 
 _CURVE_OPTIONS: dict[str, dict[str, Any]] = {
     "scale": {"center": True, "scale": True},

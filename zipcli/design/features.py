@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from zipcli.arrays import Floats, Indices
-from zipcli.design import curves
+from zipcli.design import transforms
 from zipcli.design.coding import (
     FIXED_REFERENCE,
     FULL,
@@ -66,7 +66,7 @@ class Numeric:
             return [None]
         if self.curve == BOTH_TRUTHS:
             return ["FALSE", "TRUE"]
-        return [str(n + 1) for n in range(curves.width(str(self.curve), self.options))]
+        return [str(n + 1) for n in range(transforms.width(str(self.curve), self.options))]
 
     def values(self, inputs: Inputs) -> Floats:
         """Of the expression, before any curve."""
@@ -95,13 +95,13 @@ class Numeric:
             return values[None]
         if self.curve == BOTH_TRUTHS:
             return np.array([1 - values, values])
-        return curves.apply(self.curve, self.options, self.constants, values)
+        return transforms.apply(self.curve, self.options, self.constants, values)
 
     def learned(self, inputs: Inputs, frequencies: Floats) -> "Numeric":
         values = self.values(inputs)
         finite = np.isfinite(values)  # the others are named when the design is built
         try:
-            constants = curves.learn(
+            constants = transforms.learn(
                 str(self.curve), self.options, values[finite], frequencies[finite]
             )
         except ValueError as error:

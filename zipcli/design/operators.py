@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from zipcli.data.scanner import Scanner
 from zipcli.design.arithmetic import NUMBER
-from zipcli.limits import MAX_COLUMNS, too_many_columns
+from zipcli.system.limits import MAX_COLUMNS, too_many_columns
 
 MOST_OPERATORS = 400
 

@@ -15,10 +15,11 @@ from zipcli.design.features import Factor, Feature, Inputs, Numeric
 from zipcli.design.recipe import PART_NAMES, Part, Recipe, Trials
 from zipcli.design.terms import custom_terms, standard_terms
 from zipcli.design.variables import Mention, Typist, read_list, with_coding
-from zipcli.limits import MAX_COLUMNS, MAX_COUNT, too_many_columns
 from zipcli.messages import NOTE, Notice, ZipfitError, flag, listed
 from zipcli.models.jet import COUNT, ZERO
+from zipcli.settings.chosen import has_exposure_in_zero, model_of
 from zipcli.settings.options import Settings
+from zipcli.system.limits import MAX_COLUMNS, MAX_COUNT, too_many_columns
 
 _ROLE_KEYS = (
     "exposure",
@@ -54,16 +55,17 @@ def draft_recipe(
     else:
         count, zero = (_from_lists(settings, side, typist) for side in "xz")
     assert y is not None
-    if settings.zeros == "tau":
-        zero = Part(((),) if settings.tau_form == "linear" else ())
-    elif settings.zeros == "modified":
+    model = model_of(settings)
+    if model.is_tied:
+        zero = Part(((),) if model.has_zero_constant else ())
+    elif model.has_cells:
         zero = _cells(zero, bool(settings.formula))
     parts = {COUNT: _completed(count, roles.get("x_absorb"), roles.get("offset"), True)}
-    if settings.zeros not in ("none", "truncated"):
-        extras = roles.get("z_absorb"), roles.get("z_offset"), settings.exposure_in_zero
+    if model.has_zero_part:
+        extras = roles.get("z_absorb"), roles.get("z_offset"), has_exposure_in_zero(settings)
         parts[ZERO] = _completed(zero, *extras)
     for channel, part in parts.items():
-        if not (part.terms or part.absorb or (channel == ZERO and settings.zeros == "tau")):
+        if not (part.terms or part.absorb or (channel == ZERO and model.is_tied)):
             raise ZipfitError(
                 f"The {PART_NAMES[channel]} part has neither an intercept nor a variable, so "
                 "there is nothing to fit. Keep its intercept."
@@ -105,11 +107,12 @@ def _from_formula(
     formula = read_formula(str(settings.formula), typist, y, reserved)
     if not (y or formula.y) or (y and formula.y and y != formula.y):
         raise ZipfitError("Name the counts once: before the formula's ~, or with --y.")
-    if formula.zero is not None and not (settings.has_zero_terms or drop_idle_bar):
+    model = model_of(settings)
+    if formula.zero is not None and not (model.has_zero_terms or drop_idle_bar):
         raise ZipfitError(
             f"--zeros {settings.zeros} has no zero terms. Remove the formula's bar and the rest."
         )
-    same_in_both = Part(((),)) if settings.zeros == "modified" else formula.count
+    same_in_both = Part(((),)) if model.has_cells else formula.count
     return str(y or formula.y), formula.count, formula.zero or same_in_both, formula.trials
 
 

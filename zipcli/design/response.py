@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from zipcli.data.scanner import Scanner
 from zipcli.design.arithmetic import NUMBER, STOPS
 from zipcli.design.recipe import Trials
-from zipcli.limits import MAX_COUNT
 from zipcli.messages import ZipfitError
+from zipcli.system.limits import MAX_COUNT
 
 _WHOLE_CALL = r"\s*(?:[\w.]+\s*(?:<-|=)\s*)?(?:\w+::)?([\w.]+)\s*\(\s*(?:formula\s*=\s*)?"
 _FLAGS_OF_CALL = {

@@ -7,7 +7,7 @@ from itertools import combinations, islice
 from zipcli.data.scanner import Scanner
 from zipcli.design.features import Factor, Feature
 from zipcli.design.recipe import Term
-from zipcli.limits import MAX_COLUMNS, MAX_DEGREE, too_many_columns
+from zipcli.system.limits import MAX_COLUMNS, MAX_DEGREE, too_many_columns
 
 _Product = tuple[int, ...]  # places in a list of features, ascending
 

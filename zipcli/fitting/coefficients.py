@@ -11,15 +11,13 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.design.recipe import PART_NAMES, Recipe, Term
 from zipcli.fitting.estimate import Estimate
-from zipcli.models.jet import COUNT, DISPERSION, FAR, TAU, ZERO, Channel, Jet, Predictors
-from zipcli.models.zeros import Model, Modified
+from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel, Jet, Predictors
+from zipcli.models.model import Model
+from zipcli.models.shape import Shape
 from zipcli.solver.blocks import Block
 from zipcli.solver.boundary import Movable, Slack, constraints, movable_rows, spent_slack
-from zipcli.solver.modified import first_step
-from zipcli.solver.problem import Problem
-from zipcli.solver.separation import forced_signs
+from zipcli.solver.cones import forced_signs
 
-SHAPE_NAMES = {DISPERSION: "alpha", TAU: "tau"}
 _FLAG_OF_SIGN = {1: "+inf", -1: "-inf", 0: "undetermined"}
 
 
@@ -32,6 +30,7 @@ class Coefficient:
     estimate: float = math.nan
     std_error: float = math.nan
     flag: str | None = None
+    shape: Shape | None = None
     slope: float = 1.0  # of the estimate with respect to the functional
 
     @property
@@ -47,7 +46,7 @@ def column_names(
     model: Model, recipe: Recipe, channel: Channel, show: Callable[[str], str] = str
 ) -> list[str]:
     part = recipe.parts[channel]
-    if channel == ZERO and isinstance(model, Modified):
+    if channel == ZERO and model.has_cells:
         cells = product(*(feature.suffixes for feature in part.features))
         return [f"p[{','.join(map(str, cell))}]" if cell else "p" for cell in cells]
     return part.column_names(show)
@@ -67,13 +66,8 @@ class Limits:
     def slack(self) -> dict[Channel, Slack]:
         if self.estimate.solution.status != "boundary":
             return {}
-        found = spent_slack(self._problem, self.estimate.solution.point.theta)
+        found = spent_slack(self.estimate.problem.first_step, self.estimate.solution.point.theta)
         return {channel: slack for channel, slack in found.items() if slack}
-
-    @property
-    def _problem(self) -> Problem:
-        problem = self.estimate.problem
-        return first_step(problem) if isinstance(problem.model, Modified) else problem
 
     @cached_property
     def rows(self) -> dict[Channel, Movable]:
@@ -81,7 +75,7 @@ class Limits:
         found, theta = {}, self.estimate.solution.point.theta
         for channel, slack in self.slack.items():
             rows, preferring = (
-                movable_rows(self._problem, theta, channel, slack, prefer)
+                movable_rows(self.estimate.problem.first_step, theta, channel, slack, prefer)
                 for prefer in (False, True)
             )
             reached = np.sign(rows.predictor) * (np.abs(rows.predictor) > FAR / 2)
@@ -95,9 +89,7 @@ class Limits:
         problem = self.estimate.problem
         if ZERO not in self.slack and TAU not in self.slack:
             return False
-        total = problem.maximising(partial(_pi, problem.model)).value(
-            self.estimate.solution.point.theta
-        )
+        total = problem.row_total(partial(_pi, problem.model), self.estimate.solution.point.theta)
         return total < 1e-12 * problem.totals.unit
 
     def flags(self, channel: Channel, functionals: Floats) -> list[str | None]:
@@ -132,14 +124,15 @@ def _pi(model: Model, block: Block, at: Predictors) -> Jet:
 def coefficients_of(estimate: Estimate, limits: Limits) -> list[Coefficient]:
     problem, found = estimate.problem, []
     for channel in sorted(problem.layout.dense):
-        if channel in SHAPE_NAMES:
-            names, functionals = [SHAPE_NAMES[channel]], problem.layout.unit_vector(channel)[None]
+        shape = None if channel in estimate.recipe.parts else problem.model.shapes[channel]
+        if shape:  # with no terms, it is reported on its own scale
+            names = [shape.name]
             sources: list[Term | None] = [None]
         else:
             names = column_names(problem.model, estimate.recipe, channel)
             spans = estimate.recipe.parts[channel].spans.items()
             sources = [term for term, span in spans for _ in range(span.stop - span.start)]
-            functionals = problem.natural(channel)
+        functionals = problem.natural(channel)
         # As unit rows, so that no unit of measurement can overflow a variance.
         sizes = np.hypot.reduce(functionals, axis=1, initial=0)
         units = functionals / np.where(sizes > 0, sizes, 1)[:, None]
@@ -152,10 +145,12 @@ def coefficients_of(estimate: Estimate, limits: Limits) -> list[Coefficient]:
             flag = flags[index] if sizes[index] else "aliased"
             numbers = float(values[index]), float(errors[index])
             found.append(
-                Coefficient(channel, name, sources[index], functionals[index], *numbers, flag)
+                Coefficient(
+                    channel, name, sources[index], functionals[index], *numbers, flag, shape
+                )
             )
     found = _with_p_at_bound(estimate, [_with_runaway(estimate, item) for item in found])
-    return [_finished(estimate, item) for item in found]
+    return [_finished(item) for item in found]
 
 
 def _with_runaway(estimate: Estimate, item: Coefficient) -> Coefficient:
@@ -163,8 +158,8 @@ def _with_runaway(estimate: Estimate, item: Coefficient) -> Coefficient:
     if runaway is None or item.flag:
         return item
     drift = float(item.functional @ runaway.drift)
-    # Where tau is infinite the likelihood has corners, and its curvature gives no errors.
-    if runaway.channel == TAU and item.channel not in (TAU, ZERO):
+    growth = estimate.model.shapes[runaway.channel].runaway
+    if growth and growth.has_corners and item.channel not in (runaway.channel, ZERO):
         return replace(item, flag="boundary")
     if item.channel == runaway.channel or abs(drift) > 0.01 * np.linalg.norm(item.functional):
         return replace(item, flag=_FLAG_OF_SIGN[int(np.sign(drift))])
@@ -182,11 +177,10 @@ def _with_p_at_bound(estimate: Estimate, items: list[Coefficient]) -> list[Coeff
     ]
 
 
-def _finished(estimate: Estimate, item: Coefficient) -> Coefficient:
+def _finished(item: Coefficient) -> Coefficient:
     """On its natural scale, and without the numbers that do not exist."""
-    if item.channel in SHAPE_NAMES:
-        model = estimate.problem.model
-        value, slope = model.shape(item.channel, item.estimate)
+    if item.shape:
+        value, slope = item.shape.natural(item.estimate)
         item = replace(item, estimate=value, std_error=item.std_error * slope, slope=slope)
         if item.flag == "-inf" and value >= 0:
             item = replace(item, estimate=0.0, flag="boundary")

@@ -9,7 +9,7 @@ from zipcli.data.levels import number_label
 from zipcli.data.table import Table
 from zipcli.design.features import Numeric
 from zipcli.design.recipe import Recipe
-from zipcli.fitting.rows import covariate_numbers
+from zipcli.fitting.sieve import covariate_numbers
 
 
 @dataclass(frozen=True)

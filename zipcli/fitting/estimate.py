@@ -7,15 +7,14 @@ import numpy as np
 
 from zipcli.arrays import Mask
 from zipcli.design.recipe import Recipe
-from zipcli.fitting.rows import describe_dropped
 from zipcli.fitting.sample import Sample, Samples, Survey
-from zipcli.limits import MAX_SECOND_ABSORBED_LEVELS
+from zipcli.fitting.sieve import describe_dropped
 from zipcli.messages import ZipfitError, counted
-from zipcli.models import build_model
 from zipcli.models.jet import COUNT, ZERO, Channel
-from zipcli.models.zeros import Model, Modified
+from zipcli.models.model import Model
+from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
-from zipcli.solver.basis import Basis, cell_basis, find_basis, in_working_columns
+from zipcli.solver.basis import INTERCEPT_ALONE, Basis, cell_basis, find_basis, in_working_columns
 from zipcli.solver.blocks import Store
 from zipcli.solver.climb import Solution
 from zipcli.solver.covariance import Covariance, estimate_covariance
@@ -23,8 +22,10 @@ from zipcli.solver.em import maximise_by_em
 from zipcli.solver.layout import Layout
 from zipcli.solver.modified import fit_in_two_steps
 from zipcli.solver.newton import Control
+from zipcli.solver.objective import RowSum, log_density
 from zipcli.solver.problem import Problem, Totals
 from zipcli.solver.search import maximise
+from zipcli.system.limits import MAX_SECOND_ABSORBED_LEVELS
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,10 @@ class Estimate:
     problem: Problem
     solution: Solution
     p_at_bound: Mask | None = None  # for each cell of a zero-modified model
+
+    @property
+    def model(self) -> Model:
+        return self.problem.model
 
     @property
     def log_likelihood(self) -> float:
@@ -67,16 +72,6 @@ class Estimate:
         return estimate(settings, recipe, self.samples, self.survey)
 
 
-def model_of(settings: Settings) -> Model:
-    return build_model(
-        settings.family,
-        settings.zeros,
-        settings.zero_link,
-        settings.modelled_state,
-        settings.tau_form,
-    )
-
-
 def control_of(settings: Settings) -> Control:
     # A looser target would leave the boundary unexamined, and saves next to nothing.
     return Control(settings.max_iter, min(settings.tol, 1e-6))
@@ -87,7 +82,7 @@ def cluster_levels(survey: Survey) -> list[str]:
 
 
 def layout_of(model: Model, recipe: Recipe, bases: dict[Channel, Basis]) -> Layout:
-    widths = {c: bases[c].transform.shape[1] if c in bases else 1 for c in model.channels}
+    widths = {c: bases.get(c, INTERCEPT_ALONE).transform.shape[1] for c in model.channels}
     absorbed = {channel: part.absorb for channel, part in recipe.parts.items() if part.absorb}
     groups = {channel: len(factor.levels) for channel, factor in absorbed.items()}
     shared = len({factor.label for factor in absorbed.values()}) == 1
@@ -110,7 +105,7 @@ def solve(
     settings: Settings, recipe: Recipe, samples: Samples, survey: Survey, problem: Problem
 ) -> Estimate:
     solver = maximise_by_em if settings.method == "em" else maximise
-    if isinstance(problem.model, Modified):
+    if problem.model.is_two_step:
         steps = fit_in_two_steps(problem, control_of(settings), solver)
         return Estimate(settings, recipe, samples, survey, problem, steps.solution, steps.at_bound)
     solution = solver(problem, control_of(settings))
@@ -132,7 +127,7 @@ def pose(model: Model, recipe: Recipe, store: Store, survey: Survey) -> Problem:
     bases: dict[Channel, Basis] = {}
     for channel, part in recipe.parts.items():
         count = recipe.parts[COUNT]
-        if channel == ZERO and isinstance(model, Modified):
+        if channel == ZERO and model.has_cells:
             bases[channel] = cell_basis(store, channel)
         elif channel == ZERO and (part.terms, part.absorb) == (count.terms, count.absorb):
             bases[channel] = bases[COUNT]
@@ -151,6 +146,5 @@ def pose(model: Model, recipe: Recipe, store: Store, survey: Survey) -> Problem:
             + f" Left out: {describe_dropped(survey.dropped)}."
             * bool(survey.dropped)
         )
-    return Problem(
-        model, store.rewritten(partial(in_working_columns, bases)), layout, bases, totals
-    )
+    working = store.rewritten(partial(in_working_columns, bases))
+    return Problem(model, working, layout, bases, totals, RowSum(partial(log_density, model)))

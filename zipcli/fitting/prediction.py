@@ -10,13 +10,12 @@ import numpy as np
 from zipcli.arrays import Floats, Indices, Mask
 from zipcli.data.table import Table
 from zipcli.design.features import Inputs
-from zipcli.fitting.predictor import Predictor, is_steady
-from zipcli.fitting.rows import RowSet
+from zipcli.fitting.fitted_model import FittedModel, is_steady
 from zipcli.fitting.sample import UNSEEN, read_inputs
+from zipcli.fitting.sieve import RowSet
 from zipcli.messages import Notice, counted, listed
 from zipcli.models.distribution import Distribution
-from zipcli.models.jet import COUNT, ZERO, Channel
-from zipcli.models.zeros import Modified
+from zipcli.models.jet import COUNT, Channel
 
 # A limit is stood for by a predictor of FAR or so; past these it is shown as the limit itself.
 _NOTHING, _INFINITE = 1e-40, 1e40
@@ -33,7 +32,7 @@ def _snapped(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Prediction:
-    predictor: Predictor
+    fitted: FittedModel
     table: Table
     wanted: Mask  # rows with complete covariates that are to be predicted
     exposure: float | None = None  # in place of the rows' own
@@ -44,7 +43,7 @@ class Prediction:
 
     @cached_property
     def _all_inputs(self) -> Inputs:
-        inputs = read_inputs(self.predictor.recipe, self.table)
+        inputs = read_inputs(self.fitted.recipe, self.table)
         return inputs if self.codes is None else replace(inputs, codes=self.codes)
 
     @cached_property
@@ -60,26 +59,24 @@ class Prediction:
         inputs = self._all_inputs
         return inputs if len(self._rows) == inputs.size else inputs.take(self._rows)
 
-    def _distribution_of(self, rival: bool) -> Distribution:
-        predictor = self.predictor
+    def _distribution_of(self, drifted: bool) -> Distribution:
+        fitted = self.fitted
         with np.errstate(all="ignore"):
-            at = predictor.predictors(self._inputs, rival, self.exposure)
-            trials = predictor.recipe.trials_of(self._inputs)
-            unusable = ~np.isfinite(sum(at[channel] for channel in predictor.bases))
-            if isinstance(predictor.model, Modified):  # p may be past this row's own bound
-                nonzero = np.exp(predictor.model.family.log_nonzero(at, trials).value)
-                unusable |= at[ZERO] * nonzero > 1 + 1e-9
-        for channel in predictor.bases:
+            at = fitted.predictors(self._inputs, drifted, self.exposure)
+            trials = fitted.recipe.trials_of(self._inputs)
+            unusable = ~np.isfinite(sum(at[channel] for channel in fitted.bases))
+            unusable |= fitted.model.is_undefined(at, trials)
+        for channel in fitted.bases:
             at[channel][unusable] = np.nan
-        return Distribution(predictor.model, at, trials)
+        return Distribution(fitted.model, at, trials)
 
     @cached_property
     def _distribution(self) -> Distribution:
-        return self._distribution_of(rival=False)
+        return self._distribution_of(drifted=False)
 
     @cached_property
-    def _rival(self) -> Distribution | None:
-        return None if self.predictor.drift is None else self._distribution_of(rival=True)
+    def _drifted(self) -> Distribution | None:
+        return None if self.fitted.drift is None else self._distribution_of(drifted=True)
 
     def _spread(self, values: Floats) -> Floats:
         full = np.full(self.table.size, np.nan)
@@ -88,7 +85,7 @@ class Prediction:
 
     def design(self, channel: Channel) -> Floats:
         """The part's columns in the user's units."""
-        part = self.predictor.recipe.parts[channel]
+        part = self.fitted.recipe.parts[channel]
         matrix = np.full((part.width, self.table.size), np.nan)
         with np.errstate(all="ignore"):
             matrix[:, self._rows] = part.matrix(self._inputs)
@@ -98,8 +95,8 @@ class Prediction:
         """For every row of the table."""
         with np.errstate(all="ignore"):
             values = _snapped(function(self._distribution))
-            if self._rival is not None:
-                values = np.where(is_steady(values, function(self._rival)), values, np.nan)
+            if self._drifted is not None:
+                values = np.where(is_steady(values, function(self._drifted)), values, np.nan)
         return self._spread(values)
 
     @cached_property
@@ -141,9 +138,9 @@ class Prediction:
 
     def mean_interval(self, alpha: float) -> tuple[Floats, Floats, Floats]:
         """The delta method on the log scale: the mean's standard error, and its limits."""
-        predictor = self.predictor
+        fitted = self.fitted
         with np.errstate(all="ignore"):
-            variance = predictor.per_row(self._inputs, predictor.log_mean_variance, self.exposure)
+            variance = fitted.per_row(self._inputs, fitted.log_mean_variance, self.exposure)
             error = self._spread(np.sqrt(variance))
             # A mean at its limit has no Wald interval, nor has one where the sandwich is singular.
             error[(self.sd == 0) | (self.mean == 0) | (error < 1e-10)] = np.nan

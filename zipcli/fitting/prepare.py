@@ -1,35 +1,22 @@
-"""From settings and a table to the rows and recipe of a fit, refusing what cannot be fitted."""
+"""From a draft recipe and its rows to a fit, refusing what cannot be fitted."""
 
 from dataclasses import replace
-from functools import partial, reduce
 
 from zipcli.arrays import Floats
-from zipcli.data.table import Table
 from zipcli.design.features import Inputs
-from zipcli.design.plan import draft_recipe, learn_recipe, level_orders
+from zipcli.design.plan import learn_recipe, level_orders
 from zipcli.design.recipe import Recipe
 from zipcli.design.variables import advice_for_formula
 from zipcli.fitting.estimate import Estimate, estimate
-from zipcli.fitting.rows import FILTERED, covariate_numbers, describe_dropped
-from zipcli.fitting.sample import OneSample, Sample, Samples, Survey, level_codes
-from zipcli.limits import check_memory
+from zipcli.fitting.sample import Samples, Survey, level_codes
+from zipcli.fitting.sieve import FILTERED, covariate_numbers, describe_dropped
 from zipcli.messages import Notice, ZipfitError
 from zipcli.settings.options import Settings
+from zipcli.system.limits import check_memory
 
 
-def fit_table(settings: Settings, table: Table) -> Estimate:
-    draft = draft_recipe(settings, table)
-    return fit_samples(settings, draft, OneSample(Sample.select(table, draft, settings)))
-
-
-def survey_of(samples: Samples, draft: Recipe) -> Survey:
-    return reduce(Survey.__add__, samples.map(partial(Sample.survey, recipe=draft)))
-
-
-def fit_samples(
-    settings: Settings, draft: Recipe, samples: Samples, survey: Survey | None = None
-) -> Estimate:
-    survey = survey or survey_of(samples, draft)
+def fit_samples(settings: Settings, draft: Recipe, samples: Samples) -> Estimate:
+    survey = samples.survey(draft)
     _check_rows(settings, survey)
     levels = survey.levels_used
 
@@ -44,7 +31,7 @@ def fit_samples(
         notices = (_for_formula(notice, draft) for notice in survey.notices)
         survey = replace(survey, notices=tuple(notices))
     recipe = learn_recipe(draft, settings, levels, fitted_rows)
-    if isinstance(samples, OneSample):
+    if samples.local:
         widths = {part.terms: part.width for part in recipe.parts.values()}
         check_memory(survey.rows_used, sum(widths.values()))
     return estimate(settings, recipe, samples, survey)

@@ -14,12 +14,13 @@ from zipcli.data.table import Table
 from zipcli.design.features import Inputs
 from zipcli.design.recipe import Recipe
 from zipcli.fitting.domain import Domain
-from zipcli.fitting.rows import FILTERED, RowSet, Sieve, covariate_numbers
+from zipcli.fitting.sieve import FILTERED, RowSet, Sieve, covariate_numbers
 from zipcli.messages import Notice, ZipfitError, flag
 from zipcli.models.family import Counts
+from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
 from zipcli.solver.blocks import BLOCK_ROWS, Block, Grouping, LocalStore, Store
-from zipcli.threads import in_threads
+from zipcli.system.threads import in_threads
 
 Result = TypeVar("Result")
 UNSEEN = -2  # the code of a level that the model does not have
@@ -86,7 +87,7 @@ class Sample:
             most = table.column(trials).numbers if isinstance(trials, str) else trials
             source = "--trials" if settings.trials else "the formula's cbind"
             sieve.refuse(y > most, recipe.y, "cannot exceed the trials", f"Check {source}.")
-        if settings.zeros == "truncated":
+        if not model_of(settings).has_zeros:
             sieve.drop(y == 0, "a count of zero, which a truncated model cannot have")
         named = {
             key: table.resolve(name, flag(key))
@@ -199,6 +200,12 @@ def _sum_row(table: Table, name: str, y: Floats, used: Mask) -> list[Notice]:
 class Samples(Protocol):
     """The samples of a data set's partitions, wherever they are. Usually there is just one."""
 
+    @property
+    def local(self) -> Sample | None:
+        """All the rows, if they are in this process."""
+
+    def survey(self, draft: Recipe) -> Survey: ...
+
     def map(self, function: Callable[[Sample], Result]) -> list[Result]: ...
 
     def store(self, function: Callable[[Sample], list[Block]]) -> Store: ...
@@ -209,16 +216,19 @@ class Samples(Protocol):
 
 @dataclass(frozen=True)
 class OneSample:
-    sample: Sample
+    local: Sample
+
+    def survey(self, draft: Recipe) -> Survey:
+        return self.local.survey(draft)
 
     def map(self, function: Callable[[Sample], Result]) -> list[Result]:
-        return [function(self.sample)]
+        return [function(self.local)]
 
     def store(self, function: Callable[[Sample], list[Block]]) -> Store:
-        return LocalStore(function(self.sample))
+        return LocalStore(function(self.local))
 
     def whole(self, purpose: str) -> Sample:
-        return self.sample
+        return self.local
 
 
 def chunk_rows(recipe: Recipe) -> int:

@@ -7,11 +7,11 @@ import numpy as np
 
 from zipcli.arrays import Floats, Indices
 from zipcli.design.features import Inputs
-from zipcli.fitting.predictor import Predictor, is_steady
+from zipcli.fitting.fitted_model import FittedModel, is_steady
 from zipcli.models.jet import Jet, Predictors
-from zipcli.models.zeros import Model
-from zipcli.solver.covariance import Covariance, summed_gradients
-from zipcli.solver.problem import add_gradient
+from zipcli.models.model import Model
+from zipcli.solver.covariance import Covariance
+from zipcli.solver.sums import add_gradient, summed_gradients
 
 Quantity = Callable[[Model, Predictors, Floats | None], Jet]
 QUANTITIES: dict[str, Quantity] = {
@@ -41,7 +41,7 @@ class Averages:
 
 
 def weighted_sums(
-    predictor: Predictor,
+    fitted: FittedModel,
     inputs: Inputs,
     quantity: str,
     weights: Floats,
@@ -49,18 +49,18 @@ def weighted_sums(
     exposure: float | None = None,
 ) -> Averages:
     """One sum for each set of rows. It is NaN if the fit leaves any of its rows undetermined."""
-    layout, function = predictor.layout, QUANTITIES[quantity]
+    layout, function = fitted.layout, QUANTITIES[quantity]
     count = 1 if sets is None else int(sets.max()) + 1
     values, gradients, start = np.zeros(count), np.zeros((count, layout.size)), 0
     with np.errstate(all="ignore"):
-        for block, known in predictor.blocks(inputs, exposure):
+        for block, known in fitted.blocks(inputs, exposure):
             rows = slice(start, start := start + len(block))
             trials = block.counts.trials
-            jet = function(predictor.model, predictor.at(block), trials)
+            jet = function(fitted.model, fitted.at(block), trials)
             known &= np.abs(jet.value) < 1e40
-            if predictor.drift is not None:
-                rival = predictor.at(block, rival=True)
-                known &= is_steady(jet.value, function(predictor.model, rival, trials).value)
+            if fitted.drift is not None:
+                drifted = fitted.at(block, drifted=True)
+                known &= is_steady(jet.value, function(fitted.model, drifted, trials).value)
             jet = Jet(np.where(known, jet.value, np.nan), jet.first).scaled(weights[rows])
             if sets is None:
                 values += jet.value.sum()

@@ -14,16 +14,15 @@ from zipcli.arrays import Floats, Mask
 from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of, prefix
 from zipcli.fitting.estimate import Estimate, control_of, solve
 from zipcli.fitting.sample import Sample, level_codes, read_inputs
-from zipcli.limits import core_count
 from zipcli.messages import Notice, ZipfitError, listed
 from zipcli.models.jet import ZERO
-from zipcli.models.zeros import Modified
-from zipcli.progress import progress
 from zipcli.solver.basis import in_working_columns
 from zipcli.solver.blocks import Block, LocalStore
 from zipcli.solver.climb import climb
 from zipcli.solver.newton import Point
-from zipcli.workers import worker_pool
+from zipcli.system.limits import core_count
+from zipcli.system.progress import progress
+from zipcli.system.workers import worker_pool
 
 _PILOT_RESAMPLES = 10
 _WORTH_WORKERS_SECONDS = 2.0
@@ -74,7 +73,7 @@ def _is_displaced(item: Coefficient, draws: Floats) -> bool:
 
 def _named(estimate: Estimate, coefficients: Sequence[Coefficient], chosen: Mask) -> str:
     items = compress(coefficients, chosen)
-    return listed(prefix(estimate.problem.model, item.channel) + item.term for item in items)
+    return listed(prefix(estimate.model, item.channel) + item.term for item in items)
 
 
 def _percentiles(draws: Floats, alpha: float) -> tuple[float, float]:
@@ -158,7 +157,7 @@ class _Resampler:
         if problem.totals.zero_weight == problem.totals.weight:
             return failure
         found = None
-        if original.solution.status == "converged" and not isinstance(problem.model, Modified):
+        if original.solution.status == "converged" and not problem.model.is_two_step:
             start = Point.at(problem, original.solution.point.theta)
             solution = climb(problem, start, control_of(original.settings))
             found = replace(original, problem=problem, solution=solution)
@@ -174,7 +173,7 @@ class _Resampler:
         infinite = {"+inf": np.inf, "-inf": -np.inf}
         items = coefficients_of(found, Limits(found))
         draws = np.array([infinite.get(str(item.flag), item.estimate) for item in items])
-        if isinstance(problem.model, Modified):
+        if problem.model.has_cells:
             is_drawn = np.any([block.matrices[ZERO].any(axis=1) for block in blocks], axis=0)
             draws[np.flatnonzero([item.channel == ZERO for item in items])[~is_drawn]] = np.nan
         return draws

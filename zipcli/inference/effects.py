@@ -10,7 +10,7 @@ from zipcli.arrays import Floats
 from zipcli.design.expression import has_steps
 from zipcli.design.features import Factor, Inputs, Numeric
 from zipcli.fitting.estimate import Estimate
-from zipcli.fitting.predictor import Predictor
+from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.sample import read_inputs
 from zipcli.inference.averages import Averages, weighted_sums
 from zipcli.inference.margins import level_values
@@ -27,7 +27,7 @@ class Effect:
     std_error: float
 
 
-def average_effects(estimate: Estimate, predictor: Predictor) -> Iterator[Effect]:
+def average_effects(estimate: Estimate, fitted: FittedModel) -> Iterator[Effect]:
     sample = estimate.samples.whole("--report effects")
     inputs = read_inputs(estimate.recipe, sample.table).take(sample.rows)
     shares = sample.used_weights / sample.used_weights.sum()
@@ -43,16 +43,16 @@ def average_effects(estimate: Estimate, predictor: Predictor) -> Iterator[Effect
         numeric = [feature for feature in features if isinstance(feature, Numeric)]
         factors = [feature for feature in features if isinstance(feature, Factor)]
         if factors:
-            found = list(_contrasts(predictor, inputs, shares, factors[0]))
+            found = list(_contrasts(fitted, inputs, shares, factors[0]))
         else:
-            found = [(None, None, _slope(predictor, inputs, shares, name, numeric))]
+            found = [(None, None, _slope(fitted, inputs, shares, name, numeric))]
         for level, reference, change in found:
             (value,), (error,) = change.values, change.std_errors(estimate.covariance)
             yield Effect(name, level, reference, float(value), float(error))
 
 
 def _contrasts(
-    predictor: Predictor, inputs: Inputs, shares: Floats, factor: Factor
+    fitted: FittedModel, inputs: Inputs, shares: Floats, factor: Factor
 ) -> Iterator[tuple[str | None, str | None, Averages]]:
     def with_everyone_at(level: str) -> Averages:
         name, place = factor.label, factor.levels.index(level)
@@ -60,7 +60,7 @@ def _contrasts(
         if name in numbers:
             numbers[name] = np.full(inputs.size, level_values(factor)[place])
         codes = {**inputs.codes, name: np.full(inputs.size, place)}
-        return weighted_sums(predictor, Inputs(inputs.size, numbers, codes), "mean", shares)
+        return weighted_sums(fitted, Inputs(inputs.size, numbers, codes), "mean", shares)
 
     reference = factor.reference or factor.levels[0]
     base = with_everyone_at(reference)
@@ -70,20 +70,20 @@ def _contrasts(
 
 
 def _slope(
-    predictor: Predictor, inputs: Inputs, shares: Floats, name: str, features: list[Numeric]
+    fitted: FittedModel, inputs: Inputs, shares: Floats, name: str, features: list[Numeric]
 ) -> Averages:
     values = inputs.numbers[name]
     spread = math.sqrt(shares @ (values - shares @ values) ** 2)
     step = np.full(inputs.size, _RELATIVE_STEP * spread)
     if not spread or any(has_steps(feature.expression) for feature in features):
-        return Averages(np.full(1, np.nan), np.zeros((1, predictor.layout.size)))
+        return Averages(np.full(1, np.nan), np.zeros((1, fitted.layout.size)))
     for feature in features:
         step = _short_enough(feature, inputs, name, step)
     above, below = values + step, values - step
 
     def total(moved: Floats) -> Averages:
         shifted = replace(inputs, numbers={**inputs.numbers, name: moved})
-        return weighted_sums(predictor, shifted, "mean", shares / (above - below))
+        return weighted_sums(fitted, shifted, "mean", shares / (above - below))
 
     return total(above) - total(below)
 

@@ -10,7 +10,7 @@ from zipcli.arrays import Floats
 from zipcli.fitting.estimate import Estimate
 from zipcli.models.distribution import Distribution
 from zipcli.models.jet import Jet, Predictors
-from zipcli.models.zeros import Model
+from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.layout import Layout
 
@@ -36,7 +36,7 @@ def frequencies(estimate: Estimate) -> Frequencies:
     starts = _starts(np.concatenate(each_block(problem.store, _distinct_counts)))
     tally = partial(_tally, problem.model, problem.layout, estimate.solution.point.theta, starts)
     observed, expected = np.sum(each_block(problem.store, tally), axis=0) / problem.totals.unit
-    first = int(estimate.settings.zeros == "truncated")
+    first = int(not estimate.model.has_zeros)
     return Frequencies(starts[first:], observed[first:], expected[first:])
 
 
@@ -71,8 +71,8 @@ def _tally(model: Model, layout: Layout, theta: Floats, starts: Floats, block: B
 
 def expected_zeros(estimate: Estimate) -> float:
     problem = estimate.problem
-    chances = problem.maximising(partial(_chance_of_zero, problem.model))
-    return chances.value(estimate.solution.point.theta) / problem.totals.unit
+    chance = partial(_chance_of_zero, problem.model)
+    return problem.row_total(chance, estimate.solution.point.theta) / problem.totals.unit
 
 
 def _chance_of_zero(model: Model, block: Block, at: Predictors) -> Jet:
@@ -87,10 +87,10 @@ def unseen_zeros(estimate: Estimate) -> tuple[float, float]:
         estimate.solution.point.theta,
         estimate.problem.totals.unit,
     )
-    sums = problem.maximising(partial(_odds_of_zero, problem.model)).sums(theta)
+    sums = problem.row_sums(partial(_odds_of_zero, problem.model), theta)
     if not sums.value < 1e40 or estimate.solution.runaway or estimate.solution.ridges is not None:
         return math.nan, math.nan
-    sampling = problem.maximising(partial(_variance_of_unseen, problem.model)).value(theta) / unit
+    sampling = problem.row_total(partial(_variance_of_unseen, problem.model), theta) / unit
     (estimation,) = estimate.covariance.std_errors(sums.score[None] / unit)
     return sums.value / unit, math.sqrt(sampling + estimation**2)
 

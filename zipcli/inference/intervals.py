@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from zipcli.fitting.coefficients import Coefficient
+from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS, SMALL_GROUP
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
-from zipcli.fitting.small_groups import FEW_CLUSTERS, SMALL_GROUP
 from zipcli.messages import Notice
-from zipcli.models.jet import DISPERSION
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def resampled_groups(estimate: Estimate) -> str | None:
 
 
 def _wald(item: Coefficient, z: float) -> tuple[float, float]:
-    if item.channel == DISPERSION and item.flag is None:  # on the log scale, to stay above 0
+    if item.shape and item.shape.has_log_limits and item.flag is None:
         reach = z * item.std_error / item.estimate
         factor = math.exp(reach) if reach < 700 else math.inf
         return item.estimate / factor, item.estimate * factor

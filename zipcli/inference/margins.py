@@ -12,12 +12,11 @@ from zipcli.design.features import Factor, Inputs
 from zipcli.design.recipe import Recipe, Term
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.exposure import reported_exposure
+from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.prediction import normal_quantile
-from zipcli.fitting.predictor import Predictor
-from zipcli.fitting.rows import covariate_numbers
+from zipcli.fitting.sieve import covariate_numbers
 from zipcli.inference.averages import QUANTITIES, weighted_sums
 from zipcli.messages import ZipfitError
-from zipcli.models.zeros import Modified
 
 _MOST_CELLS = 1_000_000
 
@@ -46,7 +45,7 @@ def has_margins(recipe: Recipe) -> bool:
     return bool(categorical_terms(recipe)) and factorial_cells(recipe) <= _MOST_CELLS
 
 
-def marginal_means(estimate: Estimate, predictor: Predictor) -> Iterator[Margin]:
+def marginal_means(estimate: Estimate, fitted: FittedModel) -> Iterator[Margin]:
     recipe, settings = estimate.recipe, estimate.settings
     exposure = reported_exposure(recipe, settings)
     if not (terms := categorical_terms(recipe)):
@@ -59,9 +58,9 @@ def marginal_means(estimate: Estimate, predictor: Predictor) -> Iterator[Margin]
         weights = np.full(grid.size, math.prod(shape) / grid.size)
         numbers: dict[str, Floats] = {}
         for name in QUANTITIES:
-            found = weighted_sums(predictor, grid, name, weights, sets, exposure)
+            found = weighted_sums(fitted, grid, name, weights, sets, exposure)
             errors = found.std_errors(estimate.covariance)
-            scale = name if not (name == "pi" and isinstance(predictor.model, Modified)) else ""
+            scale = name if not (name == "pi" and fitted.model.has_cells) else ""
             lower, upper = _limits(scale, found.values, z * errors)
             numbers |= {name: found.values, f"{name}_std_error": errors}
             numbers |= {f"{name}_lower": lower, f"{name}_upper": upper}

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.fitting.coefficients import SHAPE_NAMES, Coefficient
+from zipcli.fitting.coefficients import Coefficient
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.messages import Notice, listed
-from zipcli.progress import progress
 from zipcli.solver.information import Freedom
 from zipcli.solver.newton import Control, Point, hold_at
 from zipcli.solver.problem import Problem
 from zipcli.solver.starts import first_start
+from zipcli.system.progress import progress
 
 _CONTROL = Control(max_iterations=100, tolerance=1e-7)
 _RESTART = Control(max_iterations=20, tolerance=1e-5)
@@ -46,17 +46,17 @@ def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, floa
         return math.nan, math.nan
     problem, solution = estimate.problem, estimate.solution
     size = float(np.hypot.reduce(item.functional))
-    is_shape = item.channel in SHAPE_NAMES
+    is_shape = item.shape is not None
     fresh = Point.at(problem, first_start(problem))
     z = normal_quantile(estimate.settings.alpha)
-    rivals = [Point.at(problem, theta) for theta in solution.rivals[:3]]
-    rivals = [point for point in rivals if point.value > solution.value - z * z / 2]
+    other_ends = [Point.at(problem, theta) for theta in solution.other_ends[:3]]
+    other_ends = [point for point in other_ends if point.value > solution.value - z * z / 2]
     profile = _Profile(
         problem,
         item.functional / size,
         solution.value,
         z,
-        [*rivals, fresh] if rivals or solution.status == "boundary" else [],
+        [*other_ends, fresh] if other_ends or solution.status == "boundary" else [],
         _FARTHEST_SHAPE if is_shape else _FARTHEST,
     )
     inside = replace(solution.point, freedom=Freedom())
@@ -66,9 +66,9 @@ def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, floa
     else:
         first_step = profile.z * item.std_error / size / item.slope if not item.flag else 0.1
         ends = [profile.end(inside, way, min(first_step, 5.0)) for way in (-1, 1)]
-    if not is_shape:
+    if item.shape is None:
         return ends[0] * size, ends[1] * size
-    low, high = (problem.model.shape(item.channel, end)[0] for end in ends)
+    low, high = (item.shape.natural(end)[0] for end in ends)
     return -math.inf if low < -1e20 else low, math.inf if high > 1e20 else high
 
 

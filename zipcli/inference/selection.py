@@ -10,8 +10,8 @@ from zipcli.design.features import Numeric
 from zipcli.design.recipe import PART_NAMES, Part, Term
 from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of
 from zipcli.fitting.estimate import Estimate
-from zipcli.inference.distributions import chi_square_p
-from zipcli.inference.terms import (
+from zipcli.inference.p_values import chi_square_p
+from zipcli.inference.term_tests import (
     Member,
     design_effect,
     likelihood_ratio,
@@ -19,7 +19,7 @@ from zipcli.inference.terms import (
     testable_terms,
     wald_test,
 )
-from zipcli.progress import progress
+from zipcli.system.progress import progress
 
 
 @dataclass(frozen=True)

@@ -1,27 +1,36 @@
-"""Per-row log-densities and their derivatives with respect to the predictors. No matrices."""
+"""What each model is: its per-row densities with their derivatives, its edges and its words.
 
-from zipcli.models.binomial import Binomial
-from zipcli.models.family import Family
-from zipcli.models.links import LINKS
-from zipcli.models.negbin import NegativeBinomial
-from zipcli.models.poisson import Poisson
-from zipcli.models.tau import Tau
-from zipcli.models.zeros import Hurdle, Inflated, Model, Modified, Plain, Truncated
+These lists are the choices of --family and --zeros. They name the classes and do not import them,
+so that `zipfit --help` need not wait for NumPy.
+"""
 
-FAMILIES: dict[str, Family] = {
-    "poisson": Poisson(),
-    "negbin": NegativeBinomial(),
-    "binomial": Binomial(),
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from zipcli.models.family import Family
+    from zipcli.models.model import Model
+
+FAMILIES = {
+    "poisson": "zipcli.models.families.poisson:Poisson",
+    "negbin": "zipcli.models.families.negbin:NegativeBinomial",
+    "binomial": "zipcli.models.families.binomial:Binomial",
 }
-_ZERO_MODELS: dict[str, type[Model]] = {
-    "inflated": Inflated,
-    "hurdle": Hurdle,
-    "truncated": Truncated,
-    "modified": Modified,
-    "none": Plain,
+ZERO_MODELS = {
+    "inflated": "zipcli.models.zeros.inflated:Inflated",
+    "hurdle": "zipcli.models.zeros.hurdle:Hurdle",
+    "truncated": "zipcli.models.zeros.truncated:Truncated",
+    "modified": "zipcli.models.zeros.modified:Modified",
+    "tau": "zipcli.models.zeros.tau:Tau",
+    "none": "zipcli.models.zeros.plain:Plain",
 }
 
 
-def build_model(family: str, zeros: str, link: str, zero_param: str, tau_form: str) -> Model:
-    pieces = FAMILIES[family], LINKS[link], zero_param == "zero"
-    return Tau(*pieces, tau_form) if zeros == "tau" else _ZERO_MODELS[zeros](*pieces)
+def family_named(name: str) -> "Family":
+    family: Family = resolve_name(FAMILIES[name])()
+    return family
+
+
+def zero_model_named(name: str) -> "type[Model]":
+    kind: type[Model] = resolve_name(ZERO_MODELS[name])
+    return kind

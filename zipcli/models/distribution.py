@@ -9,7 +9,7 @@ from zipcli.arrays import Floats, Mask
 from zipcli.models.family import Counts
 from zipcli.models.jet import COUNT, Predictors
 from zipcli.models.links import safe_exp
-from zipcli.models.zeros import Model
+from zipcli.models.model import Model
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zipcli.arrays import Floats, Indices
-from zipcli.models.jet import COUNT, FAR, Channel, Jet, Predictors
+from zipcli.models.jet import COUNT, FAR, Jet, Predictors
 from zipcli.models.links import log_complement, safe_exp
+from zipcli.models.shape import Shape
+
+if TYPE_CHECKING:
+    from zipcli.models.model import RowFunction
 
 _TABLE_SIZE = 1024
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(_TABLE_SIZE)])
@@ -54,10 +61,62 @@ class Counts:
         return Counts(self.y[rows], None if self.trials is None else self.trials[rows])
 
 
+@dataclass(frozen=True)
+class ScoreTest:
+    """A test of one more parameter, from the fit without it. Each function gives a row's share.
+
+    `information` has the parameter's own as its value, that shared with each predictor as its
+    slopes, and minus the predictors' own as its curvatures.
+    """
+
+    authors: str
+    score: "RowFunction"
+    information: "RowFunction"
+    third_moment: "RowFunction | None" = None  # of the score, where a few rows can swamp it
+
+
 class Family(ABC):
+    """Other families are named as in FAMILIES. What is not stated suits a log link."""
+
     title: str
     prefix: str
-    shape_channels: tuple[Channel, ...] = ()
+    variance: str
+    shape: Shape | None = None
+    simpler: str | None = None  # the family that this is where its shape is 0
+    richer: str | None = None  # the one to try if the counts are overdispersed
+    rivals: tuple[str, ...] = ()  # those that zipfit compare fits, if not this one alone
+    unsupported: Mapping[str, str] = MappingProxyType({})  # settings, each with the reason
+
+    has_trials = False
+    nonzero_link: str | None = None  # that of P(Y > 0), where it is the count predictor itself
+    is_unbiased_by_groups = False  # whether the plain model's slopes are, however small those are
+    zeros_score: ScoreTest | None = None  # of inflation, from the plain model
+    shape_score: ScoreTest | None = None  # of the shape, from the simpler family
+
+    axis = "log of mu"  # the count predictor, in a few words
+    ratio_of = "rates"
+    at_infinite_predictor = "every count is put down to the zero state, and mu goes to infinity"
+
+    @property
+    def predictor_meaning(self) -> str:
+        return f"the log of mu, the {self.title} mean"
+
+    @property
+    def notes(self) -> list[str]:
+        """For the table of coefficients."""
+        if self.shape is None:
+            return []
+        advice = f" To test {self.shape.name} = 0, prefer --report tests to its z."
+        return [
+            f"The count distribution's variance is {self.variance}." + advice * bool(self.simpler)
+        ]
+
+    def ratio_meaning(self, is_the_mean: bool) -> str:
+        """What exp(b) is. `is_the_mean` says that mu is E(Y)."""
+        return "rate ratios: they multiply mu" + ", which is not the mean of Y" * (not is_the_mean)
+
+    def equation(self, predictor: str, trials: str) -> str:
+        return f"mu = Exp({predictor})"
 
     @abstractmethod
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:

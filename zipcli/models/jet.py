@@ -14,7 +14,7 @@ from zipcli.arrays import Floats
 
 
 class Channel(IntEnum):
-    """The predictors that a row's density can depend on. The last two are scalars."""
+    """The predictors that a row's density can depend on. The last two are shapes."""
 
     COUNT = 0
     ZERO = 1
@@ -23,7 +23,7 @@ class Channel(IntEnum):
 
 
 COUNT, ZERO, DISPERSION, TAU = Channel
-Predictors = dict[Channel, Floats]
+Predictors = dict[Channel, Floats]  # each has a value for every row, or one for all
 Curve = tuple[Any, Any, Any]  # a function's value, slope and curvature
 
 # A predictor this far out stands for infinity: exp(-FAR) is nothing beside any other number.

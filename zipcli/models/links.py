@@ -96,14 +96,31 @@ class Link:
     log_p: Callable[[Floats], Curve]
     log_q: Callable[[Floats], Curve]
     of_probability: Callable[[float], float]
+    inverse: str  # as an equation is printed, with {} for the predictor
+    mirror: str  # the link that gives 1 - p from minus the predictor
+    gives_odds: bool = False
 
 
 LINKS = {
     link.name: link
     for link in (
-        Link("logit", _logit_log_p, _logit_log_q, _logit),
-        Link("probit", _Mirrored(_probit_log_q), _probit_log_q, NormalDist().inv_cdf),
-        Link("cloglog", _cloglog_log_p, _cloglog_log_q, _cloglog),
-        Link("loglog", _Mirrored(_cloglog_log_q), _Mirrored(_cloglog_log_p), _loglog),
+        Link("logit", _logit_log_p, _logit_log_q, _logit, "1/(1 + Exp(-({})))", "logit", True),
+        Link(
+            "probit",
+            _Mirrored(_probit_log_q),
+            _probit_log_q,
+            NormalDist().inv_cdf,
+            "NormalCDF({})",
+            "probit",
+        ),
+        Link("cloglog", _cloglog_log_p, _cloglog_log_q, _cloglog, "1 - Exp(-Exp({}))", "loglog"),
+        Link(
+            "loglog",
+            _Mirrored(_cloglog_log_q),
+            _Mirrored(_cloglog_log_p),
+            _loglog,
+            "Exp(-Exp(-({})))",
+            "cloglog",
+        ),
     )
 }

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from zipcli.files import safe_name
+from zipcli.messages import printable
 from zipcli.plots.isolation import matplotlib_with
-from zipcli.reports.formats.cells import printable
+from zipcli.system.files import safe_name
 
 # Okabe and Ito's colours, which survive colour blindness and greyscale.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"

@@ -5,20 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from zipcli.analysis import Analysis
 from zipcli.design.features import Factor
 from zipcli.design.recipe import term_name
 from zipcli.fitting.sample import read_inputs
+from zipcli.inference.analysis import Analysis
 from zipcli.inference.frequencies import Frequencies, frequencies
 from zipcli.inference.margins import has_margins, marginal_means
 from zipcli.inference.residuals import observations_quantile_residuals
+from zipcli.inference.rivals import Rivals
+from zipcli.messages import percent
 from zipcli.models.jet import COUNT, ZERO
 from zipcli.plots import charts
 from zipcli.plots.canvas import Plot
 from zipcli.plots.scatter import Axis, draw_scatter
-from zipcli.reports.estimates import printed_names
-from zipcli.reports.table import percent
-from zipcli.reports.wording import modelled_probability
 
 PLOTS_FROM_SUMS = ("rootogram", "coefficients")
 
@@ -26,7 +25,7 @@ PLOTS_FROM_SUMS = ("rootogram", "coefficients")
 def plots_of(analysis: Analysis) -> list[Plot]:
     kinds = analysis.settings.plot_kinds
     if "all" in kinds:
-        kinds = PLOTS_FROM_SUMS if analysis.settings.scheduler else tuple(_KINDS)
+        kinds = tuple(_KINDS) if analysis.estimate.samples.local else PLOTS_FROM_SUMS
     return [plot for kind, make in _KINDS.items() if kind in kinds for plot in make(analysis)]
 
 
@@ -91,6 +90,16 @@ def counts_title(found: Frequencies, y_name: str) -> str:
     return y_name + (" (start of range)" if np.diff(found.starts).max(initial=1) > 1 else "")
 
 
+def rivals_plots(rivals: Rivals) -> list[Plot]:
+    found = {name: frequencies(fit) for name, fit in rivals.fits.items()}
+    gaps = {name: (f.expected - f.observed) / f.observed.sum() for name, f in found.items()}
+    first, y = next(iter(found.values())), next(iter(rivals.fits.values())).recipe.y
+    draw = partial(
+        charts.draw_rivals, labels=count_labels(first), gaps=gaps, y_name=counts_title(first, y)
+    )
+    return [Plot("probabilities", "Fitted minus observed probability of each count", draw)]
+
+
 def _rootogram(analysis: Analysis) -> Iterator[Plot]:
     found = frequencies(analysis.estimate)
     draw = partial(
@@ -114,11 +123,11 @@ def _qq(analysis: Analysis) -> Iterator[Plot]:
 
 def _coefficients(analysis: Analysis) -> Iterator[Plot]:
     settings, items = analysis.settings, analysis.coefficients
-    names, limits = printed_names(analysis, labelled=True), np.array(analysis.intervals.limits)
-    scale = "logit of success" if settings.family == "binomial" else "log of mu"
-    labels = {COUNT: f"Count part: {scale}"}
-    if settings.zeros != "modified":
-        labels[ZERO] = f"Zero part: {settings.zero_link} of {modelled_probability(settings)}"
+    names, limits = analysis.coefficient_names(labelled=True), np.array(analysis.intervals.limits)
+    model = analysis.model
+    labels = {COUNT: f"Count part: {model.family.axis}"}
+    if model.has_link:
+        labels[ZERO] = f"Zero part: {model.link.name} of {model.modelled_probability}"
     panels = []
     for channel, label in labels.items():
         if rows := [row for row, c in enumerate(items) if c.channel == channel and c.source]:
@@ -136,9 +145,7 @@ def _margins(analysis: Analysis) -> Iterator[Plot]:
     labels = {"mean": f"Mean of {_y_name(analysis)}"}
     if ZERO in recipe.parts:
         labels = {"pi": "pi (zero state)", "mu": "mu (count state)", **labels}
-    for margin in (
-        marginal_means(analysis.estimate, analysis.predictor) if has_margins(recipe) else ()
-    ):
+    for margin in marginal_means(analysis.estimate, analysis.fitted) if has_margins(recipe) else ():
         of = margin.numbers
         panels = [
             charts.Estimates(label, margin.levels, of[key], of[f"{key}_lower"], of[f"{key}_upper"])

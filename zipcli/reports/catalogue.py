@@ -3,15 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from zipcli.analysis import Analysis
 from zipcli.data.table import Table
-from zipcli.fitting.sample import OneSample
+from zipcli.inference.analysis import Analysis
 from zipcli.inference.margins import has_margins
-from zipcli.progress import progress
-from zipcli.reports import checks, estimates, ratios, rowwise, summary
+from zipcli.messages import capitalised
+from zipcli.reports import estimates, expectations, ratios, rowwise, summary, tests
 from zipcli.reports.table import Document, Report, with_cautions_once
-from zipcli.reports.wording import model_name
 from zipcli.settings.options import OPTIONS, REPORTS, Settings
+from zipcli.system.progress import progress
 from zipcli.version import __version__
 
 _OF_THE_FIT: dict[str, Callable[[Analysis], Report]] = {
@@ -22,12 +21,12 @@ _OF_THE_FIT: dict[str, Callable[[Analysis], Report]] = {
     "rates": ratios.rates,
     "equations": estimates.equations,
     "covariance": estimates.covariance,
-    "terms": checks.terms,
-    "tests": checks.tests,
-    "fit": checks.fit,
-    "margins": checks.margins,
-    "effects": checks.effects,
-    "selection": checks.selection,
+    "terms": tests.terms,
+    "tests": tests.tests,
+    "fit": expectations.fit,
+    "margins": expectations.margins,
+    "effects": expectations.effects,
+    "selection": tests.selection,
 }
 OF_ROWS: dict[str, Callable[[rowwise.Rows], Report]] = {
     "residuals": rowwise.residuals,
@@ -70,7 +69,7 @@ def chosen_reports(analysis: Analysis) -> list[str]:
         is_default = settings.report == OPTIONS["report"].default
         wanted = {*settings.report, *(["selection"] if settings.select and is_default else [])}
         return [name for name in REPORTS if name in wanted]
-    absent = set() if isinstance(analysis.estimate.samples, OneSample) else set(NEED_ALL_ROWS)
+    absent = set() if analysis.estimate.samples.local else set(NEED_ALL_ROWS)
     absent |= set() if settings.select else {"selection"}
     absent |= set() if has_margins(analysis.estimate.recipe) else {"margins"}
     return [name for name in REPORTS if name not in absent]
@@ -91,8 +90,9 @@ def build_document(analysis: Analysis, names: Sequence[str] | None = None) -> Do
     for name in chosen_reports(analysis) if names is None else names:
         with progress(f"Report: {name}"):
             reports.append(build_report(analysis, name))
+    y = analysis.label(analysis.estimate.recipe.y)
     return Document(
-        f"{model_name(settings)} regression of {analysis.label(analysis.estimate.recipe.y)}",
+        f"{capitalised(analysis.model.title)} regression of {y}",
         analysis.status,
         analysis.notices,
         with_cautions_once(reports),

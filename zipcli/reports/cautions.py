@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 
 from zipcli.design.recipe import Recipe
+from zipcli.messages import percent
 from zipcli.models.jet import ZERO
-from zipcli.reports.table import Caution, percent
+from zipcli.models.model import Model
+from zipcli.reports.table import Caution
 from zipcli.settings.options import Settings
 
 _LEAST_BEYOND_A_LIMIT = 5  # resamples
@@ -20,15 +22,12 @@ DOUBTFUL_INFLATION = Caution(
 )
 
 
-def of_exposure(recipe: Recipe, settings: Settings) -> Iterator[Caution]:
+def of_exposure(model: Model, recipe: Recipe, settings: Settings) -> Iterator[Caution]:
     """For numbers given at --exposure-value, where they do not simply scale with it."""
+    why = model.why_not_proportional
     if recipe.has_exposure_in(ZERO):
         why = "The exposure also enters the zero part"
-    elif recipe.exposure_column and settings.zeros == "tau":
-        why = "The zero part follows the exposure too"
-    elif recipe.exposure_column and settings.zeros in ("hurdle", "truncated"):
-        why = "The positive counts are truncated at zero"
-    else:
+    if not (why and recipe.exposure_column):
         return
     yield Caution(
         f"{why}, so the mean is not proportional to it: these figures, and their ratios, hold "

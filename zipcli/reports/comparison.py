@@ -1,26 +1,17 @@
-"""The reports and the plot of zipfit compare."""
-
-from collections.abc import Mapping
-from functools import partial
+"""The reports of zipfit compare."""
 
 import numpy as np
 
-from zipcli.data.read import load_table
 from zipcli.fitting.estimate import Estimate
-from zipcli.inference.comparison import pairwise_tests
-from zipcli.inference.frequencies import expected_zeros, frequencies
-from zipcli.inference.tests import is_inflation_doubtful
+from zipcli.inference.frequencies import expected_zeros
+from zipcli.inference.model_tests import is_inflation_doubtful
+from zipcli.inference.pair_tests import pairwise_tests
+from zipcli.inference.rivals import Rivals
 from zipcli.models.jet import TAU, ZERO
-from zipcli.outputs import Outputs
-from zipcli.plots.canvas import Plot
-from zipcli.plots.catalogue import count_labels, counts_title
-from zipcli.plots.charts import draw_rivals
 from zipcli.reports import cautions
-from zipcli.reports.catalogue import run_record
-from zipcli.reports.checks import CHI_BAR_NOTE, attribute_fields
-from zipcli.reports.table import Caution, Document, Field, Report
-from zipcli.rivals import Rivals, fit_rivals
-from zipcli.settings.options import Settings
+from zipcli.reports.fields import attribute_fields
+from zipcli.reports.table import Caution, Field, Report
+from zipcli.reports.tests import CHI_BAR_NOTE
 
 _TEST_NAMES = {"lr": "LR", "vuong": "Vuong", "vuong_aic": "Vuong, AIC", "vuong_bic": "Vuong, BIC"}
 
@@ -94,37 +85,3 @@ def pairs(rivals: Rivals) -> Report:
 def _zero_size(fit: Estimate) -> int:
     layout = fit.problem.layout
     return sum(layout.width(c) + layout.group_count(c) for c in (ZERO, TAU) if c in layout.dense)
-
-
-def rivals_plots(rivals: Rivals) -> list[Plot]:
-    found = {name: frequencies(fit) for name, fit in rivals.fits.items()}
-    gaps = {name: (f.expected - f.observed) / f.observed.sum() for name, f in found.items()}
-    first, y = next(iter(found.values())), next(iter(rivals.fits.values())).recipe.y
-    draw = partial(
-        draw_rivals, labels=count_labels(first), gaps=gaps, y_name=counts_title(first, y)
-    )
-    return [Plot("probabilities", "Fitted minus observed probability of each count", draw)]
-
-
-@np.errstate(all="ignore")
-def compare_models(models: Mapping[str, Settings], outputs: Outputs, are_usual: bool) -> Document:
-    """The work of zipfit compare."""
-    settings = outputs.settings
-    table = load_table(None, settings)
-    rivals = fit_rivals(models, table, lenient=are_usual)
-    record = run_record(settings, table)
-    if not are_usual:
-        record["models"] = {name: run_record(m, table)["settings"] for name, m in models.items()}
-    best = next(iter(rivals.fits.values()))
-    document = Document(
-        f"Rival models of {best.recipe.y}",
-        best.solution.status,
-        rivals.notices,
-        [ranking(rivals), pairs(rivals)],
-        record,
-        settings.decimals,
-        settings.precision,
-    )
-    document = outputs.finish(document, partial(rivals_plots, rivals))
-    outputs.write()
-    return document

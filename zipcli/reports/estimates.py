@@ -5,38 +5,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from zipcli.analysis import Analysis
 from zipcli.design.recipe import PART_NAMES
-from zipcli.fitting.coefficients import Coefficient, column_names, prefix
-from zipcli.inference.distributions import two_sided_p
+from zipcli.fitting.coefficients import Coefficient
+from zipcli.inference.analysis import Analysis
 from zipcli.inference.intervals import resampled_groups
-from zipcli.models.jet import COUNT, DISPERSION, TAU, ZERO, Channel
-from zipcli.reports import cautions, wording
-from zipcli.reports.table import Caution, Field, Report, percent
-
-_INVERSE_LINKS = {
-    "logit": "1/(1 + Exp(-({})))",
-    "probit": "NormalCDF({})",
-    "cloglog": "1 - Exp(-Exp({}))",
-    "loglog": "Exp(-Exp(-({})))",
-}
-
-
-def printed_names(analysis: Analysis, labelled: bool = False) -> list[str]:
-    model, recipe = analysis.estimate.problem.model, analysis.estimate.recipe
-    labels: dict[tuple[Channel, str], str] = {}
-    for channel in recipe.parts if labelled else ():
-        pairs = (column_names(model, recipe, channel, show) for show in (str, analysis.label))
-        labels |= {(channel, name): label for name, label in zip(*pairs, strict=True)}
-    return [
-        prefix(model, item.channel) + labels.get((item.channel, item.term), item.term)
-        for item in analysis.coefficients
-    ]
+from zipcli.inference.p_values import two_sided_p
+from zipcli.messages import percent
+from zipcli.models.jet import COUNT, TAU, ZERO, Channel
+from zipcli.reports import cautions
+from zipcli.reports.table import Caution, Field, Report
 
 
 def naming_fields(analysis: Analysis, rows: Sequence[int]) -> list[Field]:
-    items, names = analysis.coefficients, printed_names(analysis)
-    labels = printed_names(analysis, analysis.settings.labels != "names")
+    items, names = analysis.coefficients, analysis.coefficient_names()
+    labels = analysis.coefficient_names(analysis.settings.labels != "names")
     return [
         Field("part", None, "text", [items[row].part for row in rows]),
         Field("term", None, "text", [items[row].term for row in rows]),
@@ -79,8 +61,8 @@ def _method_notes(analysis: Analysis) -> Iterator[str]:
 
 
 def coefficients(analysis: Analysis) -> Report:
-    settings, items = analysis.settings, analysis.coefficients
-    tested = [float(settings.zeros == "modified" and item.channel == ZERO) for item in items]
+    settings, model, items = analysis.settings, analysis.model, analysis.coefficients
+    tested = [float(model.has_cells and item.channel == ZERO) for item in items]
     errors = np.array([item.std_error for item in items])
     with np.errstate(all="ignore"):
         z = (np.array([item.estimate for item in items]) - tested) / errors
@@ -98,42 +80,24 @@ def coefficients(analysis: Analysis) -> Report:
         Field("flag", None, "text", [item.flag for item in items]),
         open_ends(lower, upper),
     ]
-    notes = [wording.count_part_meaning(settings), wording.zero_part_meaning(settings)]
-    if any(item.channel == DISPERSION for item in items):
-        notes.append(
-            "The count distribution's variance is mu + alpha mu^2. To test alpha = 0, prefer "
-            "--report tests to its z."
-        )
-    notes += _method_notes(analysis)
-    return Report("coefficients", "Regression Coefficients", fields, list(filter(None, notes)))
+    return Report(
+        "coefficients", "Regression Coefficients", fields, [*model.notes, *_method_notes(analysis)]
+    )
 
 
 def equations(analysis: Analysis) -> Report:
-    settings, recipe = analysis.settings, analysis.estimate.recipe
+    model, recipe = analysis.model, analysis.estimate.recipe
     eta = _predictor_text(analysis, COUNT)
-    if settings.family == "binomial":
-        trials = _variable(settings.trials or str(recipe.trials_label))
-        if isinstance(recipe.trials, tuple):
-            trials = f"({' + '.join(map(_variable, recipe.trials))})"
-        texts = [f"mu = {trials} * " + _INVERSE_LINKS["logit"].format(eta)]
-    else:
-        texts = [f"mu = Exp({eta})"]
-    headings = [f"Count part: the {analysis.estimate.problem.model.family.title} mean"]
-    if settings.zeros == "modified":
-        cells = [item for item in analysis.coefficients if item.channel == ZERO]
-        texts.append("; ".join(f"{item.term} = {_number(item)}" for item in cells))
-        headings.append("Zero part: the factor on every positive count's probability")
-    elif ZERO in recipe.parts:
-        zeta = _predictor_text(analysis, ZERO)
-        if settings.zeros == "tau":
-            (tau,) = (_number(item) for item in analysis.coefficients if item.channel == TAU)
-            tied = (
-                f"({eta}) - Log({tau})" if settings.tau_form == "additive" else f"({tau})*({eta})"
-            )
-            zeta = f"{zeta} - {tied}".strip()
-        side = "pi" if settings.modelled_state == "zero" else "1 - pi"
-        texts.append(f"{side} = " + _INVERSE_LINKS[settings.zero_link].format(zeta))
-        headings.append(f"Zero part: {wording.modelled_probability(settings)}")
+    trials = _variable(analysis.settings.trials or str(recipe.trials_label))
+    if isinstance(recipe.trials, tuple):
+        trials = f"({' + '.join(map(_variable, recipe.trials))})"
+    texts = [model.family.equation(eta, trials)]
+    headings = [f"Count part: the {model.family.title} mean"]
+    if model.has_zero_part:
+        named = (item for item in analysis.coefficients if item.channel in (ZERO, TAU))
+        numbers = {item.term: _number(item) for item in named}
+        texts.append(model.zero_equation(_predictor_text(analysis, ZERO), eta, numbers))
+        headings.append(f"Zero part: {model.modelled_probability}")
     fields = [
         Field("part", "Part", "text", [PART_NAMES[channel] for channel in recipe.parts], headings),
         Field("equation", "Equation", "text", texts),
@@ -174,8 +138,8 @@ def covariance(analysis: Analysis) -> Report:
     gradients = gradients.reshape(len(items), analysis.estimate.problem.layout.core_size)
     with np.errstate(all="ignore"):
         matrix = gradients @ analysis.estimate.covariance.core @ gradients.T
-    labels = printed_names(analysis, analysis.settings.labels != "names")
-    columns = zip(printed_names(analysis), labels, (matrix + matrix.T) / 2, strict=True)
+    labels = analysis.coefficient_names(analysis.settings.labels != "names")
+    columns = zip(analysis.coefficient_names(), labels, (matrix + matrix.T) / 2, strict=True)
     fields = [
         *naming_fields(analysis, range(len(items))),
         *(Field(name, label, "free", values) for name, label, values in columns),

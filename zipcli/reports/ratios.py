@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from zipcli.analysis import Analysis
 from zipcli.design.features import Numeric
 from zipcli.design.recipe import Part, Term, term_name, term_width
 from zipcli.fitting.coefficients import Coefficient, prefix
-from zipcli.messages import listed
+from zipcli.inference.analysis import Analysis
+from zipcli.messages import listed, percent
 from zipcli.models.jet import COUNT, ZERO
-from zipcli.reports import cautions, wording
+from zipcli.reports import cautions
 from zipcli.reports.estimates import estimate_field, naming_fields, open_ends
-from zipcli.reports.table import Caution, Field, Report, percent
+from zipcli.reports.table import Caution, Field, Report
 
 
 def rates(analysis: Analysis) -> Report:
-    settings = analysis.settings
-    has_odds = settings.zero_link == "logit" and settings.zeros in ("inflated", "hurdle")
+    settings, model = analysis.settings, analysis.model
+    has_odds = model.has_link and model.link.gives_odds
     rows = [
         row
         for row, item in enumerate(analysis.coefficients)
@@ -28,11 +28,11 @@ def rates(analysis: Analysis) -> Report:
     limits = np.reshape([analysis.intervals.limits[row] for row in rows], (-1, 2))
     with np.errstate(over="ignore"):
         ratio, (lower, upper) = np.exp([item.estimate for item in items]), np.exp(limits.T)
-    is_rate = [item.channel == COUNT and settings.family != "binomial" for item in items]
+    kinds = [model.family.ratio_of if item.channel == COUNT else "odds" for item in items]
     level = percent(settings.alpha)
     fields = [
         *naming_fields(analysis, rows),
-        Field("kind", "Ratio of", "text", ["rates" if rate else "odds" for rate in is_rate]),
+        Field("kind", "Ratio of", "text", kinds),
         estimate_field(items),
         Field("ratio", "Ratio Exp(b)", "ratio", ratio),
         Field("lower", f"Lower {level}", "ratio", lower),
@@ -44,20 +44,16 @@ def rates(analysis: Analysis) -> Report:
 
 
 def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
-    settings, start = analysis.settings, prefix(analysis.estimate.problem.model, COUNT)
+    settings, model = analysis.settings, analysis.model
     notes = []
     if any(item.channel == COUNT for item in items):
-        notes.append(
-            f"{start} rows are odds ratios of a success."
-            if settings.family == "binomial"
-            else f"{start} rows are rate ratios: they multiply mu"
-            + ("." if settings.zeros == "none" else ", which is not the mean of Y.")
-        )
+        meaning = model.family.ratio_meaning(is_the_mean=model.is_plain)
+        notes.append(f"{prefix(model, COUNT)} rows are {meaning}.")
     if any(item.channel == ZERO for item in items):
-        notes.append(f"Lg_ rows are odds ratios for {wording.modelled_probability(settings)}.")
-    elif settings.zero_link != "logit" and settings.zeros != "tau":
+        notes.append(f"Lg_ rows are odds ratios for {model.modelled_probability}.")
+    elif model.has_zero_terms and not model.link.gives_odds:
         notes.append(
-            f"The zero part is left out: {settings.zero_link} coefficients give no such ratio."
+            f"The zero part is left out: {model.link.name} coefficients give no such ratio."
         )
     schemes = {getattr(f, "scheme", "B") for item in items for f in item.source or ()}
     if schemes - {"B", "full"}:

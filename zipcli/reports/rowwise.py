@@ -10,9 +10,9 @@ from zipcli.fitting.coefficients import column_names, prefix
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.prediction import Prediction, normal_quantile
 from zipcli.inference.residuals import quantile_residuals
+from zipcli.messages import percent
 from zipcli.reports import cautions
-from zipcli.reports.table import Field, Report, Style, percent
-from zipcli.reports.wording import pi_meaning
+from zipcli.reports.table import Field, Report, Style
 from zipcli.settings.options import STORE_ITEMS, Settings
 
 
@@ -47,7 +47,7 @@ class Rows:
 
 def residuals(rows: Rows) -> Report:
     prediction = rows.prediction
-    name, table = prediction.predictor.recipe.exposure_column, prediction.table
+    name, table = prediction.fitted.recipe.exposure_column, prediction.table
     exposure = table.column(name).numbers if name else np.ones(table.size)
     fields = [
         rows.numbers,
@@ -63,6 +63,7 @@ def residuals(rows: Rows) -> Report:
 
 def predicted(rows: Rows) -> Report:
     prediction, z = rows.prediction, normal_quantile(rows.settings.alpha)
+    model = prediction.fitted.model
     fields = [
         rows.numbers,
         rows.counts,
@@ -74,9 +75,8 @@ def predicted(rows: Rows) -> Report:
         rows.field("upper", f"Mean +\u00a0{z:.2f}\u00a0SD", "value", rows.ncss_limit(1)),
     ]
     notes = [
-        f"mu is the {prediction.predictor.model.family.title} mean; pi is "
-        f"{pi_meaning(rows.settings)}. The last two columns are not confidence limits: for those, "
-        "use --report intervals."
+        f"mu is the {model.family.title} mean; pi is {model.pi_meaning}. The last two columns "
+        "are not confidence limits: for those, use --report intervals."
     ]
     return Report("predicted", "Predicted Values", fields, notes)
 
@@ -100,7 +100,7 @@ def intervals(rows: Rows) -> Report:
         "the fitted distribution, and take the coefficients as known."
     )
     notes = [note, *cautions.of_delta_method(rows.fitted_with)]
-    covariance = prediction.predictor.covariance
+    covariance = prediction.fitted.covariance
     if covariance and covariance.blind and (np.isnan(error) & (prediction.mean > 0)).any():
         notes.append(cautions.BLIND_SPOT)
     return Report("intervals", "Intervals for the Mean and for a Count", fields, notes)
@@ -108,16 +108,16 @@ def intervals(rows: Rows) -> Report:
 
 def incidence(rows: Rows) -> Report:
     settings, prediction = rows.settings, rows.prediction
-    recipe = prediction.predictor.recipe
+    model, recipe = prediction.fitted.model, prediction.fitted.recipe
     has_offsets = any(map(recipe.other_offsets, recipe.parts))
     where = "at Each Row's Offset" if has_offsets else "when Exposure = 1"
     notes: list[str] = []
-    if settings.family == "binomial":
+    if model.family.has_trials:
         where = "at Each Row's Trials"
     elif (exposure := reported_exposure(recipe, settings)) is not None:
         prediction = prediction.at_exposure(exposure)
         where = f"when Exposure = {exposure:.10g}" + ", at Each Row's Offset" * has_offsets
-        notes += cautions.of_exposure(recipe, settings)
+        notes += cautions.of_exposure(model, recipe, settings)
     fields = [rows.numbers, rows.field("rate", "Incidence Rate", "value", prediction.mean)]
     for count in settings.counts:
         chance = prediction.probability(count)
@@ -150,7 +150,7 @@ def stored_items(rows: Rows) -> Iterator[tuple[str, Floats]]:
 
 
 def _design_columns(prediction: Prediction) -> Iterator[tuple[str, Floats]]:
-    model, recipe = prediction.predictor.model, prediction.predictor.recipe
+    model, recipe = prediction.fitted.model, prediction.fitted.recipe
     for channel in recipe.parts:
         columns = zip(column_names(model, recipe, channel), prediction.design(channel), strict=True)
         yield from ((prefix(model, channel) + name, values) for name, values in columns)

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from zipcli.analysis import Analysis
 from zipcli.arrays import Floats
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.fitting.coefficients import column_names, prefix
 from zipcli.fitting.sample import Sample, chunk_rows, read_inputs
+from zipcli.inference.analysis import Analysis
 from zipcli.inference.frequencies import unseen_zeros
+from zipcli.messages import capitalised
 from zipcli.models.jet import ZERO
 from zipcli.reports.table import Field, Report, Style
-from zipcli.reports.wording import model_name
 
 _Item = tuple[str, str | None, Style, Any]
 
@@ -36,7 +36,7 @@ def summary(analysis: Analysis) -> Report:
 
 def _specification(analysis: Analysis) -> Iterator[_Item]:
     settings, recipe = analysis.settings, analysis.estimate.recipe
-    yield "model", "Model", "text", model_name(settings)
+    yield "model", "Model", "text", capitalised(analysis.model.title)
     yield "status", "Status", "text", analysis.status
     yield "y", "Dependent variable", "text", analysis.label(recipe.y)
     yield "exposure", "Exposure variable", "text", recipe.exposure_column
@@ -72,7 +72,7 @@ def _sizes(analysis: Analysis) -> Iterator[_Item]:
     yield "sum_frequencies", "Sum of frequencies", "integer", observations
     yield "zero_count", "Sum of frequencies where Y = 0", "integer", zeros
     yield "zero_percent", "  as a percentage", "statistic", 100 * zeros / observations
-    if analysis.settings.zeros == "truncated":
+    if not analysis.model.has_zeros:
         unseen, error = unseen_zeros(estimate)
         yield "unseen_zeros", "Estimated unseen zeros", "statistic", unseen
         yield "unseen_zeros_std_error", "  its standard error", "statistic", error
@@ -85,8 +85,8 @@ def _likelihood(analysis: Analysis) -> Iterator[_Item]:
     yield "minus_2_log_likelihood", "-2 log-likelihood", "fixed", -2 * estimate.log_likelihood
     yield "aic", "AIC", "fixed", estimate.aic
     yield "bic", "BIC", "fixed", estimate.bic
-    if analysis.settings.zeros == "modified":
-        from zipcli.inference.tests import zero_modification_test
+    if analysis.model.has_cells:
+        from zipcli.inference.model_tests import zero_modification_test
 
         test = zero_modification_test(estimate)
         yield "zero_modification_lr", "LR test of zero modification", "statistic", test.statistic
@@ -114,7 +114,7 @@ def _course(analysis: Analysis) -> Iterator[_Item]:
 
 
 def means(analysis: Analysis) -> Report:
-    estimate, model = analysis.estimate, analysis.estimate.problem.model
+    estimate, model = analysis.estimate, analysis.model
     found = np.array(estimate.samples.map(partial(_column_ranges, estimate.recipe)))
     names, labels, keep = [estimate.recipe.y], [analysis.label(estimate.recipe.y)], [True]
     for channel, part in estimate.recipe.parts.items():
@@ -161,6 +161,5 @@ def iterations(analysis: Analysis) -> Report:
     notes = ["The decrement is twice the gain that a step expected."]
     if any(step.method == "limit" for step in trace):
         notes.append("A limit step moves the diverging coefficients out to infinity.")
-    if analysis.settings.zeros == "modified":
-        notes.append("Until the p step, the likelihood is that of the positive counts alone.")
+    notes += filter(None, [analysis.model.report_notes.get("iterations")])
     return Report("iterations", "Iterations", fields, notes)

@@ -89,7 +89,3 @@ def with_cautions_once(reports: Sequence[Report]) -> list[Report]:
         shortened.append(replace(report, notes=[note for note in report.notes if note not in said]))
         said.update(report.cautions)
     return shortened
-
-
-def percent(alpha: float) -> str:
-    return f"{100 * (1 - alpha):.10g}%"

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -17,7 +17,7 @@ class Kind:
 
     read: Callable[[Any, str], Any]
     metavar: str = ""
-    choices: tuple[str, ...] = ()
+    choices: Collection[str] = ()
     repeats: bool = False
 
 
@@ -73,11 +73,11 @@ def _words(value: Any, source: str) -> list[str]:
     return [word for item in _items(value, source) for word in re.findall(r"[^,\s]+", item)]
 
 
-def _chosen(word: str, choices: tuple[str, ...], source: str) -> str:
+def _chosen(word: str, choices: Collection[str], source: str) -> str:
     for choice in choices:
         if choice.casefold() == word.strip().casefold():
             return choice
-    raise ZipfitError(f"{source} has no choice {word!r}. {nearest(word, choices)}")
+    raise ZipfitError(f"{source} has no choice {word!r}. {nearest(word, list(choices))}")
 
 
 def text(metavar: str) -> Kind:
@@ -85,6 +85,10 @@ def text(metavar: str) -> Kind:
 
 
 def choice(*choices: str) -> Kind:
+    return one_of(choices)
+
+
+def one_of(choices: Collection[str]) -> Kind:
     def read(value: Any, source: str) -> str:
         return _chosen(_text(value, source), choices, source)
 

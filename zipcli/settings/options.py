@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from zipcli.messages import ZipfitError, flag, nearest
+from zipcli.models import FAMILIES, ZERO_MODELS
 from zipcli.settings.kinds import (
     COLUMN,
     COLUMN_OR_NUMBER,
@@ -20,6 +21,7 @@ from zipcli.settings.kinds import (
     Kind,
     choice,
     number_between,
+    one_of,
     several,
     text,
     whole_number,
@@ -161,10 +163,9 @@ class Settings:
         MODELS, text("FORMULA"), "An R formula, instead of the variable lists: count terms, a "
         "bar, zero terms.", example="y ~ a*C(b) + log(c + 1) | a")
     family: str = _option(
-        MODELS, choice("poisson", "negbin", "binomial"), "The count distribution.", "poisson")
+        MODELS, one_of(FAMILIES.keys()), "The count distribution.", "poisson")
     zeros: str = _option(
-        MODELS, choice("inflated", "hurdle", "truncated", "modified", "tau", "none"),
-        "How zeros are treated.", "inflated")
+        MODELS, one_of(ZERO_MODELS.keys()), "How zeros are treated.", "inflated")
     zero_link: str = _option(
         MODELS, choice("logit", "probit", "cloglog", "loglog"), "The zero part's link.", "logit")
     zero_param: str | None = _option(
@@ -281,18 +282,6 @@ class Settings:
         return {key: value for key, value in values.items() if value != OPTIONS[key].default}
 
     @property
-    def has_zero_terms(self) -> bool:
-        return self.zeros in ("inflated", "hurdle", "modified")
-
-    @property
-    def exposure_in_zero(self) -> bool:
-        return self.exposure_in == "both" or (not self.exposure_in and self.zeros == "inflated")
-
-    @property
-    def modelled_state(self) -> str:
-        return self.zero_param or ("nonzero" if self.zeros == "hurdle" else "zero")
-
-    @property
     def writes_files(self) -> bool:
         return any(getattr(self, key) for key in PATH_KEYS if key != "data")
 
@@ -303,3 +292,7 @@ class Settings:
 
 OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
 PATH_KEYS = tuple(key for key, option in OPTIONS.items() if option.kind in (FILE, FOLDER))
+REPLACED_BY_FORMULA = (
+    *("x", "z", "xz", "x_cat", "z_cat", "x_terms", "z_terms", "x_model", "z_model"),
+    *("x_max_order", "z_max_order", "no_x_intercept", "no_z_intercept"),
+)

@@ -4,28 +4,9 @@ import re
 from collections.abc import Iterator
 
 from zipcli.messages import ZipfitError, flag
-from zipcli.settings.options import Settings
-
-ZERO_TERM_KEYS: tuple[str, ...] = (
-    "z",
-    "z_cat",
-    "z_terms",
-    "z_model",
-    "z_max_order",
-    "no_z_intercept",
-    "z_absorb",
-)
-ZERO_LINK_KEYS = ("zero_link", "zero_param", "z_offset")
-REPLACED_BY_FORMULA = (
-    *("x", "z", "xz", "x_cat", "z_cat", "x_terms", "z_terms", "x_model", "z_model"),
-    *("x_max_order", "z_max_order", "no_x_intercept", "no_z_intercept"),
-)
-_WHY_NO_ZERO_TERMS = {
-    "none": "the model has no zero part",
-    "truncated": "the model has no zero part",
-    "tau": "the zero part follows the count part and has no terms of its own",
-    "modified": "p is a constant, or one value for each level of the categorical --z variables",
-}
+from zipcli.models import FAMILIES, family_named
+from zipcli.settings.chosen import model_of
+from zipcli.settings.options import REPLACED_BY_FORMULA, Settings
 
 
 def check(settings: Settings) -> None:
@@ -44,42 +25,45 @@ def _has_cbind(settings: Settings) -> bool:
 
 def inapplicable(settings: Settings) -> dict[str, str]:
     """The settings that the chosen family and zero model have no use for, and why."""
-    zeros, unused = settings.zeros, {}
-    if zeros in _WHY_NO_ZERO_TERMS:
-        keys = ZERO_TERM_KEYS[2:] if zeros == "modified" else ZERO_TERM_KEYS
-        keys += () if zeros == "tau" else ZERO_LINK_KEYS
-        if zeros != "tau" and settings.exposure_in == "both":
-            keys += ("exposure_in",)
-        unused = dict.fromkeys(keys, f"with --zeros {zeros}: {_WHY_NO_ZERO_TERMS[zeros]}")
-    if zeros != "tau":
+    model, zeros = model_of(settings), f"with --zeros {settings.zeros}"
+    unused = {key: f"{zeros}: {why}" for key, why in model.unsupported.items()}
+    if "z_offset" in unused and settings.exposure_in == "both":  # ln T is one more offset
+        unused["exposure_in"] = unused["z_offset"]
+    if not model.is_tied:
         unused["tau_form"] = "without --zeros tau"
-    if zeros in ("none", "tau"):
-        why = "nothing is latent" if zeros == "none" else "its M step has no simple form"
-        unused["method"] = f"with --zeros {zeros}, which only Newton's method fits: {why}"
-    if settings.family == "binomial":
-        reason = "with --family binomial: --trials gives each row's size"
-        unused |= dict.fromkeys(("exposure", "exposure_in", "exposure_value"), reason)
-    else:
-        unused["trials"] = "without --family binomial"
+    if model.why_no_em:
+        unused["method"] = f"{zeros}, which only Newton's method fits: {model.why_no_em}"
+    for key, why in model.family.unsupported.items():
+        unused[key] = f"with --family {settings.family}: {why}"
+    if not model.family.has_trials:
+        unused["trials"] = f"without --family {family_with_trials()}"
     return unused
 
 
+def family_with_trials() -> str:
+    return next(name for name in FAMILIES if family_named(name).has_trials)
+
+
 def _problems(settings: Settings) -> Iterator[str]:
-    given = settings.given()
+    given, model = settings.given(), model_of(settings)
     if not settings.y and not settings.formula:
         yield "No counts were named. Give their column with --y, as in --y Articles."
     for key, reason in inapplicable(settings).items():
         if key in given:
             yield f"{flag(key)} has no meaning {reason}. Remove it."
-    if settings.xz and not settings.has_zero_terms:
-        why = _WHY_NO_ZERO_TERMS[settings.zeros]
+    if settings.xz and not model.has_zero_terms:
+        why = model.unsupported["z"]
         yield f"--xz has no meaning with --zeros {settings.zeros}: {why}. Use --x."
     if _has_cbind(settings) and settings.trials:
         yield "The formula's cbind gives the trials, so --trials cannot go with it. Remove one."
-    if _has_cbind(settings) and settings.family != "binomial":
-        yield "The formula's cbind gives successes and failures. Add --family binomial."
-    if settings.family == "binomial" and not has_trials(settings):
-        yield "--family binomial needs --trials: a column of totals, or one number for all rows."
+    if _has_cbind(settings) and not model.family.has_trials:
+        name = family_with_trials()
+        yield f"The formula's cbind gives successes and failures. Add --family {name}."
+    if model.family.has_trials and not has_trials(settings):
+        yield (
+            f"--family {settings.family} needs --trials: a column of totals, or one number for "
+            "all rows."
+        )
     for key in REPLACED_BY_FORMULA if settings.formula else ():
         if key in given:
             yield f"--formula states the whole model, so {flag(key)} cannot go with it. Remove one."
@@ -98,11 +82,8 @@ def _problems(settings: Settings) -> Iterator[str]:
             "Profile intervals trust the likelihood, which robust standard errors do not. Use "
             "--ci wald or --ci bootstrap with --se robust or --cluster."
         )
-    if settings.ci == "profile" and settings.zeros == "modified":
-        yield (
-            "The zero-modified model is fitted in two steps, so it has no one likelihood to "
-            "profile. Use --ci bootstrap, or --zeros truncated for the count part's profiles."
-        )
+    if settings.ci == "profile" and model.why_no_profile:
+        yield model.why_no_profile
     for key, needed in (("store_at", "store"), ("select_p", "select")):
         if key in given and needed not in given:
             yield f"{flag(key)} has no effect without {flag(needed)}."

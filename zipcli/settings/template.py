@@ -8,11 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from zipcli.files import check_version, home_expanded, read_text
 from zipcli.messages import ZipfitError
 from zipcli.settings.kinds import COLUMN
-from zipcli.settings.options import OPTIONS, PATH_KEYS, Settings
-from zipcli.settings.rules import REPLACED_BY_FORMULA
+from zipcli.settings.options import OPTIONS, PATH_KEYS, REPLACED_BY_FORMULA, Settings
+from zipcli.system.files import check_version, home_expanded, read_text
 
 FORMAT_VERSION = 1
 

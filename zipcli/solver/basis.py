@@ -61,6 +61,9 @@ class Basis:
         return np.asarray((np.abs(self.aliases @ self.centred(design, groups)) <= 1).all(axis=0))
 
 
+INTERCEPT_ALONE = Basis(np.zeros((1, 1)), np.eye(1), np.zeros((0, 1)), True)
+
+
 def find_basis(store: Store, channel: Channel, has_intercept: bool, group_count: int) -> Basis:
     totals = _column_totals(store, channel, max(group_count, 1))
     weight = totals[-1].sum()

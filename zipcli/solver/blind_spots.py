@@ -8,7 +8,7 @@ Without clusters, every observation is its own.
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,7 +20,9 @@ from zipcli.solver.blocks import Block
 from zipcli.solver.information import Freedom, invert
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Point
-from zipcli.solver.problem import Objective, Problem, Sums
+from zipcli.solver.objective import RowTerm
+from zipcli.solver.problem import Problem
+from zipcli.solver.sums import Sums
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples' fractions keep as far apart as any can
 _NO_VARIANCE = 1e-11
@@ -44,7 +46,8 @@ class BlindSpots:
 
 def find_blind_spots(problem: Problem, point: Point) -> BlindSpots | None:
     layout, unit = problem.layout, problem.totals.unit
-    sums = problem.sums(point.theta)  # the point's own can be a negligible step behind
+    term = problem.objective.term
+    sums = problem.row_sums(term, point.theta)  # the point's own can be a negligible step behind
     nested = _nested_groups(problem, point)
     own = invert(sums, Freedom(None, ~nested), unit).tail if layout.tail else sums.tail
     axes = _other_directions(problem, point.freedom, nested, own, sums)
@@ -52,8 +55,7 @@ def find_blind_spots(problem: Problem, point: Point) -> BlindSpots | None:
     is_real = sizes > max(1e-13 * sizes.max(initial=0), 1e-8 * unit)
     axes = axes @ (rotation[:, is_real] / np.sqrt(sizes[is_real]))
     first, second = (
-        problem.maximising(partial(_labelled, problem.objective, power)).sums(point.theta)
-        for power in (1, 2)
+        problem.row_sums(partial(_labelled, term, power), point.theta) for power in (1, 2)
     )
     labels, rotation = np.linalg.eigh(axes.T @ first.times(axes))
     axes = axes @ rotation
@@ -99,9 +101,9 @@ def _labels(block: Block) -> tuple[Floats, Floats | float]:
     return labels, 0.0 if block.frequencies is None else (block.frequencies > 1) / 12
 
 
-def _labelled(objective: Objective, power: int, block: Block, at: Predictors) -> Jet:
+def _labelled(term: RowTerm, power: int, block: Block, at: Predictors) -> Jet:
     labels, variance = _labels(block)
-    curvatures = Jet(0.0, {}, objective(block, at).second)
+    curvatures = Jet(0.0, {}, term(block, at).second)
     return curvatures.scaled(labels if power == 1 else labels**2 + variance)
 
 
@@ -109,19 +111,17 @@ def _nested_groups(problem: Problem, point: Point) -> Mask:
     """Parts by groups: whether all that is known of the effect comes from one cluster."""
     if not problem.layout.tail:
         return np.zeros((0, 0), dtype=bool)
-    survey = partial(_label_ranges, problem.objective, problem.layout, point.theta)
+    survey = partial(_label_ranges, problem.row_jets(point.theta), problem.layout)
     highest, minus_lowest = np.max(problem.store.map(survey), axis=0)
     return np.asarray(highest == -minus_lowest)
 
 
-def _label_ranges(
-    objective: Objective, layout: Layout, theta: Floats, blocks: Sequence[Block]
-) -> Floats:
+def _label_ranges(jets: Callable[[Block], Jet], layout: Layout, blocks: Sequence[Block]) -> Floats:
     ranges = np.full((2, *layout.tail_shape), -np.inf)
     for block in blocks:
         labels, variance = _labels(block)
         with np.errstate(all="ignore"):
-            jet = objective(block, layout.predictors(theta, block))
+            jet = jets(block)
         for part, channel in enumerate(layout.tail):
             curvature = np.broadcast_to(jet.second.get((channel, channel), 0.0), len(block))
             live = np.abs(curvature) > _INFORMATIVE

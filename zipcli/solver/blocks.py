@@ -10,7 +10,7 @@ import numpy as np
 from zipcli.arrays import Floats, Indices
 from zipcli.models.family import Counts
 from zipcli.models.jet import Channel
-from zipcli.threads import apply_to_each, in_shares
+from zipcli.system.threads import apply_to_each, in_shares
 
 Result = TypeVar("Result")
 
@@ -76,8 +76,12 @@ class Block:
         matrices = {id(matrix): matrix.nbytes for matrix in self.matrices.values()}
         return sum(matrices.values()) + 8 * len(self) * (4 + len(self.offsets) + len(self.groups))
 
+    @property
+    def observations(self) -> float:
+        return len(self) if self.frequencies is None else float(self.frequencies.sum())
+
     def matrix(self, channel: Channel) -> Floats:
-        """A channel's design; a shape parameter's is one column of ones."""
+        """A channel's design. One that is an intercept alone need not be stored."""
         return self.matrices[channel] if channel in self.matrices else np.ones((1, len(self)))
 
     def weighted(self, values: Any) -> Floats:

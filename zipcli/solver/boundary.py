@@ -7,21 +7,21 @@ limit, the top lies at infinity. The fit is then pushed so far that way that tho
 and the likelihood is always the true one, at a finite if distant point.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from zipcli.arrays import Floats, Indices, Mask
-from zipcli.models.jet import COUNT, DISPERSION, FAR, TAU, ZERO, Channel, Jet
-from zipcli.models.zeros import Model
+from zipcli.models.jet import COUNT, FAR, ZERO, Channel, Jet
+from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.cones import MOVES, separating_direction
 from zipcli.solver.information import Freedom
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Point
 from zipcli.solver.problem import Problem
-from zipcli.solver.separation import MOVES, separating_direction
 
 _QUIET = 1e-4
 _SPENT = 1e-13
@@ -115,7 +115,7 @@ def along_slack(layout: Layout, channel: Channel, slack: Slack, amounts: Floats)
 
 def find_slack(problem: Problem, theta: Floats, threshold: float) -> dict[Channel, Slack]:
     layout = problem.layout
-    shares = problem.store.map(partial(_live_sums, problem.model, layout, theta, threshold))
+    shares = problem.store.map(partial(_live_sums, problem.row_jets(theta), layout, threshold))
     slack = {}
     for channel in layout.dense:
         products, totals = (sum(share[channel][part] for share in shares) for part in (0, 1))
@@ -133,7 +133,7 @@ def _activity(jet: Jet, channel: Channel, rows: int) -> Floats:
 
 
 def _live_sums(
-    model: Model, layout: Layout, theta: Floats, threshold: float, blocks: Sequence[Block]
+    jets: Callable[[Block], Jet], layout: Layout, threshold: float, blocks: Sequence[Block]
 ) -> dict[Channel, tuple[Floats, Floats]]:
     """For each channel, the live rows' cross-products, and their sums and number by group."""
     sums = {
@@ -145,7 +145,7 @@ def _live_sums(
     }
     with np.errstate(all="ignore"):
         for block in blocks:
-            jet = model.log_density(block.counts, layout.predictors(theta, block))
+            jet = jets(block)
             for channel, (products, totals) in sums.items():
                 live = (_activity(jet, channel, len(block)) > threshold).astype(float)
                 columns = block.matrix(channel) * live
@@ -199,7 +199,7 @@ def _movable(
 
 
 def _zero_making_sign(model: Model, channel: Channel) -> int:
-    if not model.has_count_zeros or channel in (DISPERSION, TAU):
+    if not model.has_count_zeros or channel in model.shapes:
         return 0
     return {COUNT: -1, ZERO: 1 if model.models_zero else -1}[channel]
 

@@ -7,18 +7,14 @@ from functools import partial
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import DISPERSION, FAR, TAU, Channel
-from zipcli.models.tau import Tau
+from zipcli.models.jet import FAR, Channel
 from zipcli.solver.boundary import push_to_limit
 from zipcli.solver.information import invert
 from zipcli.solver.newton import Control, Point, ascend, hold_at
 from zipcli.solver.problem import Problem
 
 _MOST_LEGS = 12
-_NO_RIVAL = 4.0  # this far below a peak, nothing bears on the answer or on its intervals
-# Past these, in the solver's scale, a shape is checked for running away: alpha of 22,000 and
-# tau of 550. If it is, it is followed to the second value and held there.
-_RUNAWAY = {DISPERSION: (10.0, 22.0), TAU: (7.0, 13.0)}
+_FAR_BELOW = 4.0  # this far below a peak, nothing bears on the answer or on its intervals
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,7 @@ class Solution:
     runaway: Runaway | None = None
     ridges: Floats | None = None  # core directions, as rows, that the data cannot tell apart
     higher_at_boundary: float | None = None
-    rivals: tuple[Floats, ...] = ()  # where other starts ended
+    other_ends: tuple[Floats, ...] = ()  # where other starts ended
 
     @property
     def value(self) -> float:
@@ -72,7 +68,7 @@ def approach(
             if gap @ peak.sums.core @ gap < unit and 0 <= peak.value - here.value < decrement:
                 is_futile = True
         is_levelling = decrement < 1e-3 * unit or _is_leaving(problem, here, step, decrement)
-        if is_levelling and here.value + 10 * decrement < highest - _NO_RIVAL * unit:
+        if is_levelling and here.value + 10 * decrement < highest - _FAR_BELOW * unit:
             is_futile = True
         if _large_shapes(problem, here) and here.value + 3 * decrement < best_limit + 1e-3 * unit:
             is_futile = True
@@ -115,15 +111,16 @@ def _is_leaving(problem: Problem, point: Point, step: Floats, decrement: float) 
     return any(step[problem.layout.dense[channel].start] != 0 for channel in shapes)
 
 
-def _large_shapes(problem: Problem, point: Point) -> list[Channel]:
-    model, found = problem.model, []
-    for channel, (threshold, _) in _RUNAWAY.items():
-        # An additive tau only shifts the zero predictor, so its rows go quiet in the usual way.
-        only_shifts = channel == TAU and isinstance(model, Tau) and model.form == "additive"
-        if channel in problem.layout.dense and not only_shifts:
-            value = point.theta[problem.layout.dense[channel].start]
-            if threshold < (abs(value) if channel == TAU else value) < FAR / 2:
-                found.append(channel)
+def _large_shapes(problem: Problem, point: Point) -> dict[Channel, float]:
+    """Those that may be running away, each with the predictor to follow it to."""
+    found = {}
+    for channel, shape in problem.model.shapes.items():
+        value, runaway = point.theta[problem.layout.dense[channel].start], shape.runaway
+        if (
+            runaway
+            and runaway.checked_from < (abs(value) if runaway.either_way else value) < FAR / 2
+        ):
+            found[channel] = runaway.held_at
     return found
 
 
@@ -143,10 +140,10 @@ def _follow_runaway(
     The truncated negative binomial turns logarithmic as alpha grows and mu shrinks; ZIP(tau)
     turns into a step in the count predictor.
     """
-    for channel in _large_shapes(problem, point):
+    for channel, end in _large_shapes(problem, point).items():
         functional = problem.layout.unit_vector(channel)
         value = float(functional @ point.theta[: problem.layout.core_size])
-        sign, end = int(np.sign(value)), _RUNAWAY[channel][1]
+        sign = int(np.sign(value))
         path = [hold_at(problem, point, functional, value, control)]
         for size in np.arange(abs(value) + 0.5, max(end, abs(value) + 1.2), 0.5):
             further = hold_at(problem, path[-1], functional, sign * size, control)

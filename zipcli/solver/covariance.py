@@ -1,21 +1,21 @@
 """The covariance of the working parameters: from the observed information, or the sandwich."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from zipcli.arrays import Floats, Indices, Mask
+from zipcli.arrays import Floats, Mask
 from zipcli.models.jet import ZERO, Jet
-from zipcli.models.zeros import Modified
 from zipcli.solver.blind_spots import BlindSpots, find_blind_spots
-from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.blocks import Block
 from zipcli.solver.information import Inverse, invert
 from zipcli.solver.layout import Layout
 from zipcli.solver.modified import staged
 from zipcli.solver.newton import Point
-from zipcli.solver.problem import Objective, Problem
+from zipcli.solver.problem import Problem
+from zipcli.solver.sums import core_gradients
 
 # A robust error is withheld when the sandwich cannot see this much of the model's variance.
 _MOST_UNSEEN = 0.05
@@ -33,7 +33,7 @@ class RowCovariance:
 
     def variance(self, layout: Layout, block: Block, jet: Jet) -> Floats:
         """The delta method, for each row's value of the jet."""
-        gradient = _core_gradients(layout, block, jet)
+        gradient = core_gradients(layout, block, jet)
         variance = (gradient * (self.core @ gradient)).sum(axis=0)
         for a, channel in enumerate(layout.tail):
             slope, codes = jet.first.get(channel, 0.0), block.groups[channel].codes
@@ -43,16 +43,6 @@ class RowCovariance:
         if self.blind is not None:
             variance[self.blind.variance(layout, block, jet) > 0] = np.nan
         return np.asarray(np.maximum(variance, 0))
-
-
-def _core_gradients(layout: Layout, block: Block, jet: Jet) -> Floats:
-    gradient = np.zeros((layout.core_size, len(block)))
-    for channel, slope in jet.first.items():
-        gradient[layout.dense[channel]] = block.matrix(channel) * slope
-        if channel in layout.groups and channel not in layout.tail:
-            places = layout.groups[channel].start + block.groups[channel].codes
-            gradient[places, np.arange(len(block))] = slope
-    return gradient
 
 
 @dataclass(frozen=True)
@@ -142,7 +132,7 @@ class Covariance:
 
 def estimate_covariance(problem: Problem, point: Point, robust: bool, clusters: int) -> Covariance:
     layout, sums, coupling = problem.layout, point.sums, None
-    if isinstance(problem.model, Modified):
+    if problem.model.is_two_step:
         # Murphy and Topel (1985): p inherits the first step's error through its own equation.
         cells = layout.dense[ZERO]
         mixed = np.vstack([sums.core[:, cells], *sums.cross[:, cells].mT])
@@ -155,47 +145,5 @@ def estimate_covariance(problem: Problem, point: Point, robust: bool, clusters: 
     inverse = invert(sums, point.freedom, problem.totals.unit)
     if not robust:
         return Covariance(layout, inverse, None, coupling)
-    scores = _scores(problem, point.theta, clusters)
+    scores = problem.objective.scores(problem.store, layout, point.theta, clusters)
     return Covariance(layout, inverse, scores, coupling, find_blind_spots(problem, point))
-
-
-def _scores(problem: Problem, theta: Floats, clusters: int) -> Any:
-    from scipy import sparse
-
-    of_block = partial(_block_scores, problem.objective, problem.layout, theta, clusters)
-    pieces = each_block(problem.store, of_block)
-    if clusters:
-        scores = sum(pieces[1:], pieces[0])
-    else:
-        scores = sparse.vstack(pieces, "csr") if problem.layout.tail else np.vstack(pieces)
-    units = clusters or problem.totals.observations
-    return scores * np.sqrt(units / max(units - 1, 1))
-
-
-def _block_scores(
-    objective: Objective, layout: Layout, theta: Floats, clusters: int, block: Block
-) -> Any:
-    jet, weight = objective(block, layout.predictors(theta, block)), block.weighted(1.0)
-    if not clusters and block.frequencies is not None:  # repeated rows are independent
-        weight = weight / np.sqrt(block.frequencies)
-    jet = jet.scaled(weight)
-    if block.clusters is not None:
-        return summed_gradients(layout, block, jet, block.clusters, clusters)
-    if layout.tail:
-        return summed_gradients(layout, block, jet, np.arange(len(block)), len(block))
-    # The same cross-products as the rows' scores have, in far fewer rows.
-    return np.linalg.qr(_core_gradients(layout, block, jet).T, mode="r")
-
-
-def summed_gradients(layout: Layout, block: Block, jet: Jet, sets: Indices, count: int) -> Any:
-    """A sparse matrix: for each of `count` sets of rows, the gradient of the jet's sum over it."""
-    from scipy import sparse
-
-    members = np.ones(len(block)), (sets, np.arange(len(block)))
-    summing = sparse.csr_array(members, shape=(count, len(block)))
-    pieces = [summing @ sparse.csr_array(_core_gradients(layout, block, jet).T)]
-    for channel in layout.tail:
-        slope = np.broadcast_to(jet.first.get(channel, 0.0), len(block))
-        entries = slope, (sets, block.groups[channel].codes)
-        pieces.append(sparse.csr_array(entries, shape=(count, layout.tail_shape[1])))
-    return sparse.hstack(pieces, "csr")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
-from zipcli.solver.problem import Sums
+from zipcli.solver.sums import Sums
 
 _LONGEST_GROUP_STEP = 2.0
 _FLAT = 1e-13

@@ -11,9 +11,8 @@ import numpy as np
 
 from zipcli.arrays import Floats, Mask
 from zipcli.messages import ZipfitError
-from zipcli.models.family import Counts
 from zipcli.models.jet import COUNT, FAR, ZERO, Jet, Predictors
-from zipcli.models.zeros import Model, Modified, Truncated
+from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.boundary import movable_rows, spent_slack
 from zipcli.solver.climb import Solution
@@ -21,16 +20,6 @@ from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Control, Iteration
 from zipcli.solver.problem import Problem
 from zipcli.solver.starts import positive_counts_only
-
-
-class _FirstStep(Truncated):
-    """The truncated likelihood, with a spring that keeps p at 0 and out of the diagnosis."""
-
-    has_count_zeros = True
-
-    def log_density(self, counts: Counts, at: Predictors) -> Jet:
-        spring = Jet.of(ZERO, (-0.5 * at[ZERO] ** 2, -at[ZERO], -1.0))
-        return spring if counts.are_zero else spring + super().log_density(counts, at)
 
 
 @dataclass(frozen=True)
@@ -43,7 +32,7 @@ def fit_in_two_steps(
     problem: Problem, control: Control, maximise: Callable[[Problem, Control], Solution]
 ) -> TwoSteps:
     place = problem.layout.dense[ZERO]
-    first = maximise(first_step(problem), control)
+    first = maximise(problem.first_step, control)
     _check_mu_is_known(problem, first)
     theta = first.point.theta.copy()
     theta[place], at_bound = _conditional_p(problem, theta)
@@ -54,17 +43,13 @@ def fit_in_two_steps(
     return TwoSteps(replace(first, point=point), at_bound)
 
 
-def first_step(problem: Problem) -> Problem:
-    return replace(problem, model=_FirstStep(problem.model.family, problem.model.link, True))
-
-
 def _check_mu_is_known(problem: Problem, first: Solution) -> None:
     """The second step needs every row's mu. It can be 0 only where the count is 0 too."""
     if first.status != "boundary":
         return
     theta = first.point.theta
-    slack = spent_slack(first_step(problem), theta)[COUNT]
-    rows = movable_rows(first_step(problem), theta, COUNT, slack)
+    slack = spent_slack(problem.first_step, theta)[COUNT]
+    rows = movable_rows(problem.first_step, theta, COUNT, slack)
     vanishes = rows.predictor < -FAR / 2
     if (
         first.runaway
@@ -120,7 +105,6 @@ def _conditional_p(problem: Problem, theta: Floats) -> tuple[Floats, Mask]:
 
 
 def _survey_cells(model: Model, layout: Layout, theta: Floats, block: Block) -> Floats:
-    assert isinstance(model, Modified)
     cells = block.matrices[ZERO]
     nonzero = model.family.log_nonzero(layout.predictors(theta, block), block.counts.trials)
     has_positive = cells.max(axis=1) * (not block.counts.are_zero)

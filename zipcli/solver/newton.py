@@ -8,7 +8,8 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.solver.information import Freedom, Inverse, invert
-from zipcli.solver.problem import Problem, Sums
+from zipcli.solver.problem import Problem
+from zipcli.solver.sums import Sums
 
 _FIRST_RADIUS = 2.0
 _MOST_BACKTRACKS = 30

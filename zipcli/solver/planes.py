@@ -12,7 +12,8 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.jet import ZERO, Jet, Predictors
-from zipcli.models.zeros import Model, Plain
+from zipcli.models.model import Model
+from zipcli.models.zeros.plain import Plain
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Point, ascend

@@ -1,52 +1,19 @@
-"""The log-likelihood, score and information: the chain rule, summed over blocks of rows."""
+"""A problem for the solver: a model, its rows, where its parameters sit, and an objective."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import partial
 
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
-from zipcli.models.jet import Channel, Jet, Predictors
-from zipcli.models.zeros import Model
-from zipcli.solver.basis import Basis
-from zipcli.solver.blocks import Block, Store, each_block, weighted_products
+from zipcli.models.jet import Channel, Jet
+from zipcli.models.model import Model
+from zipcli.solver.basis import INTERCEPT_ALONE, Basis
+from zipcli.solver.blocks import Block, Store, each_block
 from zipcli.solver.layout import Layout
-
-Objective = Callable[[Block, Predictors], Jet]
-
-
-@dataclass
-class Sums:
-    """An objective's value, gradient, and minus its Hessian in the pieces that Layout describes."""
-
-    value: float
-    score: Floats
-    core: Floats  # core by core
-    cross: Floats  # tail parts by core by groups
-    tail: Floats  # tail parts by tail parts by groups
-
-    def __add__(self, other: "Sums") -> "Sums":
-        return Sums(
-            self.value + other.value,
-            self.score + other.score,
-            self.core + other.core,
-            self.cross + other.cross,
-            self.tail + other.tail,
-        )
-
-    def times(self, vectors: Floats) -> Floats:
-        """Minus the Hessian, times these columns."""
-        size, (parts, _, groups) = len(self.core), self.tail.shape
-        core, tail = vectors[:size], vectors[size:].reshape(parts, groups, vectors.shape[1])
-        upper = self.core @ core + (self.cross @ tail).sum(axis=0)
-        lower = self.cross.mT @ core + np.einsum("abg,bgr->agr", self.tail, tail)
-        return np.vstack([upper, lower.reshape(parts * groups, vectors.shape[1])])
-
-    @cached_property
-    def is_finite(self) -> bool:
-        return math.isfinite(self.value + self.core.sum() + self.score.sum() + self.tail.sum())
+from zipcli.solver.objective import Objective, RowSum, RowTerm, log_density
+from zipcli.solver.sums import Sums
 
 
 @dataclass(frozen=True)
@@ -78,7 +45,7 @@ def _block_totals(block: Block) -> list[float]:
     weights, counts = block.weighted(1.0), block.counts
     weight = weights.sum()
     largest = counts.y if counts.trials is None else counts.trials
-    observations = len(block) if block.frequencies is None else block.frequencies.sum()
+    observations = block.observations
     return [
         len(block),
         observations,
@@ -94,26 +61,41 @@ class Problem:
     model: Model
     store: Store
     layout: Layout
-    bases: dict[Channel, Basis]
+    bases: dict[Channel, Basis]  # but for a design that is an intercept alone
     totals: Totals
-    stand_in: Objective | None = None  # maximised in place of the log-likelihood
+    objective: Objective
+
+    def maximising(self, term: RowTerm) -> "Problem":
+        """With this in place of each row's log-density."""
+        return replace(self, objective=self.objective.with_term(term))
+
+    def of_model(self, model: Model) -> "Problem":
+        return replace(self, model=model).maximising(partial(log_density, model))
 
     @property
-    def objective(self) -> Objective:
-        return self.stand_in or partial(log_density, self.model)
-
-    def maximising(self, objective: Objective) -> "Problem":
-        return replace(self, stand_in=objective)
+    def first_step(self) -> "Problem":
+        """The problem whose likelihood is truly maximised."""
+        return self.of_model(self.model.first_step) if self.model.is_two_step else self
 
     def on(self, store: Store) -> "Problem":
         return replace(self, store=store, totals=Totals.of(store))
 
     def value(self, theta: Floats) -> float:
-        return sum(each_block(self.store, partial(_value, self.objective, self.layout, theta)))
+        return self.objective.value(self.store, self.layout, theta)
 
     def sums(self, theta: Floats) -> Sums:
-        shares = self.store.map(partial(_accumulate, self.objective, self.layout, theta))
-        return reduce(Sums.__add__, shares)
+        return self.objective.sums(self.store, self.layout, theta)
+
+    def row_jets(self, theta: Floats) -> Callable[[Block], Jet]:
+        return self.objective.row_jets(self.store, self.layout, theta)
+
+    def row_total(self, term: RowTerm, theta: Floats) -> float:
+        """A plain weighted sum over the rows, whatever the objective is."""
+        return RowSum(term).value(self.store, self.layout, theta)
+
+    def row_sums(self, term: RowTerm, theta: Floats) -> Sums:
+        """The same, with its derivatives."""
+        return RowSum(term).sums(self.store, self.layout, theta)
 
     def without_columns(self, channel: Channel, dropped: Mask) -> "Problem":
         """The problem with these design columns' coefficients fixed at zero."""
@@ -127,13 +109,13 @@ class Problem:
         return replace(
             self,
             store=self.store.rewritten(partial(_rotated, channel, rotation)),
-            layout=Layout.of(widths, groups, len(layout.tail) > 1),
+            layout=Layout.of(widths, groups, len(layout.tail) > 1, layout.own_count),
             bases={**self.bases, channel: replace(basis, transform=transform)},
         )
 
     def natural(self, channel: Channel) -> Floats:
         """A row for each of the channel's design columns: its coefficient from the core."""
-        matrix = self.bases[channel].to_natural
+        matrix = self.bases.get(channel, INTERCEPT_ALONE).to_natural
         rows = np.zeros((len(matrix), self.layout.core_size))
         rows[:, self.layout.dense[channel]] = matrix
         return rows
@@ -143,84 +125,3 @@ def _rotated(channel: Channel, rotation: Floats, block: Block) -> Block:
     return replace(
         block, matrices={**block.matrices, channel: rotation.T @ block.matrices[channel]}
     )
-
-
-def log_density(model: Model, block: Block, at: Predictors) -> Jet:
-    return model.log_density(block.counts, at)
-
-
-def _value(objective: Objective, layout: Layout, theta: Floats, block: Block) -> float:
-    return float(block.weighted(objective(block, layout.predictors(theta, block)).value).sum())
-
-
-def add_gradient(total: Floats, layout: Layout, block: Block, jet: Jet) -> None:
-    """Add the gradient of the jet's weighted sum over the block's rows."""
-    for channel, derivative in jet.first.items():
-        slope = block.weighted(derivative)
-        total[layout.dense[channel]] += np.dot(block.matrix(channel), slope)
-        if channel in layout.groups:
-            block.groups[channel].add(total[layout.groups[channel]], slope)
-
-
-def _accumulate(
-    objective: Objective, layout: Layout, theta: Floats, blocks: Sequence[Block]
-) -> Sums:
-    size, (parts, groups) = layout.core_size, layout.tail_shape
-    sums = Sums(
-        0.0,
-        np.zeros(layout.size),
-        np.zeros((size, size)),
-        np.zeros((parts, size, groups)),
-        np.zeros((parts, parts, groups)),
-    )
-    # Trial points can be absurd; the caller rejects any sums that are not finite.
-    with np.errstate(all="ignore"):
-        for block in blocks:
-            jet = objective(block, layout.predictors(theta, block))
-            sums.value += float(block.weighted(jet.value).sum())
-            add_gradient(sums.score, layout, block, jet)
-            for (a, b), derivative in jet.second.items():
-                _add_information(sums, layout, block, a, b, -block.weighted(derivative))
-    return sums
-
-
-def _add_information(
-    sums: Sums, layout: Layout, block: Block, a: Channel, b: Channel, curvature: Floats
-) -> None:
-    product = weighted_products(block.matrix(a), block.matrix(b), curvature)
-    sums.core[layout.dense[a], layout.dense[b]] += product
-    if a != b:
-        sums.core[layout.dense[b], layout.dense[a]] += product.T
-    if a in layout.groups:
-        _add_group_by_dense(sums, layout, block, a, b, block.matrix(b) * curvature)
-    if b in layout.groups and a != b:
-        _add_group_by_dense(sums, layout, block, b, a, block.matrix(a) * curvature)
-    if a in layout.groups and b in layout.groups:
-        _add_group_by_group(sums, layout, block, a, b, curvature)
-
-
-def _add_group_by_dense(
-    sums: Sums, layout: Layout, block: Block, grouped: Channel, other: Channel, weighted: Floats
-) -> None:
-    grouping, dense = block.groups[grouped], layout.dense[other]
-    if grouped in layout.tail:
-        grouping.add(sums.cross[layout.tail.index(grouped), dense], weighted)
-    else:
-        grouping.add(sums.core[dense, layout.groups[grouped]], weighted)
-        grouping.add(sums.core[layout.groups[grouped], dense].T, weighted)
-
-
-def _add_group_by_group(
-    sums: Sums, layout: Layout, block: Block, a: Channel, b: Channel, curvature: Floats
-) -> None:
-    if a in layout.tail and b in layout.tail:
-        for row, column in {(a, b), (b, a)}:
-            pair = sums.tail[layout.tail.index(row), layout.tail.index(column)]
-            block.groups[a].add(pair, curvature)
-        return
-    inner, outer = (b, a) if a in layout.tail else (a, b)
-    places = layout.groups[inner].start + block.groups[inner].codes
-    if a == b:
-        np.add.at(sums.core, (places, places), curvature)
-    else:
-        np.add.at(sums.cross[0], (places, block.groups[outer].codes), curvature)

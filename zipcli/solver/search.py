@@ -12,8 +12,7 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Jet, Predictors
-from zipcli.models.tau import Tau
-from zipcli.models.zeros import Inflated
+from zipcli.models.model import Model
 from zipcli.solver.blocks import Block
 from zipcli.solver.climb import Solution, approach, climb
 from zipcli.solver.information import invert
@@ -44,7 +43,7 @@ def maximise(problem: Problem, control: Control) -> Solution:
     found = _candidates(problem, control)
     best = _best(problem, found)
     others = {round(s.value, 3): s.point.theta for s in found if abs(s.value - best.value) > 1e-3}
-    return replace(best, rivals=tuple(others[value] for value in sorted(others, reverse=True)))
+    return replace(best, other_ends=tuple(others[value] for value in sorted(others, reverse=True)))
 
 
 def _candidates(problem: Problem, control: Control) -> list[Solution]:
@@ -62,11 +61,12 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
     def disagree() -> bool:
         return bool(np.ptp([solution.value for solution in found]) > 1e-3)
 
-    if problem.totals.rows >= _THIN_FROM_ROWS and not problem.layout.groups:
+    can_thin = problem.objective.are_rows_independent and not problem.layout.groups
+    if can_thin and problem.totals.rows >= _THIN_FROM_ROWS:
         follow(_starts_from_thinned(problem, control))
         if found and doubt() < _SOME_DOUBT:
             return found
-    if isinstance(problem.model, Tau):
+    if problem.model.is_tied:
         likeliest, others = tau_starts(problem)
         follow(likeliest)
         if doubt() > _SOME_DOUBT or disagree():
@@ -74,7 +74,7 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
         return found
     follow([first_start(problem)])
     cut_short = found[-1].point.iterations >= control.max_iterations < Control().max_iterations
-    if not isinstance(problem.model, Inflated) or cut_short or doubt() < _SOME_DOUBT:
+    if not problem.model.is_mixture or cut_short or doubt() < _SOME_DOUBT:
         return found
     singles = single_directions(problem)
     if doubt() < _MUCH_DOUBT:
@@ -114,7 +114,7 @@ def _doubt(problem: Problem, solution: Solution) -> float:
     point, layout = solution.point, problem.layout
     if not point.converged:
         return np.inf
-    if not isinstance(problem.model, Inflated):
+    if not problem.model.is_mixture:
         return 0.0
     places = np.r_[layout.dense[ZERO], layout.dense.get(TAU, slice(0, 0))]
     if point.freedom.core is not None:
@@ -132,20 +132,18 @@ def _is_tame(problem: Problem, solution: Solution) -> bool:
     A level with only zeros, or none, goes to its limit whatever the other coefficients are; and
     an alpha of 0 is an ordinary value, though its logarithm is not. Such fits compete as finite.
     """
-    if solution.status != "boundary" or not isinstance(problem.model, Inflated):
+    if solution.status != "boundary" or not problem.model.is_mixture:
         return solution.status != "not_converged"
     if solution.runaway or solution.ridges is not None:
         return False
-    return not problem.maximising(partial(_reassigned_zeros, problem.model)).value(
-        solution.point.theta
-    )
+    return not problem.row_total(partial(_reassigned_zeros, problem.model), solution.point.theta)
 
 
-def _reassigned_zeros(model: Inflated, block: Block, at: Predictors) -> Jet:
+def _reassigned_zeros(model: Model, block: Block, at: Predictors) -> Jet:
     """Marks the zeros that a limit has shut out of one state, though it could have made them."""
     if not block.counts.are_zero:
         return Jet(0.0)
-    no_excess = (model.log_pi(at).value < -FAR / 2) & (at[COUNT] > -FAR / 2)
+    no_excess = (model.pi(at).value < np.exp(-FAR / 2)) & (at[COUNT] > -FAR / 2)
     return Jet(1.0 * (no_excess | (at[COUNT] > FAR / 2)))
 
 

@@ -7,8 +7,9 @@ from itertools import product
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel, Jet, Predictors
-from zipcli.models.zeros import Hurdle, Model, Truncated, TwoState
+from zipcli.models.jet import COUNT, ZERO, Channel, Jet, Predictors
+from zipcli.models.model import Model
+from zipcli.models.zeros.truncated import Truncated
 from zipcli.solver.blocks import Block
 from zipcli.solver.information import Freedom, invert
 from zipcli.solver.layout import Layout
@@ -16,7 +17,6 @@ from zipcli.solver.newton import Control, Point, ascend
 from zipcli.solver.problem import Problem
 
 ROUGH = Control(max_iterations=12, tolerance=0.1)
-_FIRST_LOG_ALPHA = -0.7
 _MOST_SINGLE_DIRECTIONS = 12
 _MOST_MIXED_DIRECTIONS = 8
 
@@ -26,17 +26,12 @@ def first_start(problem: Problem, pi_by_kind: tuple[float, float] | None = None)
 
     `pi_by_kind` is the guess at pi for rows with a zero count and for the others.
     """
-    model = problem.model
-    guess = pi_by_kind or ((0.85, 0.15) if isinstance(model, Hurdle) else (0.6, 0.12))
-    theta = _least_squares(problem.maximising(partial(_distance_to_guess, model, guess)))
-    if DISPERSION in problem.layout.dense:
-        theta[problem.layout.dense[DISPERSION]] = _FIRST_LOG_ALPHA
+    model, layout = problem.model, problem.layout
+    sums = problem.row_sums(partial(_distance_to_guess, model, pi_by_kind), np.zeros(layout.size))
+    theta = invert(sums, Freedom(), problem.totals.unit).solve(sums.score)
+    for channel, shape in model.shapes.items():
+        theta[layout.dense[channel].start] = shape.start
     return theta
-
-
-def _least_squares(problem: Problem) -> Floats:
-    sums = problem.sums(np.zeros(problem.layout.size))
-    return invert(sums, Freedom(), problem.totals.unit).solve(sums.score)
 
 
 def _squared_distance(channel: Channel, gap: Floats, weight: float) -> Jet:
@@ -44,14 +39,14 @@ def _squared_distance(channel: Channel, gap: Floats, weight: float) -> Jet:
 
 
 def _distance_to_guess(
-    model: Model, pi_by_kind: tuple[float, float], block: Block, at: Predictors
+    model: Model, pi_by_kind: tuple[float, float] | None, block: Block, at: Predictors
 ) -> Jet:
     zero = block.counts.are_zero
+    target = model.rough_zero_predictor(zero, pi_by_kind)
     # A zero may have nothing to do with the count part, and then only breaks ties.
-    weight = 0.02 if zero and isinstance(model, TwoState) else 1.0
+    weight = 0.02 if zero and target is not None else 1.0
     jet = _squared_distance(COUNT, model.family.rough_predictor(block.counts) - at[COUNT], weight)
-    if isinstance(model, TwoState):
-        target = model.predictor_of(pi_by_kind[0 if zero else 1])
+    if target is not None:
         jet += _squared_distance(ZERO, target - at[ZERO], 1.0)
     return jet
 
@@ -75,7 +70,7 @@ def lambert_start(problem: Problem) -> Floats:
 
 def expected_count_zeros(problem: Problem, theta: Floats) -> float:
     """The zeros that the count distribution alone would give."""
-    return problem.maximising(partial(_chance_of_zero, problem.model)).value(theta)
+    return problem.row_total(partial(_chance_of_zero, problem.model), theta)
 
 
 def _chance_of_zero(model: Model, block: Block, at: Predictors) -> Jet:
@@ -100,7 +95,7 @@ def extreme_starts(problem: Problem) -> tuple[Floats, Floats]:
 def one_sided_starts(
     problem: Problem, count_part: Floats, directions: Iterable[Floats], in_tail: bool
 ) -> Iterator[Floats]:
-    """Rival maxima mostly differ in which region of the covariates holds the excess zeros. So each
+    """Other maxima mostly differ in which region of the covariates holds the excess zeros. So each
     start confines them to one side of a direction: to its far tail, or to half of the rows."""
     layout, place = problem.layout, problem.layout.dense[ZERO]
     even = _with_zero_part(layout, count_part, first_start(problem, (0.5, 0.5)))
@@ -121,9 +116,9 @@ def resteepened_starts(problem: Problem, ends: Iterable[Floats]) -> Iterator[Flo
         for wanted in (2.5 * length,) if length < 20 else (6, 15):
             theta = end.copy()
             theta[place] *= wanted / max(length, 1e-9)
-            if DISPERSION in problem.layout.dense:
-                shape = problem.layout.dense[DISPERSION]
-                theta[shape] = np.maximum(theta[shape], -3)
+            for channel, shape in problem.model.shapes.items():
+                intercept = problem.layout.dense[channel].start
+                theta[intercept] = max(theta[intercept], shape.least_restart)
             yield theta
 
 

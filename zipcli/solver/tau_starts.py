@@ -7,8 +7,7 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.jet import COUNT, TAU, ZERO, Jet, Predictors
-from zipcli.models.tau import Tau
-from zipcli.models.zeros import Inflated
+from zipcli.models.zeros.inflated import Inflated
 from zipcli.solver.blocks import Block
 from zipcli.solver.information import Freedom
 from zipcli.solver.layout import Layout
@@ -17,18 +16,17 @@ from zipcli.solver.problem import Problem
 from zipcli.solver.starts import ROUGH, first_start, lambert_start
 
 _GRID = (-40, -15, -5, -2, -0.7, 0, 0.7, 2, 5, 15, 40)
-_ADDITIVE_GRID = (0.01, 0.1, 1, 10)
+_POSITIVE_GRID = (0.01, 0.1, 1, 10)
 
 
 def tau_starts(problem: Problem) -> tuple[list[Floats], list[Floats]]:
     """Her start from the free ZIP fit and the peaks of a scan over fixed tau; then the scan's
     other points. The scan always runs, because the likelihood can peak at both signs of tau."""
     model, layout = problem.model, problem.layout
-    assert isinstance(model, Tau)
     base = lambert_start(problem)
     likeliest: list[Floats] = []
     others: list[Floats] = []
-    if model.form != "additive" and not layout.groups:
+    if not model.shapes[TAU].is_positive and not layout.groups:
         coefficients, tau = _from_free_fit(problem)
         theta = base.copy()
         theta[layout.dense[COUNT]] = coefficients
@@ -45,7 +43,7 @@ def tau_starts(problem: Problem) -> tuple[list[Floats], list[Floats]]:
     for origin in (base, flat):
         scan = [
             ascend(problem, Point.at(problem, _at_tau(problem, origin, tau), held), ROUGH)
-            for tau in (_ADDITIVE_GRID if model.form == "additive" else _GRID)
+            for tau in (_POSITIVE_GRID if model.shapes[TAU].is_positive else _GRID)
         ]
         heights = np.nan_to_num([-np.inf, *(point.value for point in scan), -np.inf], nan=-np.inf)
         for index, point in enumerate(scan):
@@ -58,15 +56,15 @@ def tau_starts(problem: Problem) -> tuple[list[Floats], list[Floats]]:
 
 def _at_tau(problem: Problem, origin: Floats, tau: float) -> Floats:
     model, layout, theta = problem.model, problem.layout, origin.copy()
-    assert isinstance(model, Tau)
-    theta[layout.dense[TAU]] = math.log(tau) if model.form == "additive" else math.asinh(tau)
-    if model.form == "linear":
+    is_positive = model.shapes[TAU].is_positive
+    theta[layout.dense[TAU]] = math.log(tau) if is_positive else math.asinh(tau)
+    if model.has_zero_constant:
         theta[layout.dense[ZERO]] += tau * _mean_count_predictor(problem, origin)
     return theta
 
 
 def _mean_count_predictor(problem: Problem, theta: Floats) -> float:
-    return problem.maximising(_count_predictor).value(theta) / problem.totals.weight
+    return problem.row_total(_count_predictor, theta) / problem.totals.weight
 
 
 def _count_predictor(block: Block, at: Predictors) -> Jet:
@@ -74,17 +72,18 @@ def _count_predictor(block: Block, at: Predictors) -> Jet:
 
 
 def _same_design_in_both_parts(block: Block) -> Block:
-    return replace(block, matrices=dict.fromkeys((COUNT, ZERO), block.matrices[COUNT]))
+    return replace(block, matrices={**block.matrices, ZERO: block.matrices[COUNT]})
 
 
 def _from_free_fit(problem: Problem) -> tuple[Floats, float]:
     """The count coefficients of the unconstrained model, and -median(gamma / beta)."""
     model, basis, width = problem.model, problem.bases[COUNT], problem.layout.width(COUNT)
     inflated = Inflated(model.family, model.link, model.models_zero)
-    widths = {channel: width if channel <= ZERO else 1 for channel in inflated.channels}
-    layout = Layout.of(widths, {}, False)
+    widths = {COUNT: width, ZERO: width} | {c: problem.layout.width(c) for c in inflated.shapes}
+    layout = Layout.of(widths, {}, False, problem.layout.own_count)
     store = problem.store.rewritten(_same_design_in_both_parts)
-    free = Problem(inflated, store, layout, {COUNT: basis, ZERO: basis}, problem.totals)
+    bases = {**problem.bases, ZERO: basis}
+    free = replace(problem, store=store, layout=layout, bases=bases).of_model(inflated)
     theta = ascend(free, Point.at(free, first_start(free)), ROUGH).theta
     beta, gamma = (basis.to_natural @ theta[layout.dense[part]] for part in (COUNT, ZERO))
     slopes = np.flatnonzero(beta)[int(basis.has_intercept and width > 1) :]

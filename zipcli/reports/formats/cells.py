@@ -2,10 +2,10 @@
 
 import json
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from zipcli.messages import printable
 from zipcli.reports.table import Document, Field, Report
 
 # A style's usual decimals, and the size below which they would hide too many digits.
@@ -26,11 +26,6 @@ class Column:
     heading: str
     texts: list[str]
     is_numeric: bool
-
-
-def printable(text: str) -> str:
-    """Without the control characters that could move a terminal's cursor or break a file."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
 def columns_of(report: Report, document: Document) -> list[Column]:

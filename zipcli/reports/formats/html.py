@@ -4,7 +4,8 @@ import html
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
 
-from zipcli.reports.formats.cells import Column, columns_of, printable, record_items, remarks
+from zipcli.messages import printable
+from zipcli.reports.formats.cells import Column, columns_of, record_items, remarks
 from zipcli.reports.table import Document
 
 _STYLE = """

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from zipcli.reports.formats.cells import printable
+from zipcli.messages import printable
 
 _SYMBOLS = {
     "LESS-THAN OR EQUAL TO": r"\leq",

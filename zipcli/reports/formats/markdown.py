@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from zipcli.reports.formats.cells import columns_of, printable, record_items, remarks
+from zipcli.messages import printable
+from zipcli.reports.formats.cells import columns_of, record_items, remarks
 from zipcli.reports.table import Document
 
 

@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from zipcli.reports.formats.cells import Column, columns_of, printable, record_items, remarks
+from zipcli.messages import printable
+from zipcli.reports.formats.cells import Column, columns_of, record_items, remarks
 from zipcli.reports.table import Document, Report
 
 _GAP = 2

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
-from zipcli.extras import require
 from zipcli.messages import ZipfitError
 from zipcli.reports.formats.cells import record_items, remarks
 from zipcli.reports.table import Document
+from zipcli.system.extras import require
 
 _MOST_ROWS = 1_048_000
 _MOST_COLUMNS = 16_384

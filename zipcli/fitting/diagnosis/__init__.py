@@ -1,0 +1,1 @@
+"""Warnings about a fit: what happened, what it means, and what to do."""

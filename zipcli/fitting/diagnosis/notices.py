@@ -1,0 +1,220 @@
+"""All of a fit's warnings in order, and those that need no more than a few lines."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from zipcli.design.plan import coding_notes
+from zipcli.design.recipe import PART_NAMES, Recipe
+from zipcli.fitting.coefficients import Coefficient, Limits, prefix
+from zipcli.fitting.diagnosis.overdispersion import overdispersion_notices
+from zipcli.fitting.diagnosis.separation import separation_notices
+from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS, small_group_notices
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.sample import Sample, read_inputs
+from zipcli.fitting.sieve import FILTERED, describe_dropped
+from zipcli.messages import Notice, counted, listed
+from zipcli.models import family_named
+from zipcli.models.jet import ZERO
+from zipcli.settings.chosen import model_of
+from zipcli.solver.starts import expected_count_zeros
+
+_COLLINEAR_FROM = 1_000  # variance inflation factor
+_LARGEST_PLAUSIBLE_LOG = 30
+
+
+def diagnose(
+    estimate: Estimate, limits: Limits, coefficients: Sequence[Coefficient]
+) -> list[Notice]:
+    """The gravest first."""
+    return [
+        *_convergence(estimate),
+        *_vanishing(estimate, limits, coefficients),
+        *separation_notices(estimate, limits, coefficients),
+        *_ridges(estimate, coefficients),
+        *overdispersion_notices(estimate),
+        *small_group_notices(estimate),
+        *_columns(estimate, coefficients),
+        *_offsets(estimate),
+        *_rows(estimate),
+    ]
+
+
+def _names(estimate: Estimate, items: Sequence[Coefficient], most: int = 8) -> str:
+    return listed((prefix(estimate.model, c.channel) + c.term for c in items), most)
+
+
+def _convergence(estimate: Estimate) -> Iterator[Notice]:
+    solution, most = estimate.solution, estimate.settings.max_iter
+    if solution.status == "not_converged":
+        ran_out = solution.point.iterations >= most
+        why = f"within {counted(most, 'iteration')}" if ran_out else "because no step improved it"
+        remedy = "Raise --max-iter" if ran_out else "Check the offsets and extreme values"
+        yield Notice(
+            "not_converged",
+            f"The fit did not converge {why}. These numbers are not the maximum likelihood "
+            f"estimates: do not use them. {remedy}, or simplify the model.",
+        )
+    if (higher := solution.higher_at_boundary) is not None:
+        yield Notice(
+            "higher_at_boundary",
+            f"This is the best maximum found, but the log-likelihood rises to {higher:.4f}"
+            f" ({higher - solution.value:.4f} more) as some coefficients go to infinity. The zero "
+            "part is weakly determined: treat its Wald intervals with caution, and consider fewer "
+            "zero-part terms or --zeros hurdle.",
+            {"log_likelihood": higher},
+        )
+
+
+def _vanishing(
+    estimate: Estimate, limits: Limits, coefficients: Sequence[Coefficient]
+) -> Iterator[Notice]:
+    problem, title = estimate.problem, estimate.model.family.title
+    if limits.no_inflation:
+        observed = problem.totals.zero_weight / problem.totals.unit
+        expected = (
+            expected_count_zeros(problem, estimate.solution.point.theta) / problem.totals.unit
+        )
+        finding = (
+            f"There are no excess zeros: the data have {counted(observed, 'zero')}, and the "
+            f"{title} distribution alone expects {expected:,.1f}."
+        )
+        remedy = "Use --zeros none."
+        if not observed:
+            finding = "The data have no zeros."
+            remedy = "If zeros could not be observed use --zeros truncated, and else --zeros none."
+        elif observed < expected - 2 * np.sqrt(
+            expected * (1 - expected / problem.totals.observations)
+        ):
+            remedy = "That is too few zeros: use --zeros hurdle or --zeros modified."
+        simpler = model_of(estimate.settings.changed({"zeros": estimate.model.simpler}))
+        yield Notice(
+            "no_inflation",
+            f"{finding} So the zero state's probability is 0, the zero part has no estimates, and "
+            f"the count part is the {'plain ' * simpler.is_plain}{simpler.title} fit. {remedy}",
+        )
+    for item in coefficients:
+        shape, name = item.shape, estimate.model.family.simpler
+        if shape and shape.departure and name and (item.flag, item.estimate) == ("boundary", 0):
+            yield Notice(
+                f"no_{shape.departure}",
+                f"{shape.at_zero}, so {shape.name} is 0 and this is the "
+                f"{family_named(name).title} model's fit. Use --family {name}.",
+            )
+    if at_bound := [c for c in coefficients if c.channel == ZERO and c.flag == "boundary"]:
+        yield Notice(
+            "p_at_bound",
+            f"{_names(estimate, at_bound)} reached a bound: 0 where every count is zero, or else "
+            "the value at which some row's probability of a zero is 0. It has no standard error, "
+            "and other intervals take it as known. --zeros hurdle has no such bound.",
+        )
+
+
+def _ridges(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator[Notice]:
+    solution = estimate.solution
+    flagged = [
+        c for c in coefficients if c.flag not in (None, "aliased") and not c.lacks_only_error
+    ]
+    if unrepeated := [c for c in coefficients if c.lacks_only_error and c.flag == "undetermined"]:
+        yield Notice(
+            "singular_sandwich",
+            f"There is no robust standard error for {_names(estimate, unrepeated)}: each rests on "
+            f"{blind_spot_cause(estimate)}",
+        )
+    if solution.runaway is not None:
+        meaning = estimate.model.shapes[solution.runaway.channel].at_infinity
+        yield Notice(
+            "infinite_shape",
+            f"There is no finite estimate of {_names(estimate, flagged)}: the likelihood is "
+            f"highest in the limit where {meaning}.",
+        )
+    if solution.ridges is not None:
+        undetermined = [item for item in flagged if item.flag == "undetermined"]
+        yield Notice(
+            "not_identified",
+            f"The data cannot tell {_names(estimate, undetermined) or 'some effects'} apart: many "
+            "values fit equally well. Use a model with fewer parameters, such as --zeros none.",
+        )
+
+
+def blind_spot_cause(estimate: Estimate) -> str:
+    if cluster := estimate.survey.cluster:
+        return (
+            f"an effect that lies within one cluster of {cluster}, whose error no comparison of "
+            "clusters can show. Use the model's standard errors, or take that effect out."
+        )
+    return (
+        "a single row, or on rows that are alike, so that no variation can be seen. Use the "
+        "model's standard errors, or merge levels."
+    )
+
+
+def _columns(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator[Notice]:
+    if aliased := [item for item in coefficients if item.flag == "aliased"]:
+        absorbing = any(part.absorb for part in estimate.recipe.parts.values())
+        yield Notice(
+            "aliased",
+            f"Left out, and not counted as parameters: {_names(estimate, aliased, 40)}. Each is "
+            "constant or a combination of earlier columns"
+            f"{' and the absorbed groups' if absorbing else ''}, as when a combination of levels "
+            "has no rows. The fit is unaffected; to avoid this, drop terms or merge levels.",
+        )
+    for channel, basis in estimate.problem.bases.items():
+        kept = [c for c in coefficients if c.channel == channel and c.flag != "aliased"]
+        # A product is close to its own variables in most units, and that harms nothing.
+        simple = [place for place, item in enumerate(kept) if len(item.source or ()) == 1]
+        if len(simple) < 2 or len(kept) != basis.transform.shape[1]:
+            continue
+        columns = basis.columns[:, simple]
+        triangle = np.linalg.qr(columns / np.hypot.reduce(columns, axis=0), mode="r")
+        inflation = (np.linalg.inv(triangle) ** 2).sum(axis=1)
+        if close := [
+            kept[p] for p, v in zip(simple, inflation, strict=True) if v > _COLLINEAR_FROM
+        ]:
+            yield Notice(
+                "collinear",
+                f"In the {PART_NAMES[channel]} part, {listed((c.term for c in close), 50)} are "
+                f"nearly collinear (variance inflation up to {inflation.max():.2g}). The fit is "
+                "accurate, but their separate effects are poorly determined. Consider fewer.",
+            )
+
+
+def _largest_offsets(recipe: Recipe, sample: Sample) -> dict[str, float]:
+    inputs = read_inputs(recipe, sample.table)
+    return {
+        offset.label: float(np.abs(offset.columns(inputs)[0][sample.used]).max(initial=0))
+        for part in recipe.parts.values()
+        for offset in part.offsets
+    }
+
+
+def _offsets(estimate: Estimate) -> Iterator[Notice]:
+    if not any(part.offsets for part in estimate.recipe.parts.values()):
+        return
+    found = estimate.samples.map(partial(_largest_offsets, estimate.recipe))
+    for label in found[0]:
+        if (largest := max(sizes[label] for sizes in found)) > _LARGEST_PLAUSIBLE_LOG:
+            yield Notice(
+                "offset_scale",
+                f"The offset {label} reaches {largest:.4g}, but an offset is on the log scale. If "
+                "it holds exposures, give it as --exposure, which takes the logarithm.",
+            )
+
+
+def _rows(estimate: Estimate) -> Iterator[Notice]:
+    survey = estimate.survey
+    if dropped := {reason: rows for reason, rows in survey.dropped.items() if reason != FILTERED}:
+        total = sum(rows.count for rows in dropped.values())
+        yield Notice(
+            "rows_dropped",
+            f"{total:,} of {counted(survey.rows_read, 'row')} left out of the fit: "
+            f"{describe_dropped(dropped)}.",
+        )
+    if survey.cluster and (count := len(survey.levels_used[survey.cluster])) < FEW_CLUSTERS:
+        yield Notice(
+            "few_clusters",
+            f"With only {count} clusters, cluster-robust standard errors tend to be too small.",
+        )
+    yield from {notice.message: notice for notice in survey.notices}.values()
+    yield from {notice.message: notice for notice in coding_notes(estimate.recipe)}.values()

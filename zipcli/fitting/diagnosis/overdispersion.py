@@ -1,0 +1,104 @@
+"""Noticing that Poisson or binomial counts vary more than their model allows.
+
+Whatever the zeros do, the positive counts follow the truncated distribution. Their squared
+residuals over their variances is the factor by which a sandwich would raise a variance.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.fitting.estimate import Estimate
+from zipcli.messages import Notice
+from zipcli.models.jet import COUNT, Jet
+from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.covariance import RowCovariance
+from zipcli.solver.layout import Layout
+from zipcli.solver.objective import RowTerm, log_density
+from zipcli.solver.starts import positive_counts_only
+
+_MATTERS_FROM = 1.2  # errors this much too small make 95% limits cover 90%
+_SURE_FROM_Z = 3.0
+
+
+@dataclass(frozen=True)
+class _Spread:
+    squares: float  # of the residuals
+    expected: float  # what those would sum to if the model were right
+    variance: float  # of that sum
+
+    @property
+    def factor(self) -> float:
+        return math.sqrt(self.squares / self.expected) if self.expected > 1e-8 else 0.0
+
+    @property
+    def is_sure(self) -> bool:
+        """As a scaled chi-square with these moments, by Wilson and Hilferty's cube root."""
+        spread = self.variance / (3 * self.expected) ** 2
+        return bool(self.factor ** (2 / 3) - 1 + spread > _SURE_FROM_Z * math.sqrt(spread))
+
+
+def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
+    problem, model, family = estimate.problem, estimate.model, estimate.model.family
+    is_heeded = family.shape or estimate.settings.is_robust
+    if is_heeded or estimate.solution.status == "not_converged":
+        return
+    # The rows' leverages cost more than all the rest, so first allow for them generously.
+    totals, rough = problem.totals, _spread(estimate, None)
+    counted = totals.observations - totals.zero_observations * (not model.is_plain)
+    if rough.factor**2 < _MATTERS_FROM**2 * (1 - 3 * estimate.parameters / counted):
+        return
+    spread = _spread(estimate, estimate.covariance.for_rows())
+    if spread.factor < _MATTERS_FROM or not spread.is_sure:
+        return
+    remedy = f"--family {family.richer}, or --se robust" if family.richer else "--se robust"
+    zeros = " If extra zeros are the cause, use --zeros inflated." * model.is_plain
+    yield Notice(
+        "overdispersion",
+        f"The counts vary more than a {family.title} distribution allows, so the "
+        f"count part's standard errors are about {spread.factor:.1f} times too small, and its "
+        f"p-values and limits overstate the evidence. Use {remedy}.{zeros}",
+        {"factor": spread.factor},
+    )
+
+
+def _spread(estimate: Estimate, covariance: RowCovariance | None) -> _Spread:
+    problem = estimate.problem
+    term = log_density if estimate.model.is_plain else positive_counts_only
+    of_block = partial(
+        _block_spread,
+        partial(term, problem.model),
+        problem.layout,
+        estimate.solution.point.theta,
+        covariance,
+    )
+    squares, expected, variance = np.sum(each_block(problem.store, of_block), axis=0).tolist()
+    unit = problem.totals.unit
+    return _Spread(squares / unit, expected / unit, variance / unit**2)
+
+
+def _block_spread(
+    term: RowTerm,
+    layout: Layout,
+    theta: Floats,
+    covariance: RowCovariance | None,
+    block: Block,
+) -> Floats:
+    at = layout.predictors(theta, block)
+    jet = term(block, at)
+    if COUNT not in jet.first:
+        return np.zeros(3)
+    residuals, variances = jet.first[COUNT], np.maximum(-jet.second[COUNT, COUNT], 0)
+    weights = block.weighted(1.0)
+    each = weights if block.frequencies is None else weights / block.frequencies
+    left: Floats | float = 1.0  # the share of a row's variance that the fit leaves in its residual
+    if covariance is not None:
+        leverages = covariance.variance(layout, block, Jet.variable(COUNT, at[COUNT]))
+        left = np.clip(1 - each * variances * leverages, 0, 1)
+    # Twice the squared variance, as for a normal residual, and the Poisson's fourth cumulant.
+    of_square = each * variances * (2 * variances + 1)
+    return np.asarray(np.array([residuals**2, left * variances, left * of_square]) @ weights)

@@ -1,0 +1,156 @@
+"""A fitted model apart from its data: all that is needed to predict, and all that is saved."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from zipcli.arrays import Floats, Mask
+from zipcli.design.features import Inputs
+from zipcli.design.recipe import Recipe
+from zipcli.fitting.coefficients import Limits
+from zipcli.fitting.domain import Domain
+from zipcli.fitting.estimate import Estimate, layout_of
+from zipcli.fitting.sample import chunk_rows, design_block
+from zipcli.models.jet import ZERO, Channel, Predictors
+from zipcli.models.model import Model
+from zipcli.solver.basis import Basis, in_working_columns
+from zipcli.solver.blocks import Block
+from zipcli.solver.boundary import along_slack, constraints
+from zipcli.solver.cones import edge_directions
+from zipcli.solver.covariance import RowCovariance
+from zipcli.solver.layout import Layout
+
+_DRIFT_STEP = 1e-4
+_MOVES = 1e-5
+_ANY_PREDICTOR = 0.318
+
+
+def is_steady(values: Floats, drifted: Floats) -> Mask:
+    """Whether predictions stayed put when the parameters drifted along a flat direction."""
+    return np.asarray(np.abs(drifted - values) <= 1e-7 * np.abs(values) + 1e-14)
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    model: Model
+    recipe: Recipe
+    bases: dict[Channel, Basis]
+    theta: Floats
+    covariance: RowCovariance | None = None
+    # At a boundary, other parameters fit as well: a little way along `drift`, or any distance
+    # along the rows of `edges`. A prediction that they would change is undetermined.
+    drift: Floats | None = None
+    edges: Floats | None = None
+    domain: Domain | None = None  # older saved models lack it
+
+    @staticmethod
+    def of(estimate: Estimate, limits: Limits) -> "FittedModel":
+        problem, theta = estimate.problem, estimate.solution.point.theta.copy()
+        if (
+            limits.no_inflation
+            and ZERO in limits.slack
+            and estimate.recipe.parts[ZERO].has_intercept
+        ):
+            # No excess zeros anywhere, not just within the range of the data.
+            place = problem.layout.dense[ZERO]
+            theta[place] = np.eye(1, place.stop - place.start) * theta[place.start]
+        flat = _drift(estimate, limits), _edges(estimate, limits)
+        covariance = estimate.covariance.for_rows()
+        recipe, domain = estimate.recipe, estimate.survey.domain.within(estimate.recipe)
+        return FittedModel(problem.model, recipe, problem.bases, theta, covariance, *flat, domain)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.model, self.recipe, self.bases)
+
+    def at(self, block: Block, drifted: bool = False) -> Predictors:
+        """The block's predictors or, if `drifted`, others that fit the data as well."""
+        if not drifted or self.drift is None:
+            return self.layout.predictors(self.theta, block)
+        at = self.layout.predictors(self.theta + _DRIFT_STEP * self.drift, block)
+        if self.edges is not None:
+            bare = replace(block, offsets={})
+            moves = [self.layout.predictors(edge, bare) for edge in self.edges]
+            for channel in self.bases:
+                speeds = np.array([move[channel] for move in moves])
+                either_way = (speeds.max(axis=0) > _MOVES) & (speeds.min(axis=0) < -_MOVES)
+                at[channel] = np.where(either_way, _ANY_PREDICTOR, at[channel])
+        return at
+
+    def blocks(self, inputs: Inputs, exposure: float | None = None) -> Iterator[tuple[Block, Mask]]:
+        """The rows in working columns, a chunk at a time, and which of them can be predicted."""
+        length = min(chunk_rows(self.recipe), 2**23 // max(self.layout.core_size, 1))
+        for start in range(0, max(inputs.size, 1), length):
+            chunk = inputs.take(np.arange(start, min(start + length, inputs.size)))
+            block = design_block(self.recipe, chunk, np.zeros(chunk.size), exposure)
+            estimable = np.ones(chunk.size, dtype=bool)
+            for channel, basis in self.bases.items():
+                groups = block.groups[channel].codes if channel in block.groups else None
+                estimable &= basis.estimable(block.matrices[channel], groups)
+            yield in_working_columns(self.bases, block), estimable
+
+    def per_row(
+        self, inputs: Inputs, function: Callable[[Block], Floats], exposure: float | None = None
+    ) -> Floats:
+        """A function of each chunk, joined along its last axis; NaN where not estimable."""
+        chunks = self.blocks(inputs, exposure)
+        return np.concatenate([np.where(ok, function(block), np.nan) for block, ok in chunks], -1)
+
+    def log_mean_variance(self, block: Block) -> Floats:
+        assert self.covariance is not None
+        log_mean = self.model.log_mean(self.at(block), block.counts.trials)
+        return self.covariance.variance(self.layout, block, log_mean)
+
+    def predictors(
+        self, inputs: Inputs, drifted: bool = False, exposure: float | None = None
+    ) -> Predictors:
+        def by_part(block: Block) -> Floats:
+            found = self.at(block, drifted)
+            return np.array([found[channel] for channel in self.bases])
+
+        parts = dict(zip(self.bases, self.per_row(inputs, by_part, exposure), strict=True))
+        theta = (
+            self.theta + _DRIFT_STEP * self.drift
+            if drifted and self.drift is not None
+            else self.theta
+        )
+        return {c: parts.get(c, theta[place.start]) for c, place in self.layout.dense.items()}
+
+
+def predictors_of(estimate: Estimate, inputs: Inputs) -> Predictors:
+    problem, theta = estimate.problem, estimate.solution.point.theta
+    return FittedModel(problem.model, estimate.recipe, problem.bases, theta).predictors(inputs)
+
+
+def _drift(estimate: Estimate, limits: Limits) -> Floats | None:
+    """One mix of all flat directions, with weights that cannot cancel by coincidence."""
+    layout, ridges = estimate.problem.layout, estimate.solution.ridges
+    drift = np.zeros(layout.size)
+
+    def weights(count: int) -> Floats:
+        return 1 + np.sin(np.arange(1, count + 1)) / 2
+
+    for channel, slack in limits.slack.items():
+        drift += along_slack(layout, channel, slack, weights(slack.directions.shape[1]))
+        if channel in layout.groups:
+            drift[layout.groups[channel]] += np.e * slack.free_groups
+    if ridges is not None:
+        drift[: layout.core_size] += weights(len(ridges)) @ ridges
+    return drift if drift.any() else None
+
+
+def _edges(estimate: Estimate, limits: Limits) -> Floats | None:
+    layout, theta, edges = estimate.problem.layout, estimate.solution.point.theta, []
+    for channel, slack in limits.slack.items():
+        if channel not in estimate.recipe.parts or (channel == ZERO and limits.no_inflation):
+            continue
+        if not slack.directions.size:
+            continue
+        for amounts in edge_directions(constraints(slack, limits.rows[channel])):
+            edges.append(along_slack(layout, channel, slack, amounts))
+            if channel in layout.groups:  # a free group's own effect outruns the rest
+                effects = layout.groups[channel]
+                edges[-1][effects] += 1e6 * np.sign(theta[effects]) * slack.free_groups
+    return np.array(edges) if edges else None

@@ -1,0 +1,129 @@
+"""Samples and blocks that live on a cluster's workers.
+
+Every task is a pure function of its partition, so Dask can redo what a dead worker held.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+from zipcli.data.filter import ABSENT_LEVEL
+from zipcli.design.recipe import Recipe
+from zipcli.fitting.partitioned.partitions import Partition
+from zipcli.fitting.sample import Sample, Survey
+from zipcli.messages import NOTE, Notice, ZipfitError
+from zipcli.settings.options import Settings
+from zipcli.solver.blocks import Block, joined
+from zipcli.system.cluster.connection import Connection
+
+Result = TypeVar("Result")
+
+
+def not_offered(purpose: str) -> ZipfitError:
+    return ZipfitError(
+        f"{purpose} needs all the rows in one process, so it is not offered with --scheduler. "
+        "Leave out one or the other; --store writes each row's values by partition."
+    )
+
+
+def _quietly(function: Callable[[Any], Result], item: Any) -> Result:
+    with np.errstate(all="ignore"):
+        return function(item)
+
+
+def _reported(function: Callable[[Any], Result], item: Any) -> Result | ZipfitError:
+    """Bad input comes back as a value, so that the first partition's fault is the one told."""
+    try:
+        return _quietly(function, item)
+    except ZipfitError as error:
+        return error
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    connection: Connection
+
+    def submit(
+        self, function: Callable[[Any], Any], items: Iterable[Any], guard: Any = _quietly
+    ) -> list[Any]:
+        return self.connection.map(partial(guard, function), items)
+
+    def compute(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+        from distributed import KilledWorker
+
+        futures = self.submit(function, items, _reported)
+        try:
+            results = self.connection.watched(partial(self.connection.client.gather, futures))
+        except KilledWorker:
+            raise ZipfitError(
+                "One partition killed every worker that tried it, probably for lack of memory. "
+                "Use smaller partitions, or fewer workers (--jobs) with more memory each."
+            ) from None
+        for result in results:
+            if isinstance(result, ZipfitError):
+                raise result
+        return list(results)
+
+
+@dataclass(frozen=True)
+class RemoteStore:
+    cluster: Cluster
+    shares: list[Any]  # futures of lists of blocks
+
+    def map(self, function: Callable[[Sequence[Block]], Result]) -> list[Result]:
+        return self.cluster.compute(function, self.shares)
+
+    def rewritten(self, function: Callable[[Block], Block]) -> "RemoteStore":
+        return replace(self, shares=self.cluster.submit(partial(_rewrite, function), self.shares))
+
+    def compacted(self) -> "RemoteStore":
+        return replace(self, shares=self.cluster.submit(joined, self.shares))
+
+
+def _rewrite(function: Callable[[Block], Block], blocks: list[Block]) -> list[Block]:
+    # On copies: the function may change its block, and the task may be run a second time.
+    return [function(replace(block, matrices=dict(block.matrices))) for block in blocks]
+
+
+@dataclass(frozen=True)
+class RemoteSamples:
+    cluster: Cluster
+    partitions: list[Partition]
+    settings: Settings
+    draft: Recipe
+    notes: tuple[Notice, ...]  # the first partition's speak for all
+    local: None = None
+
+    def survey(self, draft: Recipe) -> Survey:
+        survey = reduce(Survey.__add__, self.map(partial(Sample.survey, recipe=draft)))
+        # A level is absent only if no partition has it.
+        absences = Counter(n.message for n in survey.notices if n.code == ABSENT_LEVEL)
+        for message, count in absences.items():
+            if count >= len(self.partitions):
+                raise ZipfitError(f"{message} Check its spelling.")
+        others = (notice for notice in survey.notices if notice.code not in (ABSENT_LEVEL, NOTE))
+        return replace(survey, notices=(*self.notes, *others))
+
+    def _on_partition(self, function: Callable[[Sample], Result]) -> Callable[[Partition], Result]:
+        return partial(_with_sample, function, self.settings, self.draft)
+
+    def map(self, function: Callable[[Sample], Result]) -> list[Result]:
+        return self.cluster.compute(self._on_partition(function), self.partitions)
+
+    def store(self, function: Callable[[Sample], list[Block]]) -> RemoteStore:
+        return RemoteStore(
+            self.cluster, self.cluster.submit(self._on_partition(function), self.partitions)
+        )
+
+    def whole(self, purpose: str) -> Sample:
+        raise not_offered(purpose)
+
+
+def _with_sample(
+    function: Callable[[Sample], Result], settings: Settings, draft: Recipe, partition: Partition
+) -> Result:
+    return function(Sample.select(partition.read(settings), draft, settings))

@@ -1,0 +1,121 @@
+"""One fit and everything that can be worked out from it, each piece when first asked for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from zipcli.data.table import Table
+from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of, column_names, prefix
+from zipcli.fitting.diagnosis.notices import blind_spot_cause, diagnose
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.fitted_model import FittedModel
+from zipcli.fitting.prediction import Prediction
+from zipcli.fitting.sample import Sample
+from zipcli.inference.intervals import Intervals, coefficient_intervals
+from zipcli.inference.selection import Step, select_backward
+from zipcli.messages import Notice
+from zipcli.models.jet import Channel
+from zipcli.models.model import Model
+from zipcli.settings.options import Settings
+
+
+@dataclass(frozen=True)
+class Analysis:
+    settings: Settings
+    estimate: Estimate
+    table: Table  # of a partitioned data set, only its columns and checksum
+    selection: Sequence[Step] = ()
+
+    @staticmethod
+    def of(estimate: Estimate, table: Table) -> "Analysis":
+        settings = estimate.settings
+        if not settings.select:
+            return Analysis(settings, estimate, table)
+        chosen, steps = select_backward(estimate)
+        return Analysis(settings, chosen, table, steps)
+
+    @property
+    def model(self) -> Model:
+        return self.estimate.model
+
+    @property
+    def status(self) -> str:
+        return self.estimate.solution.status
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.estimate)
+
+    @cached_property
+    def coefficients(self) -> list[Coefficient]:
+        return coefficients_of(self.estimate, self.limits)
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        return coefficient_intervals(self.estimate, self.coefficients)
+
+    @cached_property
+    def fitted(self) -> FittedModel:
+        return FittedModel.of(self.estimate, self.limits)
+
+    @property
+    def sample(self) -> Sample:
+        return self.estimate.samples.whole("A row-by-row report or a plot")
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return Prediction(self.fitted, self.table, self.sample.predicted)
+
+    @cached_property
+    def notices(self) -> list[Notice]:
+        found = [*diagnose(self.estimate, self.limits, self.coefficients), *self.intervals.notices]
+        if self.estimate.samples.local:
+            # At a finite maximum every fitted row has a mean, so only the others need a look.
+            doubtful = self.sample.predicted & (~self.sample.used | (self.status == "boundary"))
+            if doubtful.any():
+                found += Prediction(self.fitted, self.table, doubtful).notices()
+        if not any(notice.code == "singular_sandwich" for notice in found):
+            found += self._means_without_errors()
+        if self.selection:
+            message = (
+                "The terms were chosen with these same data, so the p-values are optimistic and "
+                "the intervals too narrow."
+            )
+            found.append(Notice("after_selection", message))
+        return found
+
+    def _means_without_errors(self) -> Iterator[Notice]:
+        """Absorbed effects are not listed, so their lack of an error shows only in the means."""
+        settings = self.settings
+        has_means = {"all", "margins", "effects", "intervals"} & {*settings.report}
+        has_plot = settings.plots and {"all", "margins"} & {*settings.plot_kinds}
+        if (has_means or has_plot) and self.estimate.covariance.blind_spots is not None:
+            yield Notice(
+                "singular_sandwich",
+                "A mean, margin or effect has no robust standard error or limits where it rests on "
+                + blind_spot_cause(self.estimate),
+            )
+
+    def label(self, name: str) -> str:
+        """A column as --labels says to show it."""
+        labels = {**self.table.variable_labels, **self._given_labels}
+        if self.settings.labels == "names" or name not in labels:
+            return name
+        return labels[name] if self.settings.labels == "labels" else f"{name} ({labels[name]})"
+
+    def coefficient_names(self, labelled: bool = False) -> list[str]:
+        """As they are printed, each with its part's prefix."""
+        model, recipe = self.model, self.estimate.recipe
+        labels: dict[tuple[Channel, str], str] = {}
+        for channel in recipe.parts if labelled else ():
+            pairs = (column_names(model, recipe, channel, show) for show in (str, self.label))
+            labels |= {(channel, name): label for name, label in zip(*pairs, strict=True)}
+        return [
+            prefix(model, item.channel) + labels.get((item.channel, item.term), item.term)
+            for item in self.coefficients
+        ]
+
+    @cached_property
+    def _given_labels(self) -> dict[str, str]:
+        given = self.settings.variable_labels or {}
+        return {self.table.resolve(name, "variable_labels"): text for name, text in given.items()}

@@ -1,0 +1,150 @@
+"""Tests of the model as a whole, against its simpler and richer neighbours on the same rows."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from zipcli.design.recipe import Part, Recipe
+from zipcli.fitting.estimate import Estimate
+from zipcli.inference.p_values import boundary_p, chi_square_p, upper_p
+from zipcli.inference.score import is_swamped, score_z
+from zipcli.inference.term_tests import likelihood_ratio, maximised, testable_terms, twice_the_gain
+from zipcli.messages import ZipfitError, capitalised
+from zipcli.models.jet import COUNT, ZERO
+
+_CLEAR_INFLATION_P = 0.01
+
+
+@dataclass(frozen=True)
+class ModelTest:
+    test: str
+    description: str
+    statistic: float
+    df: int | None
+    distribution: str
+    p_value: float
+    credit: str = ""  # completes "The score test ..."
+    is_swamped: bool = False
+
+
+def chi_square_test(test: str, description: str, statistic: float, df: int) -> ModelTest:
+    return ModelTest(test, description, statistic, df, "chi-square", chi_square_p(statistic, df))
+
+
+def boundary_test(test: str, description: str, statistic: float, df: int = 1) -> ModelTest:
+    return ModelTest(test, description, statistic, df, "chi-bar", boundary_p(statistic, df))
+
+
+def model_tests(estimate: Estimate) -> list[ModelTest]:
+    neighbours = _Neighbours(estimate)
+    found: list[ModelTest] = []
+    for tests in (
+        neighbours.intercepts_only,
+        neighbours.inflation,
+        neighbours.modification,
+        neighbours.shape,
+        neighbours.tau,
+    ):
+        with suppress(ZipfitError):  # a richer neighbour may have more parameters than rows
+            found += tests()
+    return found
+
+
+def zero_modification_test(estimate: Estimate) -> ModelTest:
+    return next(_Neighbours(estimate).modification())
+
+
+def is_inflation_doubtful(estimate: Estimate) -> bool:
+    """With no inflation a zero part's terms have no meaning, and so no chi-square distribution."""
+    if not estimate.model.is_mixture:
+        return False
+    return not _Neighbours(estimate).constant_inflation().p_value < _CLEAR_INFLATION_P
+
+
+def has_offsets(recipe: Recipe) -> bool:
+    return bool(recipe.exposure or any(part.offsets for part in recipe.parts.values()))
+
+
+@dataclass(frozen=True)
+class _Neighbours:
+    fit: Estimate
+
+    @cached_property
+    def plain(self) -> Estimate:
+        recipe = replace(self.fit.recipe, parts={COUNT: self.fit.recipe.parts[COUNT]})
+        return self.fit if self.fit.model.is_plain else self.fit.refitted(recipe, zeros="none")
+
+    def intercepts_only(self) -> Iterator[ModelTest]:
+        fit, members = self.fit, testable_terms(self.fit)
+        kept = (fit.problem.bases[c].kept[fit.recipe.parts[c].spans[term]] for c, term in members)
+        df = sum(int(columns.sum()) for columns in kept)
+        parts = [part for part in fit.recipe.parts.values() if any(part.terms)]
+        if df and all(part.has_intercept or part.absorb for part in parts):
+            description = "Model against intercepts only (LR)"
+            if not math.isnan(statistic := likelihood_ratio(fit, members)):
+                yield chi_square_test("intercepts_only", description, statistic, df)
+
+    def inflation(self) -> Iterator[ModelTest]:
+        model = self.fit.model
+        if model.has_zeros and (score := model.family.zeros_score):
+            z = score_z(score, self.plain)
+            description = f"Too {'few' if z < 0 else 'many'} zeros for {model.family.title} (score)"
+            test = chi_square_test("score_inflation", description, z * z, 1)
+            is_idle = test.p_value > 1e-3 and is_swamped(score, self.plain)
+            yield replace(test, credit=f"of zeros is {score.authors}'s", is_swamped=is_idle)
+        if model.is_mixture or model.is_plain:
+            yield self.constant_inflation()
+
+    def constant_inflation(self) -> ModelTest:
+        """The slopes of a zero part vanish from the null model, and no standard distribution then
+        applies. So the alternative has one constant, whatever was fitted."""
+        recipe = self.fit.recipe.with_part(ZERO, Part(((),)))
+        inflated = self.fit.refitted(recipe, zeros="inflated")
+        statistic = twice_the_gain(inflated.solution, self.plain.solution)
+        return boundary_test("lr_inflation", "Constant inflation against none (LR)", statistic)
+
+    def modification(self) -> Iterator[ModelTest]:
+        fit = self.fit
+        if fit.model.has_cells:
+            # Two steps fall a little short of the maximum, so the gain can be below zero.
+            statistic = max(2 * (fit.log_likelihood - self.plain.log_likelihood), 0)
+            description = "Zero modification against none (LR)"
+            df = fit.problem.layout.width(ZERO)
+            yield chi_square_test("lr_zero_modification", description, statistic, df)
+
+    def shape(self) -> Iterator[ModelTest]:
+        """The family against its simpler one, or else its richer one against it."""
+        fit, model = self.fit, self.fit.model
+        if (name := model.family.simpler or model.family.richer) is None:
+            return
+        other = fit.refitted(fit.recipe, family=name)
+        small, large = (other, fit) if model.family.simpler else (fit, other)
+        family = large.model.family
+        departure = family.shape.departure if family.shape else ""
+        if family.shape_score and (model.is_mixture or model.is_plain):
+            z, description = score_z(family.shape_score, small), f"{capitalised(departure)} (score)"
+            credit = f"of {departure} is {family.shape_score.authors}'s, and is one-sided"
+            yield ModelTest(
+                f"score_{departure}", description, z, None, "normal", upper_p(z), credit
+            )
+        statistic = twice_the_gain(maximised(large), maximised(small))
+        description = f"{capitalised(family.title)} against {small.model.family.title} (LR)"
+        yield boundary_test(f"lr_{departure}", description, statistic)
+
+    def tau(self) -> Iterator[ModelTest]:
+        fit, count = self.fit, self.fit.recipe.parts[COUNT]
+        # Tau multiplies an offset too, which no free zero part can imitate.
+        if has_offsets(fit.recipe) or not count.has_intercept:
+            return
+        if fit.model.is_tied:
+            tied, free = fit, fit.refitted(fit.recipe.with_part(ZERO, count), zeros="inflated")
+        elif fit.model.is_mixture and {*fit.recipe.parts[ZERO].terms} >= {*count.terms}:
+            tied, free = fit.refitted(fit.recipe.with_part(ZERO, Part()), zeros="tau"), fit
+        else:
+            return
+        if (df := free.parameters - tied.parameters) > 0:
+            statistic = twice_the_gain(free.solution, tied.solution)
+            description = "Free zero part against tau (LR)"
+            yield chi_square_test("lr_tau", description, statistic, df)

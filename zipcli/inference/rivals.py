@@ -1,0 +1,118 @@
+"""Rival models fitted to the same rows, ranked and tested."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from zipcli.arrays import Mask
+from zipcli.data.table import Table
+from zipcli.design.plan import draft_recipe
+from zipcli.fitting.coefficients import Limits, coefficients_of
+from zipcli.fitting.diagnosis.notices import diagnose
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.prepare import fit_samples
+from zipcli.fitting.sample import OneSample, Sample
+from zipcli.fitting.sieve import RowSet
+from zipcli.messages import Notice, ZipfitError, capitalised
+from zipcli.settings import rules
+from zipcli.settings.chosen import model_of
+from zipcli.settings.options import Settings
+from zipcli.system.progress import progress
+
+
+@dataclass(frozen=True)
+class Rivals:
+    fits: dict[str, Estimate]  # the lowest AIC first
+    notices: list[Notice]
+
+
+def usual_rivals(base: Settings) -> dict[str, Settings]:
+    """Each takes from the settings what it has a use for."""
+    if rules.has_trials(base) and not model_of(base).family.has_trials:
+        base = replace(base, family=rules.family_with_trials())
+    rivals, usual = {}, model_of(base)
+    for zeros, family in product(usual.rivals, usual.family.rivals or [base.family]):
+        settings = replace(base, family=family, zeros=zeros)
+        model = model_of(settings)
+        if model.is_tied and model.family.simpler:  # a tie is for few data, and a shape is not
+            continue
+        unused = rules.inapplicable(settings).keys() - {"exposure"}
+        settings = settings.changed(dict.fromkeys(unused))
+        if not model.has_zero_terms:
+            settings = replace(settings, x=settings.x + settings.xz, xz=())
+        rivals[capitalised(model.title)] = settings
+    return rivals
+
+
+def fit_rivals(rivals: Mapping[str, Settings], table: Table, lenient: bool) -> Rivals:
+    """If `lenient`, a formula's zero terms are ignored where they have no place, and a model
+    that these data cannot support is left out with a warning."""
+    drafts, samples = {}, {}
+    for name, settings in rivals.items():
+        rules.check(settings)
+        drafts[name] = draft_recipe(settings, table, drop_idle_bar=lenient)
+        samples[name] = Sample.select(table, drafts[name], settings)
+    _check_comparable(rivals, samples)
+    shared = np.all([sample.used for sample in samples.values()], axis=0)
+    fits, failures = {}, {}
+    with progress("Fitting", len(rivals)) as advance:
+        for name, settings in rivals.items():
+            try:
+                fits[name] = fit_samples(
+                    settings, drafts[name], OneSample(_on(samples[name], shared))
+                )
+            except ZipfitError as error:
+                if not (lenient and fits):
+                    raise
+                failures[name] = Notice("model_left_out", f"{name}: {error}")
+            advance()
+    ranked = sorted(fits, key=lambda n: (fits[n].solution.status == "not_converged", fits[n].aic))
+    fits = {name: fits[name] for name in ranked}
+    return Rivals(fits, [*_notices(fits), *failures.values()])
+
+
+def _check_comparable(rivals: Mapping[str, Settings], samples: Mapping[str, Sample]) -> None:
+    (name, first), *others = samples.items()
+    same = partial(np.array_equal, equal_nan=True)
+    for other_name, other in others:
+        for key in ("y", "frequencies", "weights"):
+            a, b = getattr(first, key), getattr(other, key)
+            if a is not b and (a is None or b is None or not same(a, b)):
+                raise ZipfitError(
+                    f"{name} and {other_name} differ in their {'counts' if key == 'y' else key}, "
+                    "so their likelihoods cannot be compared. Give them the same."
+                )
+    if len({model_of(settings).has_zeros for settings in rivals.values()}) > 1:
+        raise ZipfitError(
+            "A truncated model leaves out the zeros, so its likelihood cannot be compared with the "
+            "others'. Use --zeros hurdle in its place."
+        )
+
+
+def _on(sample: Sample, shared: Mask) -> Sample:
+    dropped = dict(sample.dropped)
+    if (extra := sample.used & ~shared).any():
+        dropped["no place in another of the models"] = RowSet.of(extra, sample.table)
+    return replace(sample, used=shared, predicted=shared, dropped=dropped)
+
+
+def _notices(fits: Mapping[str, Estimate]) -> Iterator[Notice]:
+    """What holds for every model is said once; the rest under the model's name."""
+    found: dict[str, list[Notice]] = {}
+    for name, fit in fits.items():
+        limits = Limits(fit)
+        notices = diagnose(fit, limits, coefficients_of(fit, limits))
+        # That a worse model is overdispersed is what the ranking shows.
+        found[name] = [n for n in notices if n.code != "overdispersion" or not found]
+    first = next(iter(found.values()))
+    yield from (notice for notice in first if notice.code == "rows_dropped")
+    common = [notice for notice in first if all(notice in others for others in found.values())]
+    yield from (notice for notice in common if notice.code != "rows_dropped")
+    for name, notices in found.items():
+        for notice in notices:
+            if notice not in common and notice.code != "rows_dropped":
+                figures = notice.figures | {"model": name}
+                yield Notice(notice.code, f"{name}: {notice.message}", figures)

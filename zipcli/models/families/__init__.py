@@ -1,0 +1,1 @@
+"""The count distributions, a file for each."""

@@ -1,0 +1,36 @@
+"""Lambert's (1992) mixture of a zero state and the count distribution."""
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.models.family import Counts
+from zipcli.models.jet import Jet, Predictors, log_sum
+from zipcli.models.zeros.two_state import TwoState
+
+
+class Inflated(TwoState):
+    simpler = "none"
+    has_exposure_in_zero = True  # as in NCSS
+    has_count_zeros = is_mixture = True
+    rough_pi = (0.6, 0.12)
+
+    title_pattern = "zero-inflated {}"
+    pi_meaning = "the probability of an excess zero"
+    not_pi_meaning = "the probability of not being an excess zero"
+    mu_qualifier = " apart from excess zeros"
+
+    def log_scale(self, at: Predictors, trials: Floats | None) -> Jet:
+        return self.log_not_pi(at)
+
+    def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
+        return log_sum(self.log_pi(at), self.log_not_pi(at) + self.family.log_zero(at, trials))
+
+    def latent(self, counts: Counts, at: Predictors) -> Floats | None:
+        """Each zero's chance of being an excess zero."""
+        if not counts.are_zero:
+            return None
+        return np.asarray(np.exp(self.log_pi(at).value - self.log_zero(at, counts.trials).value))
+
+    def complete_data(self, counts: Counts, latent: Floats, at: Predictors) -> Jet:
+        counted = self.log_not_pi(at) + self.family.log_zero(at, counts.trials)
+        return self.log_pi(at).scaled(latent) + counted.scaled(1 - latent)

@@ -1,0 +1,1 @@
+"""Run, compare and predict, from settings to the files that each writes."""

@@ -1,0 +1,39 @@
+"""Rival models, from their settings to written files."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from zipcli.data.read import load_table
+from zipcli.inference.rivals import fit_rivals
+from zipcli.plots.catalogue import rivals_plots
+from zipcli.procedure.outputs import Outputs
+from zipcli.reports.catalogue import run_record
+from zipcli.reports.comparison import pairs, ranking
+from zipcli.reports.table import Document
+from zipcli.settings.options import Settings
+
+
+@np.errstate(all="ignore")
+def compare_models(models: Mapping[str, Settings], outputs: Outputs, are_usual: bool) -> Document:
+    """The work of zipfit compare."""
+    settings = outputs.settings
+    table = load_table(None, settings)
+    rivals = fit_rivals(models, table, lenient=are_usual)
+    record = run_record(settings, table)
+    if not are_usual:
+        record["models"] = {name: run_record(m, table)["settings"] for name, m in models.items()}
+    best = next(iter(rivals.fits.values()))
+    document = Document(
+        f"Rival models of {best.recipe.y}",
+        best.solution.status,
+        rivals.notices,
+        [ranking(rivals), pairs(rivals)],
+        record,
+        settings.decimals,
+        settings.precision,
+    )
+    document = outputs.finish(document, partial(rivals_plots, rivals))
+    outputs.write()
+    return document

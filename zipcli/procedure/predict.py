@@ -1,0 +1,116 @@
+"""Applying a fitted model to new rows."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from zipcli.data.read import load_table
+from zipcli.data.table import Table
+from zipcli.fitting.diagnosis.new_rows import carried_warnings, extrapolation
+from zipcli.fitting.exposure import reported_exposure
+from zipcli.fitting.matching import matched_codes
+from zipcli.fitting.prediction import Prediction
+from zipcli.fitting.sieve import Sieve, describe_dropped
+from zipcli.inference.analysis import Analysis
+from zipcli.messages import NOTE, Notice, ZipfitError, counted
+from zipcli.procedure.outputs import Outputs
+from zipcli.procedure.saved import SavedModel
+from zipcli.reports.catalogue import OF_ROWS, run_record
+from zipcli.reports.rowwise import Rows
+from zipcli.reports.stored_files import stored_rows_writer
+from zipcli.reports.table import Document, with_cautions_once
+from zipcli.settings.options import Settings
+
+PREDICTION_REPORTS = ("predicted", "intervals", "incidence")
+# Of a fit's settings, those that still hold for another file's rows.
+_CARRIED = (
+    *("na", "not_na", "family", "zeros", "zero_link", "zero_param", "tau_form", "exposure_in"),
+    *("alpha", "counts", "exposure_value", "seed"),
+)
+
+
+def prediction_settings(fitted: Settings) -> Settings:
+    return replace(Settings(report=PREDICTION_REPORTS), **{k: getattr(fitted, k) for k in _CARRIED})
+
+
+def new_rows(
+    fit: Analysis | SavedModel, table: Table, settings: Settings
+) -> tuple[Rows, list[Notice]]:
+    """Every row is listed, so that the results line up with the table."""
+    fitted, recipe, of_fit = fit.fitted, fit.fitted.recipe, fit.notices
+    if (family := fitted.model.family).has_trials and settings.exposure_value != 1:
+        raise ZipfitError(f"--exposure-value has no meaning for a {family.title} model. Remove it.")
+    if settings.exposure_value != 1 and not recipe.exposure_column:
+        message = (
+            f"--exposure-value {settings.exposure_value:.10g} is not applied, as the model has no "
+            "exposure."
+        )
+        table.notices.append(Notice(NOTE, message))
+        settings = replace(settings, exposure_value=1.0)
+    if isinstance(recipe.trials, tuple) and not all(map(table.find, recipe.trials)):
+        raise ZipfitError(
+            f"The model's trials are {recipe.trials_label}, so {table.source} needs both columns. "
+            "To predict from totals alone, fit with cbind(k, n - k) or --trials."
+        )
+    sieve = Sieve(table, np.ones(table.size, dtype=bool))
+    sieve.drop_unpredictable(recipe)
+    codes = {
+        name: matched_codes(table, name, factor.levels, fitted.domain)
+        for name, factor in recipe.factors.items()
+    }
+    prediction = Prediction(fitted, table, sieve.kept, codes=codes)
+    notices = [*prediction.notices(), *extrapolation(prediction)]
+    if sieve.dropped:
+        total = counted(table.size - sieve.kept.sum(), "row")
+        message = f"No prediction for {total}: {describe_dropped(sieve.dropped)}."
+        notices.insert(0, Notice("rows_dropped", message))
+    y = np.full(table.size, np.nan)
+    if table.find(recipe.y):
+        y = replace(sieve, dropped={}).whole_numbers(
+            recipe.y, "the counts", "Correct or empty them."
+        )
+    rows = Rows(settings, prediction, np.arange(table.size), y, f"{recipe.y} (Y)", fit.settings)
+    if fitted.covariance and fitted.covariance.blind:  # a fit says so only beside its means
+        of_fit = [*of_fit, Notice("singular_sandwich", "")]
+    unconverged = [notice for notice in of_fit if notice.code == "not_converged"]
+    return rows, [*unconverged, *notices, *table.notices, *carried_warnings(of_fit)]
+
+
+@np.errstate(all="ignore")
+def predict_table(
+    saved: SavedModel, model_path: str, outputs: Outputs, given: Collection[str] = ()
+) -> Document:
+    """The work of zipfit predict. `given` names the settings that were given as flags."""
+    settings, model, recipe = outputs.settings, saved.fitted.model, saved.fitted.recipe
+    if settings.store_at and not settings.store:
+        raise ZipfitError("--store-at has no effect without --store.")
+    is_new = "exposure_value" in given or settings.exposure_value != saved.settings.exposure_value
+    if is_new and not model.family.has_trials and {"incidence", "all"} & {*settings.report}:
+        reported_exposure(recipe, settings)  # refuses a value that has no exposure to set
+    table = load_table(None, settings)
+    rows, notices = new_rows(saved, table, settings)
+    has_counts = not np.isnan(rows.y).all()
+    if "residuals" in settings.report and not has_counts:
+        raise ZipfitError(f"Residuals need the counts, and {table.source} has no {recipe.y!r}.")
+    wanted = OF_ROWS.keys() - ({"residuals"} if not has_counts else set())
+    names = [
+        name
+        for name in OF_ROWS
+        if name in (wanted if "all" in settings.report else settings.report)
+    ]
+    if settings.store:
+        outputs.writers[Path(settings.store)] = stored_rows_writer(rows, Path(settings.store))
+    document = Document(
+        f"Predictions from a {model.title} regression of {recipe.y}",
+        saved.status,
+        notices,
+        with_cautions_once([OF_ROWS[name](rows) for name in names]),
+        run_record(rows.settings, table) | {"model": model_path},
+        settings.decimals,
+        settings.precision,
+    )
+    document = outputs.finish(document)
+    outputs.write()
+    return document

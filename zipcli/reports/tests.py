@@ -1,0 +1,106 @@
+"""Reports of tests: of terms, of the model, and those that made a selection."""
+
+import numpy as np
+
+from zipcli.inference.analysis import Analysis
+from zipcli.inference.model_tests import is_inflation_doubtful, model_tests
+from zipcli.inference.term_tests import term_tests, testable_terms
+from zipcli.messages import ZipfitError
+from zipcli.models.jet import ZERO
+from zipcli.reports import cautions
+from zipcli.reports.fields import attribute_fields, term_field
+from zipcli.reports.table import Caution, Field, Report
+
+CHI_BAR_NOTE = (
+    "Chi-bar is an even mix of chi-square with df - 1 and df degrees of freedom, for a parameter "
+    "tested at the edge of its range."
+)
+
+
+def terms(analysis: Analysis) -> Report:
+    tests = term_tests(analysis.estimate, analysis.coefficients)
+    fields = [
+        term_field(analysis, "Term", [test.term for test in tests]),
+        *attribute_fields(tests, ("part", "Part", "text"), ("df", "DF", "integer")),
+        Field("wald", "Wald Chi-Square", "statistic", [test.wald for test in tests]),
+        Field("wald_p_value", "Wald P-Value", "p", [test.wald_p for test in tests]),
+        Field("lr", "LR Chi-Square", "statistic", [test.likelihood_ratio for test in tests]),
+        Field("lr_p_value", "LR P-Value", "p", [test.likelihood_ratio_p for test in tests]),
+    ]
+    notes = ["Each line tests that all of a term's coefficients are zero, the other terms staying."]
+    if any(len(test.term) > 1 for test in tests):
+        notes.append("For a term within an interaction, that hypothesis depends on the coding.")
+    if any(np.isnan(test.wald) for test in tests):
+        notes.append("A term has no Wald test if a coefficient of it has no standard error.")
+    notes += filter(None, [analysis.model.report_notes.get("terms")])
+    if any(test.part != "count" for test in tests) and is_inflation_doubtful(analysis.estimate):
+        notes.append(cautions.DOUBTFUL_INFLATION)
+    notes += cautions.of_likelihood(analysis.settings, "Likelihood ratios")
+    notes += cautions.of_weights(analysis.settings)
+    return Report("terms", "Tests of Whole Terms", fields, notes)
+
+
+def tests(analysis: Analysis) -> Report:
+    found = model_tests(analysis.estimate)
+    credits = "; that ".join(test.credit for test in found if test.credit)
+    fields = attribute_fields(
+        found,
+        ("test", None, "text"),
+        ("description", "Test", "text"),
+        ("distribution", "Null Distribution", "text"),
+        ("statistic", "Statistic", "statistic"),
+        ("df", "DF", "integer"),
+        ("p_value", "P-Value", "p"),
+    )
+    notes = [
+        "A small p-value favours what is named first. LR is the likelihood ratio."
+        + f" The score test {credits}." * bool(credits),
+        CHI_BAR_NOTE,
+        *cautions.of_likelihood(analysis.settings, "These tests"),
+    ]
+    if any(test.is_swamped for test in found):
+        notes.append(
+            Caution(
+                "The score test of zeros is swamped here by rows with large means, whose zeros "
+                "would be very rare, so its p-value says little. Use the likelihood ratio, or "
+                "--report fit."
+            )
+        )
+    has_zero_terms = any(channel == ZERO for channel, _ in testable_terms(analysis.estimate))
+    is_of_terms = has_zero_terms or any(test.test == "lr_tau" for test in found)
+    if is_of_terms and is_inflation_doubtful(analysis.estimate):
+        notes.append(cautions.DOUBTFUL_INFLATION)
+    return Report("tests", "Tests of the Model", fields, notes)
+
+
+def selection(analysis: Analysis) -> Report:
+    steps = analysis.selection
+    if not steps:
+        raise ZipfitError("The selection report lists the steps of --select backward. Add that.")
+    removed = term_field(analysis, "Term Removed", [step.term for step in steps])
+    fields = [
+        Field("step", "Step", "integer", range(len(steps))),
+        Field(
+            "term",
+            removed.heading,
+            "text",
+            removed.values,
+            ["(none)", *list(removed.shown or ())[1:]],
+        ),
+        *attribute_fields(
+            steps,
+            ("part", "Part", "text"),
+            ("df", "DF", "integer"),
+            ("p_value", "P-Value", "p"),
+            ("parameters", "Parameters Left", "integer"),
+            ("log_likelihood", "Log Likelihood", "fixed"),
+            ("aic", "AIC", "statistic"),
+        ),
+    ]
+    note = (
+        f"Each step removes the term with the largest p-value above {analysis.settings.select_p:g}"
+        " (Wald's, or else the likelihood ratio's), unless a higher term contains it or its "
+        "likelihood ratio disagrees. The other reports are of the last model, and its p-values are "
+        "optimistic."
+    )
+    return Report("selection", "Backward Selection", fields, [note])

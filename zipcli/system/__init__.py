@@ -1,0 +1,1 @@
+"""Files, threads, processes and clusters, with their limits. No statistics."""
