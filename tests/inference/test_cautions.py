@@ -132,3 +132,16 @@ def test_cautions_reach_programs_too():
     fit = zipcli.fit(LONG, y="Articles", x="Female", weights="Prestige")
     for table in (fit.report("coefficients"), fit.predict(LONG)):
         assert phrase in table.attrs["notes"][0]
+
+
+def test_inflation_in_one_group_is_not_doubted():
+    random = np.random.default_rng(0)
+    y = random.negative_binomial(1, 0.4, 600) * (random.random(600) > np.tile([0, 0.8], 300))
+    fit = zipcli.fit(pd.DataFrame({"y": y, "g": ["a", "b"] * 300}), y="y", z="g", family="negbin")
+    assert fit.report("tests").set_index("test")["p_value"]["lr_inflation"] > 0.01
+    assert fit.report("terms").attrs["notes"] == []
+
+
+def test_bootstrap_limits_are_not_blamed_for_overdispersion():
+    flags = "--y Articles --zeros none --ci bootstrap --resamples 20"
+    assert "its p-values overstate" in printed("run", LONG, flags)

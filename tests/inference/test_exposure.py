@@ -1,5 +1,6 @@
 """Incidence and margins at an exposure, however it was given."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import SMALL, assert_close, assert_same_numbers, printed, refusal
@@ -76,3 +77,21 @@ def test_constant_inflation_is_constant_whatever_the_exposure():
     fit = zipcli.fit(SMALL / "exposure.csv", y="y", x="x", exposure="t", family="negbin")
     found = fit.report("tests").set_index("test")["statistic"]["lr_inflation"]
     assert found == pytest.approx(8.675, abs=1e-3)  # pscl against MASS::glm.nb
+
+
+def test_an_exposure_that_is_also_a_covariate_is_set_there_too():
+    data = pd.read_csv(SMALL / "exposure.csv").assign(g=lambda d: d["x"] > 0)
+    fit = zipcli.fit(data, formula="y ~ g + offset(log(t)) | log(t)", exposure_value=3)
+    b = fit.report("coefficients")["estimate"].to_numpy()
+    mean = 3 * np.exp(b[0]) / (1 + np.exp(b[2] + b[3] * np.log(3)))
+    assert_close(fit.report("margins")["mean"][0], mean)
+    assert_close(fit.report("incidence")["rate"][~data["g"]], mean)
+    assert "also a covariate" in fit.report("margins").attrs["notes"][0]
+
+
+def test_a_binomial_models_offset_is_no_exposure():
+    fit = zipcli.fit(
+        RATE, formula="y ~ g + offset(log(t))", family="binomial", trials=40, zeros="none"
+    )
+    odds = np.exp(fit.report("coefficients")["estimate"][0]) * pd.read_csv(RATE)["t"].mean()
+    assert_close(fit.report("margins")["mean"][0], 40 * odds / (1 + odds))

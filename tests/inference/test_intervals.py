@@ -168,3 +168,10 @@ def test_the_share_of_a_killed_worker_is_done_again(monkeypatch):
     monkeypatch.setattr("zipcli.inference.bootstrap.worker_pool", first_pool_dies)
     assert_same_numbers(limits(2), limits(1))
     assert len(pools) == 2
+
+
+def test_a_few_absorbed_groups_are_resampled_by_rows_as_if_listed():
+    data = pd.read_csv(SMALL / "panel.csv")[:40].assign(g=lambda d: d.index % 4)
+    settings = {"y": "y", "x": "x", "zeros": "none", "ci": "bootstrap", "resamples": 40}
+    absorbed, listed = (zipcli.fit(data, **settings, **{how: "g"}) for how in ("x_absorb", "x_cat"))
+    assert_same_numbers(coefficients(absorbed), coefficients(listed).loc[["Ps_x"]], 1e-6)

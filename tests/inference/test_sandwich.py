@@ -4,8 +4,9 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from oracle import MAIN_KINDS
+from oracle import MAIN_KINDS, Kind
 from support import DATA, assert_close, codes, coefficients, example, printed, zipfit
 
 import zipcli
@@ -42,7 +43,7 @@ def test_only_the_rows_of_a_group_within_one_cluster_lose_their_limits(kind, how
     assert list(flagged) == ["g[lone]"] * (how == "x_cat")
 
 
-def test_a_level_with_one_row_has_no_robust_error_unless_that_row_repeats():
+def test_a_level_with_one_row_has_no_robust_error_but_one_with_two_has():
     data = example("long1990").assign(g=lambda d: np.where(d.index == 900, "one", "many"), f=1)
     settings = {"y": "Articles", "x": "g,Female", "se": "robust", "freq": "f"}
     assert coefficients(zipcli.fit(data, **settings))["flag"].dropna().index == ["Ps_g[one]"]
@@ -76,3 +77,29 @@ def test_a_first_version_model_withholds_the_same_limits():
     found = zipfit("predict model.json", DATA / "owls.csv", "--format json").json
     assert {row["mean_lower"] for row in found["reports"]["intervals"]} == {None}
     assert found["warnings"][0]["codes"] == ["singular_sandwich"]
+
+
+@pytest.mark.parametrize("how", ["x_cat", "x_absorb"])
+def test_zeros_do_not_stand_in_for_a_second_cluster_of_positive_counts(how):
+    data = Kind().simulate(600).assign(c=np.arange(600) // 10)
+    data["g"] = np.where(data["c"] < 2, "treated", "control")
+    data.loc[data["c"] == 1, "y"] = 0
+    fit = zipcli.fit(data, y="y", x="x", z="g", cluster="c", **{how: "g"})
+    assert fit.report("intervals")["mean_lower"][20:].notna().all()
+    assert fit.report("margins")["mu_lower"].isna().tolist() == [False, True]
+
+
+def test_zeros_that_tell_of_a_small_mean_keep_its_robust_error():
+    data = Kind().simulate(600).assign(g="usual")
+    rare = pd.DataFrame({"y": [1] + [0] * 39, "x": np.linspace(-0.1, 0.1, 40), "g": "rare"})
+    fit = zipcli.fit(pd.concat([data, rare]), y="y", x="x,g", se="robust")
+    # One event determines a log rate to within about 1.
+    assert coefficients(fit).loc["Ps_g[usual]", "std_error"] == pytest.approx(1, abs=0.1)
+
+
+def test_rows_that_are_alike_are_one_row_however_they_are_written():
+    data = example("long1990").assign(g=lambda d: np.where(d.index == 900, "one", "many"), f=1)
+    data.loc[900, "f"] = 2
+    for rows, freq in ((data, "f"), (data.loc[data.index.repeat(data["f"])], None)):
+        fit = zipcli.fit(rows, y="Articles", x="g,Female", se="robust", freq=freq)
+        assert list(coefficients(fit)["flag"].dropna().index) == ["Ps_g[one]"]

@@ -11,6 +11,7 @@ from support import (
     DATA,
     FIXTURES,
     LONG,
+    SMALL,
     assert_close,
     assert_same_numbers,
     example,
@@ -202,3 +203,24 @@ def test_a_fit_neither_changes_nor_follows_its_frame():
 def test_bad_calls(call, said):
     with pytest.raises(zipcli.ZipfitError, match=said):
         call()
+
+
+@pytest.mark.parametrize(
+    ("flags", "template", "model"),
+    [
+        ("--y y --x t --na 99", 1, 1),
+        ("--y y --x t --na t=99", 2, 2),
+        ("--formula 'y ~ offset(log(t))'", 1, 2),
+    ],
+)
+def test_what_the_first_release_would_misread_is_version_2(flags, template, model):
+    reports("run", SMALL / "rate.csv", flags, "--save-template t.toml --save-model m.json")
+    assert f"format_version = {template}\n" in Path("t.toml").read_text()
+    assert json.loads(Path("m.json").read_text())["format_version"] == model
+
+
+def test_a_template_of_format_version_2_still_opens():
+    Path("d.csv").write_text("1,1\n3,1\n9,2\n9,99\n")
+    template = FIXTURES / "version_2" / "template.toml"
+    intercept, slope = reports("run d.csv --template", template)["coefficients"]
+    assert_close([intercept["estimate"], slope["estimate"]], np.log([4 / 9, 9 / 2]))

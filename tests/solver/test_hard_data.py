@@ -367,3 +367,20 @@ def test_a_model_of_nothing_but_absorbed_groups():
     data = example("owls")
     fit = zipcli.fit(data, y="Calls", x_absorb="Nest", zeros="none", report="all", output="r.txt")
     assert_close(fit.report("predicted")["mean"], data.groupby("Nest")["Calls"].transform("mean"))
+
+
+def test_rounding_leaves_no_trace_where_nothing_is_determined():
+    data = example("owls")
+    data.loc[data["Nest"].isin(["Bochet", "Chevroux"]), "Calls"] = 0
+    for rows in (data, data[::-1], data.sample(frac=1, random_state=1)):
+        fit = zipcli.fit(rows, y="Calls", xz="Food,Nest", zeros="hurdle")
+        found = fit.report("intervals", keep_index=True)[rows["Nest"].isin(["Bochet", "Chevroux"])]
+        assert (found[["mean", "y_lower", "y_upper"]] == 0).all(axis=None)
+        assert found["mean_upper"].isna().all()
+
+
+def test_a_difference_of_two_limits_is_no_effect():
+    data = pd.DataFrame({"y": [1] * 7 + [2, 5, 3], "g": list("aaabbbbccc"), "x": np.sin(range(10))})
+    fit = zipcli.fit(data, y="y", x="g,x", zeros="truncated")
+    b = fit.report("effects").iloc[0]
+    assert b["estimate"] == 0 and np.isnan(b["p_value"])

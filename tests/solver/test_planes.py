@@ -50,3 +50,10 @@ def test_the_best_cut_is_found(seed, state):
     data = few_zeros(seed)
     fit = zipcli.fit(data, y="y", xz="a,b,c,d", family="negbin", zero_param=state)
     assert highest(fit) == pytest.approx(best_limit(data), abs=1e-3)
+
+
+def test_frequencies_and_the_scale_of_weights_change_no_cut():
+    data, settings = few_zeros(9).assign(f=30, w=1e-3), {"y": "y", "xz": "a,b,c,d"}
+    wanted = highest(zipcli.fit(data, **settings))
+    assert highest(zipcli.fit(data, **settings, weights="w")) == pytest.approx(wanted / 1000)
+    assert highest(zipcli.fit(data, **settings, freq="f")) == pytest.approx(30 * wanted)

@@ -142,7 +142,12 @@ class Recipe:
 
     @property
     def exposure_column(self) -> str | None:
-        """That of --exposure, or else t where the count part has just one offset(log(t))."""
+        """That of --exposure, or else t where the count part has just one offset(log(t)).
+
+        Counts out of trials have no exposure, and their offset is on the logit scale.
+        """
+        if self.trials is not None:
+            return None
         logged = [name for offset in self.parts[COUNT].offsets if (name := _logged_column(offset))]
         return self.exposure or (logged[0] if len(logged) == 1 else None)
 
@@ -153,6 +158,17 @@ class Recipe:
         in_offset = any(name in offset.names for offset in part.offsets)
         return in_offset or bool(self.exposure and part.has_exposure)
 
+    @property
+    def is_exposure_a_covariate(self) -> bool:
+        features = (feature for part in self.parts.values() for feature in part.features)
+        return any(isinstance(f, Numeric) and self.exposure_column in f.names for f in features)
+
+    def at_exposure(self, inputs: Inputs, exposure: float | None) -> Inputs:
+        """With this in place of the rows' own, wherever the model uses that column."""
+        if exposure is None or (name := self.exposure_column) is None:
+            return inputs
+        return replace(inputs, numbers={**inputs.numbers, name: np.full(inputs.size, exposure)})
+
     def other_offsets(self, channel: Channel) -> list[Numeric]:
         """The part's offsets, but for one that is the exposure."""
         name = None if self.exposure else self.exposure_column
@@ -161,12 +177,9 @@ class Recipe:
     def with_part(self, channel: Channel, part: Part) -> "Recipe":
         return replace(self, parts={**self.parts, channel: part})
 
-    def offset(self, channel: Channel, inputs: Inputs, exposure: float | None = None) -> Any:
-        """The part's offset, or None. `exposure` stands in for the rows' own."""
+    def offset(self, channel: Channel, inputs: Inputs) -> Any:
+        """The part's offset, or None."""
         part = self.parts[channel]
-        if exposure is not None and (name := self.exposure_column):
-            held = np.full(inputs.size, exposure)
-            inputs = replace(inputs, numbers={**inputs.numbers, name: held})
         pieces = [offset.columns(inputs)[0] for offset in part.offsets]
         if part.has_exposure and self.exposure:
             pieces.append(np.log(inputs.numbers[self.exposure]))

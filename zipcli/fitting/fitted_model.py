@@ -82,9 +82,10 @@ class FittedModel:
     def blocks(self, inputs: Inputs, exposure: float | None = None) -> Iterator[tuple[Block, Mask]]:
         """The rows in working columns, a chunk at a time, and which of them can be predicted."""
         length = min(chunk_rows(self.recipe), 2**23 // max(self.layout.core_size, 1))
+        inputs = self.recipe.at_exposure(inputs, exposure)
         for start in range(0, max(inputs.size, 1), length):
             chunk = inputs.take(np.arange(start, min(start + length, inputs.size)))
-            block = design_block(self.recipe, chunk, np.zeros(chunk.size), exposure)
+            block = design_block(self.recipe, chunk, np.zeros(chunk.size))
             estimable = np.ones(chunk.size, dtype=bool)
             for channel, basis in self.bases.items():
                 groups = block.groups[channel].codes if channel in block.groups else None

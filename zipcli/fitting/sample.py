@@ -255,14 +255,14 @@ def read_inputs(recipe: Recipe, table: Table) -> Inputs:
     )
 
 
-def design_block(recipe: Recipe, inputs: Inputs, y: Floats, exposure: float | None = None) -> Block:
+def design_block(recipe: Recipe, inputs: Inputs, y: Floats) -> Block:
     """Parts with the same terms share one matrix."""
     block = Block(Counts(y, recipe.trials_of(inputs)), {})
     for channel, part in recipe.parts.items():
         twins = (m for c, m in block.matrices.items() if recipe.parts[c].terms == part.terms)
         twin = next(twins, None)
         block.matrices[channel] = part.matrix(inputs) if twin is None else twin
-        if (offset := recipe.offset(channel, inputs, exposure)) is not None:
+        if (offset := recipe.offset(channel, inputs)) is not None:
             block.offsets[channel] = offset
         if part.absorb:
             block.groups[channel] = Grouping(inputs.codes[part.absorb.label])

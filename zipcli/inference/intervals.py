@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from zipcli.fitting.coefficients import Coefficient
-from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS, SMALL_GROUP
+from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.messages import Notice
@@ -35,14 +35,14 @@ def coefficient_intervals(estimate: Estimate, coefficients: Sequence[Coefficient
 
 
 def resampled_groups(estimate: Estimate) -> str | None:
-    """The column whose groups a bootstrap draws whole: the clusters, or else an absorbed factor,
-    unless its groups are few and large. Rows drawn twice would make a small group look uniform."""
+    """The column whose groups a bootstrap draws whole: the clusters, or else an absorbed factor
+    of many small groups, which rows drawn twice would make look more uniform than they are."""
     absorbed = [part.absorb for part in estimate.recipe.parts.values() if part.absorb]
     if estimate.survey.cluster or not absorbed:
         return estimate.survey.cluster
     factor = max(absorbed, key=lambda factor: len(factor.levels))
     size = estimate.problem.totals.observations / len(factor.levels)
-    return factor.label if len(factor.levels) >= FEW_CLUSTERS or size < SMALL_GROUP else None
+    return factor.label if len(factor.levels) >= max(FEW_CLUSTERS, size) else None
 
 
 def _wald(item: Coefficient, z: float) -> tuple[float, float]:

@@ -15,6 +15,7 @@ from zipcli.messages import ZipfitError, capitalised
 from zipcli.models.jet import COUNT, ZERO
 
 _CLEAR_INFLATION_P = 0.01
+_DECISIVE_P = 1e-4  # far beyond what a wrong null distribution could explain
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,12 @@ def is_inflation_doubtful(estimate: Estimate) -> bool:
     """With no inflation a zero part's terms have no meaning, and so no chi-square distribution."""
     if not estimate.model.is_mixture:
         return False
-    return not _Neighbours(estimate).constant_inflation().p_value < _CLEAR_INFLATION_P
+    neighbours = _Neighbours(estimate)
+    # Inflation in one subgroup can leave a constant nothing to explain.
+    gain = twice_the_gain(estimate.solution, neighbours.plain.solution)
+    if chi_square_p(gain, estimate.parameters - neighbours.plain.parameters) < _DECISIVE_P:
+        return False
+    return not neighbours.constant_inflation().p_value < _CLEAR_INFLATION_P
 
 
 def has_offsets(recipe: Recipe) -> bool:

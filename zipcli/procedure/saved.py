@@ -20,6 +20,7 @@ from zipcli.reports.catalogue import build_report, run_record
 from zipcli.reports.formats.json import rows_of
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
+from zipcli.settings.template import oldest_version
 from zipcli.solver.basis import Basis
 from zipcli.solver.covariance import RowCovariance
 from zipcli.system.files import check_version, read_text
@@ -56,7 +57,7 @@ class SavedModel:
     def to_text(self) -> str:
         fitted = self.fitted
         members = {
-            "format_version": _oldest_version(fitted),
+            "format_version": max(_oldest_version(fitted), oldest_version(self.settings)),
             "kind": _KIND,
             "status": self.status,
             "notices": [notice.as_dict() for notice in self.notices],
@@ -108,6 +109,8 @@ def _oldest_version(fitted: FittedModel) -> int:
         kinds & {"level", "&", "|", "!"}
         or any(feature.curve == BOTH_TRUTHS for feature in recipe.numerics)
         or isinstance(recipe.trials, tuple)
+        or recipe.exposure_column != recipe.exposure
+        or recipe.is_exposure_a_covariate
         or (fitted.covariance and fitted.covariance.blind)
     )
     return 2 if needs_second else 1

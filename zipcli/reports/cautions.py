@@ -27,6 +27,8 @@ def of_exposure(model: Model, recipe: Recipe, settings: Settings) -> Iterator[Ca
     why = model.why_not_proportional
     if recipe.has_exposure_in(ZERO):
         why = "The exposure also enters the zero part"
+    elif recipe.is_exposure_a_covariate:
+        why = "The exposure is also a covariate"
     if not (why and recipe.exposure_column):
         return
     yield Caution(

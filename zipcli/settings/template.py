@@ -13,7 +13,7 @@ from zipcli.settings.kinds import COLUMN
 from zipcli.settings.options import OPTIONS, PATH_KEYS, REPLACED_BY_FORMULA, Settings
 from zipcli.system.files import check_version, home_expanded, read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def settings_from(template: str | os.PathLike[str] | None, values: Mapping[str, Any]) -> Settings:
@@ -65,6 +65,11 @@ def _read(path: Path) -> tuple[Settings, str | None]:
     return replace(settings, **paths), by
 
 
+def oldest_version(settings: Settings) -> int:
+    """The first format whose releases read these settings rightly, and so can be let open them."""
+    return 2 if settings.no_header or any("=" in code for code in settings.na) else 1
+
+
 def template_text(settings: Settings, folder: Path) -> str:
     """The template for a file in this folder, with every setting explained."""
     given = settings.given()
@@ -75,7 +80,7 @@ def template_text(settings: Settings, folder: Path) -> str:
         "# A zipfit template: zipfit run --template FILE",
         "# Flags override it. Paths are relative to this file. A setting behind a #",
         "# shows its default or, where it has none, an example.",
-        f"format_version = {FORMAT_VERSION}",
+        f"format_version = {oldest_version(settings)}",
     ]
     tab = None
     for key, option in OPTIONS.items():

@@ -4,18 +4,22 @@ Such an effect sets its own cluster's score to zero, so its error is missing fro
 To find them all at once, each cluster gets a label between 0 and 1, and the information is summed
 again with the labels, and their squares, as weights. Along a direction that moves just one
 cluster the labels have no variance, and it is an eigenvector with that label as its value.
-Without clusters, every observation is its own.
+Without clusters, every distinct row is its own.
+
+In a mixture, zeros seldom say much of the count part, so an effect is suspect when its positive
+counts lie within one cluster. The scores then show whether the zeros made up for that.
 """
 
-import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
-from zipcli.models.jet import Jet, Predictors
+from zipcli.models.jet import COUNT, DISPERSION, Jet, Predictors
+from zipcli.models.model import Model
 from zipcli.solver.blocks import Block
 from zipcli.solver.information import Freedom, invert
 from zipcli.solver.layout import Layout
@@ -27,6 +31,7 @@ from zipcli.solver.sums import Sums
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples' fractions keep as far apart as any can
 _NO_VARIANCE = 1e-11
 _INFORMATIVE = 1e-12
+_LEAST_SEEN = 0.25  # of a suspect effect's information, in its scores' squares
 
 
 @dataclass(frozen=True)
@@ -44,35 +49,64 @@ class BlindSpots:
         return np.asarray(((self.directions.T @ columns) ** 2).sum(axis=0) + own)
 
 
-def find_blind_spots(problem: Problem, point: Point) -> BlindSpots | None:
+def find_blind_spots(problem: Problem, point: Point, sums: Sums, scores: Any) -> BlindSpots | None:
     layout, unit = problem.layout, problem.totals.unit
-    term = problem.objective.term
-    sums = problem.row_sums(term, point.theta)  # the point's own can be a negligible step behind
-    nested = _nested_groups(problem, point)
-    own = invert(sums, Freedom(None, ~nested), unit).tail if layout.tail else sums.tail
-    axes = _other_directions(problem, point.freedom, nested, own, sums)
-    sizes, rotation = np.linalg.eigh(axes.T @ sums.times(axes))
-    is_real = sizes > max(1e-13 * sizes.max(initial=0), 1e-8 * unit)
-    axes = axes @ (rotation[:, is_real] / np.sqrt(sizes[is_real]))
-    first, second = (
-        problem.row_sums(partial(_labelled, term, power), point.theta) for power in (1, 2)
+    nested, suspects = _within_one_cluster(problem, point)
+    if layout.tail:
+        seen = (scores[:, layout.core_size :] ** 2).sum(axis=0).reshape(nested.shape)
+        nested &= seen < _LEAST_SEEN * np.abs(np.einsum("aag->ag", sums.tail))
+    own = _own_inverse(sums, nested, unit)
+    suspects = _whitened(_apart_from_groups(suspects, own, sums), sums, 1e-8)
+    seen, rotation = np.linalg.eigh((moved := scores @ suspects).T @ moved)
+    blind = suspects @ rotation[:, seen < _LEAST_SEEN]
+    return BlindSpots(blind, own) if blind.size or nested.any() else None
+
+
+def _within_one_cluster(problem: Problem, point: Point) -> tuple[Mask, Floats]:
+    """Which absorbed groups are, as parts by groups; and the other directions, as columns."""
+    layout, unit = problem.layout, problem.totals.unit
+    term = partial(_telling, problem.model, problem.objective.term)
+    whole, first, second = (
+        problem.row_sums(partial(_labelled, term, power), point.theta) for power in range(3)
     )
+    nested = np.zeros((0, 0), dtype=bool)
+    if layout.tail:
+        ranges = problem.store.map(partial(_label_ranges, term, layout, point.theta))
+        nested = np.abs(np.max(ranges, axis=0).sum(axis=0)) < 1e-9
+    axes = _other_directions(problem, point.freedom, nested)
+    axes = _apart_from_groups(axes, _own_inverse(whole, nested, unit), whole)
+    axes = _whitened(axes, whole, 1e-8 * unit)
     labels, rotation = np.linalg.eigh(axes.T @ first.times(axes))
     axes = axes @ rotation
     variances = (axes * second.times(axes)).sum(axis=0) - labels**2
     # A long axis is a weak one, along which large sums have cancelled.
-    rounding = 1e-14 * np.abs(sums.core.diagonal()) @ axes[: layout.core_size] ** 2
-    blind = axes[:, np.abs(variances) < _NO_VARIANCE + rounding]
-    return BlindSpots(blind, own) if blind.size or nested.any() else None
+    rounding = 1e-14 * whole.core.diagonal() @ axes[: layout.core_size] ** 2
+    return nested, axes[:, np.abs(variances) < _NO_VARIANCE + rounding]
 
 
-def _other_directions(
-    problem: Problem, freedom: Freedom, nested: Mask, own: Floats, sums: Sums
-) -> Floats:
-    """The core's directions, with the nested groups' effects held out of them.
+def _own_inverse(sums: Sums, nested: Mask, unit: float) -> Floats:
+    return invert(sums, Freedom(None, ~nested), unit).tail if nested.size else sums.tail
 
-    A factor that crosses the other groups can still have a level within one cluster. So for those
-    groups the centring is undone, and their common effect takes the place of an intercept.
+
+def _apart_from_groups(axes: Floats, own: Floats, sums: Sums) -> Floats:
+    """Less their regression on the groups whose own inverse is given."""
+    size, (parts, _, groups) = len(sums.core), own.shape
+    overlap = sums.times(axes)[size:].reshape(parts, groups, axes.shape[1])
+    tail = axes[size:].reshape(overlap.shape) - np.einsum("abg,bgr->agr", own, overlap)
+    return np.vstack([axes[:size], *tail])
+
+
+def _whitened(axes: Floats, sums: Sums, least: float) -> Floats:
+    sizes, rotation = np.linalg.eigh(axes.T @ sums.times(axes))
+    is_real = sizes > max(1e-13 * sizes.max(initial=0), least)
+    return np.asarray(axes @ (rotation[:, is_real] / np.sqrt(sizes[is_real])))
+
+
+def _other_directions(problem: Problem, freedom: Freedom, nested: Mask) -> Floats:
+    """The core's directions.
+
+    A factor that crosses absorbed groups can still have a level within one cluster. So for the
+    groups that are not nested the centring is undone, and their common effect is an intercept.
     """
     layout = problem.layout
     core = np.eye(layout.core_size) if freedom.core is None else freedom.core
@@ -85,46 +119,46 @@ def _other_directions(
         tail[part, :, :width] = basis.centre.T @ basis.transform @ core[layout.dense[channel]]
         tail[part, :, width + part] = 1
     tail[nested] = 0
-    axes = np.vstack([np.pad(core, ((0, 0), (0, parts))), *tail])
-    overlap = sums.times(axes)[layout.core_size :].reshape(tail.shape)
-    axes[layout.core_size :] -= np.vstack(list(np.einsum("abg,bgr->agr", own, overlap)))
-    return axes
+    return np.vstack([np.pad(core, ((0, 0), (0, parts))), *tail])
 
 
-def _labels(block: Block) -> tuple[Floats, Floats | float]:
-    """The mean and variance of the labels of each row's observations."""
+def _labels(block: Block) -> Floats:
     if block.clusters is not None:
-        return block.clusters * _GOLDEN % 1, 0.0
-    # A block does not know its place, so its content keeps its labels apart from another's.
-    seed = [zlib.crc32(v.tobytes()) for v in (block.counts.y, *block.matrices.values())]
-    labels = (np.random.default_rng(seed).random() + np.arange(len(block)) * _GOLDEN) % 1
-    return labels, 0.0 if block.frequencies is None else (block.frequencies > 1) / 12
+        return block.clusters * _GOLDEN % 1
+    trials = [] if block.counts.trials is None else [block.counts.trials]
+    codes = [groups.codes for groups in block.groups.values()]
+    rows = np.vstack(
+        [block.counts.y, *trials, *block.matrices.values(), *block.offsets.values(), *codes]
+    )
+    # Any tangled function of a row's content will do.
+    return np.asarray(np.sin(997 * np.sqrt(np.arange(2, len(rows) + 2) + np.pi) @ rows) / 2 + 0.5)
+
+
+def _telling(model: Model, term: RowTerm, block: Block, at: Predictors) -> Jet:
+    """How much each row tells of each predictor."""
+    is_mute = model.is_mixture and block.counts.are_zero
+    curvatures = {
+        (a, b): -np.abs(curvature)
+        for (a, b), curvature in term(block, at).second.items()
+        if a == b and not (is_mute and a in (COUNT, DISPERSION))
+    }
+    return Jet(0.0, {}, curvatures)
 
 
 def _labelled(term: RowTerm, power: int, block: Block, at: Predictors) -> Jet:
-    labels, variance = _labels(block)
-    curvatures = Jet(0.0, {}, term(block, at).second)
-    return curvatures.scaled(labels if power == 1 else labels**2 + variance)
+    return term(block, at).scaled(_labels(block) ** power if power else 1.0)
 
 
-def _nested_groups(problem: Problem, point: Point) -> Mask:
-    """Parts by groups: whether all that is known of the effect comes from one cluster."""
-    if not problem.layout.tail:
-        return np.zeros((0, 0), dtype=bool)
-    survey = partial(_label_ranges, problem.row_jets(point.theta), problem.layout)
-    highest, minus_lowest = np.max(problem.store.map(survey), axis=0)
-    return np.asarray(highest == -minus_lowest)
-
-
-def _label_ranges(jets: Callable[[Block], Jet], layout: Layout, blocks: Sequence[Block]) -> Floats:
+def _label_ranges(term: RowTerm, layout: Layout, theta: Floats, blocks: Sequence[Block]) -> Floats:
+    """For each group's effect, the highest label that tells of it, and minus the lowest."""
     ranges = np.full((2, *layout.tail_shape), -np.inf)
     for block in blocks:
-        labels, variance = _labels(block)
+        labels = _labels(block)
         with np.errstate(all="ignore"):
-            jet = jets(block)
+            jet = term(block, layout.predictors(theta, block))
         for part, channel in enumerate(layout.tail):
             curvature = np.broadcast_to(jet.second.get((channel, channel), 0.0), len(block))
-            live = np.abs(curvature) > _INFORMATIVE
-            for ends, values in zip(ranges[:, part], (labels + variance, -labels), strict=True):
+            live = curvature < -_INFORMATIVE
+            for ends, values in zip(ranges[:, part], (labels, -labels), strict=True):
                 np.maximum.at(ends, block.groups[channel].codes[live], values[live])
     return ranges

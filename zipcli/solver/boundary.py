@@ -123,8 +123,18 @@ def find_slack(problem: Problem, theta: Floats, threshold: float) -> dict[Channe
         means = totals[:-1] / np.maximum(totals[-1], 1)
         values, vectors = np.linalg.eigh(products - means @ totals[:-1].T)
         undetermined = values <= 1e-13 * max(np.trace(products), problem.totals.rows)
-        slack[channel] = Slack(vectors[:, undetermined], means, totals[-1] == 0)
+        slack[channel] = Slack(_settled(vectors[:, undetermined]), means, totals[-1] == 0)
     return slack
+
+
+def _settled(directions: Floats) -> Floats:
+    """Axes that depend on their span alone, where eigh would let rounding choose."""
+    size, count = directions.shape
+    if not count:
+        return directions
+    aims = np.sin(np.outer(np.arange(1, size + 1) ** 1.5, np.arange(1, count + 1)))
+    rotation, triangle = np.linalg.qr(directions.T @ aims)
+    return np.asarray(directions @ (rotation * np.where(triangle.diagonal() < 0, -1, 1)))
 
 
 def _activity(jet: Jet, channel: Channel, rows: int) -> Floats:

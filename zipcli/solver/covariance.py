@@ -146,4 +146,6 @@ def estimate_covariance(problem: Problem, point: Point, robust: bool, clusters: 
     if not robust:
         return Covariance(layout, inverse, None, coupling)
     scores = problem.objective.scores(problem.store, layout, point.theta, clusters)
-    return Covariance(layout, inverse, scores, coupling, find_blind_spots(problem, point))
+    return Covariance(
+        layout, inverse, scores, coupling, find_blind_spots(problem, point, sums, scores)
+    )

@@ -17,24 +17,35 @@ from zipcli.models.zeros.plain import Plain
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Point, ascend
+from zipcli.solver.objective import RowTerm
 from zipcli.solver.problem import Problem
 from zipcli.solver.starts import ROUGH, first_start
 
 _MOST_NUMBERS = 200_000  # in the zero part's design
-_MOST_ZEROS, _MOST_KEPT, _MOST_SEEDS, _MOST_STARTS = 200, 40, 12, 3
+_MOST_KEPT, _MOST_SEEDS, _MOST_STARTS = 40, 12, 3
 _LEAST_MARGIN = 1e-5
 _STEEPNESS = 15.0  # the predictor of the rows nearest to the plane
 
 
-def plane_starts(problem: Problem, to_beat: float) -> list[Floats]:
-    layout, totals = problem.layout, problem.totals
-    width = layout.width(ZERO)
-    is_small = totals.zero_observations <= _MOST_ZEROS and totals.rows * width <= _MOST_NUMBERS
-    if ZERO in layout.groups or width < 2 or not is_small:
+def plane_starts(problem: Problem, to_beat: float, most_zeros: int) -> list[Floats]:
+    """None if more than `most_zeros` distinct rows of the zero part's design hold only zeros."""
+    layout, width = problem.layout, problem.layout.width(ZERO)
+    if ZERO in layout.groups or width < 2 or problem.totals.rows * width > _MOST_NUMBERS:
         return []
-    plain = problem.maximising(partial(_without_inflation, problem.model))
+    table = np.vstack(each_block(problem.store, _design_and_counts))
+    _, first, place = np.unique(
+        table[:, :-1].round(8), axis=0, return_index=True, return_inverse=True
+    )
+    design, is_zero = table[first, :-1], np.bincount(place, table[:, -1]) == 0
+    if not 0 < is_zero.sum() <= most_zeros:
+        return []
+    term = partial(_without_inflation, problem.model)
+    plain = problem.maximising(term)
     fit = ascend(plain, Point.at(plain, first_start(problem)), ROUGH)
-    rows = _Rows.of(problem, fit.theta)
+    # A zero that is certain gains all that it costs the plain fit.
+    costs = each_block(problem.store, partial(_costs, term, layout, fit.theta))
+    gains = np.bincount(place, np.concatenate(costs))[is_zero]
+    rows = _Rows(design[~is_zero], design[is_zero], gains)
     # Refitting without the zeros adds to their own gain, but seldom as much again.
     needed = (to_beat - fit.value) / 2
     if not rows.gains.sum() > needed:
@@ -51,11 +62,12 @@ def _without_inflation(model: Model, block: Block, at: Predictors) -> Jet:
     return Plain(model.family, model.link, model.models_zero).log_density(block.counts, at)
 
 
-def _design_and_gains(model: Model, layout: Layout, theta: Floats, block: Block) -> Floats:
-    """A zero that is certain gains all that it costs the plain fit; a positive count has NaN."""
-    cost = -_without_inflation(model, block, layout.predictors(theta, block)).value
-    gains = block.weighted(cost) if block.counts.are_zero else np.full(len(block), np.nan)
-    return np.vstack([block.matrices[ZERO], gains]).T
+def _design_and_counts(block: Block) -> Floats:
+    return np.vstack([block.matrices[ZERO], block.counts.y]).T
+
+
+def _costs(term: RowTerm, layout: Layout, theta: Floats, block: Block) -> Floats:
+    return -block.weighted(term(block, layout.predictors(theta, block)).value)
 
 
 @dataclass(frozen=True)
@@ -65,17 +77,6 @@ class _Rows:
     positives: Floats
     zeros: Floats
     gains: Floats
-
-    @staticmethod
-    def of(problem: Problem, theta: Floats) -> "_Rows":
-        of_block = partial(_design_and_gains, problem.model, problem.layout, theta)
-        table = np.vstack(each_block(problem.store, of_block))
-        _, first, place = np.unique(
-            table[:, :-1].round(8), axis=0, return_index=True, return_inverse=True
-        )
-        design, gains = table[first, :-1], np.bincount(place, table[:, -1])
-        is_zero = np.isfinite(gains)
-        return _Rows(design[~is_zero], design[is_zero], gains[is_zero])
 
     def plane(self, chosen: list[int]) -> Floats | None:
         """The shortest d with zeros @ d >= 1 and positives @ d <= -1, if there is one. This is

@@ -36,18 +36,22 @@ _THIN_FROM_ROWS = 80_000
 # start misses the best maximum only where it is above the least of these.
 _SOME_DOUBT, _FAIR_DOUBT, _MUCH_DOUBT = 0.65, 0.9, 1.5
 _ALWAYS_DOUBT_LIMITS_BELOW_ROWS = 10_000
-_FEW_ZEROS = 50  # so few that a plane can matter even where the zero part seems fairly sure
+# Planes are tried with this many zeros; with few, even where the zero part seems fairly sure.
+_FEW_ZEROS, _MOST_ZEROS = 50, 200
 
 
 def maximise(problem: Problem, control: Control) -> Solution:
     found = _candidates(problem, control)
     best = _best(problem, found)
-    others = {round(s.value, 3): s.point.theta for s in found if abs(s.value - best.value) > 1e-3}
+    unit = problem.totals.unit
+    apart = (s for s in found if abs(s.value - best.value) > 1e-3 * unit)
+    others = {round(s.value / unit, 3): s.point.theta for s in apart}
     return replace(best, other_ends=tuple(others[value] for value in sorted(others, reverse=True)))
 
 
 def _candidates(problem: Problem, control: Control) -> list[Solution]:
     found: list[Solution] = []
+    unit = problem.totals.unit  # so that the weights' scale changes no choice
 
     def follow(starts: Iterable[Floats]) -> None:
         for start in starts:
@@ -59,7 +63,7 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
         return _doubt(problem, _best(problem, found))
 
     def disagree() -> bool:
-        return bool(np.ptp([solution.value for solution in found]) > 1e-3)
+        return bool(np.ptp([solution.value for solution in found]) > 1e-3 * unit)
 
     can_thin = problem.objective.are_rows_independent and not problem.layout.groups
     if can_thin and problem.totals.rows >= _THIN_FROM_ROWS:
@@ -81,8 +85,7 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
         nearby = one_sided_starts(problem, found[-1].point.theta, singles, in_tail=True)
         count = 3 if doubt() < _FAIR_DOUBT else max(len(singles), 5)
         follow(sorted(nearby, key=problem.value, reverse=True)[:count])
-        if problem.totals.zero_observations <= _FEW_ZEROS:
-            follow(plane_starts(problem, max(solution.value for solution in found)))
+        follow(plane_starts(problem, max(solution.value for solution in found), _FEW_ZEROS))
         if not disagree():
             return found
     extremes = extreme_starts(problem)
@@ -90,9 +93,9 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
     follow(_both_kinds(problem, extremes, singles))
     if disagree() and problem.totals.rows < _THIN_FROM_ROWS:
         follow(_both_kinds(problem, extremes, mixed_directions(problem)))
-        ends = {round(solution.value, 2): solution.point.theta for solution in found}
+        ends = {round(solution.value / unit, 2): solution.point.theta for solution in found}
         follow(resteepened_starts(problem, [ends[value] for value in sorted(ends)[-6:]]))
-    follow(plane_starts(problem, max(solution.value for solution in found)))
+    follow(plane_starts(problem, max(solution.value for solution in found), _MOST_ZEROS))
     return found
 
 
@@ -106,7 +109,11 @@ def _both_kinds(
 def _starts_from_thinned(problem: Problem, control: Control) -> list[Floats]:
     """The distinct finite maxima of a thinned copy: a few full passes then finish the job."""
     found = _candidates(thinned(problem, _THINNED_ROWS), replace(control, tolerance=1e-2))
-    finite = {round(s.value): s.point.theta for s in found if s.status == "converged"}
+    finite = {
+        round(s.value / problem.totals.unit): s.point.theta
+        for s in found
+        if s.status == "converged"
+    }
     return [finite[value] for value in sorted(finite, reverse=True)[:3]]
 
 

@@ -56,12 +56,13 @@ def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
     if spread.factor < _MATTERS_FROM or not spread.is_sure:
         return
     remedy = f"--family {family.richer}, or --se robust" if family.richer else "--se robust"
+    limits = " and limits" * (estimate.settings.ci != "bootstrap")
     zeros = " If extra zeros are the cause, use --zeros inflated." * model.is_plain
     yield Notice(
         "overdispersion",
         f"The counts vary more than a {family.title} distribution allows, so the "
         f"count part's standard errors are about {spread.factor:.1f} times too small, and its "
-        f"p-values and limits overstate the evidence. Use {remedy}.{zeros}",
+        f"p-values{limits} overstate the evidence. Use {remedy}.{zeros}",
         {"factor": spread.factor},
     )
 
