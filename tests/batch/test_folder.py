@@ -1,6 +1,7 @@
 """A batch's folder holds one batch's results, and whatever its user has put there."""
 
 import errno
+import json
 import shutil
 import subprocess
 import sys
@@ -100,6 +101,73 @@ def test_fits_that_left_the_batch_go_but_the_users_files_stay():
         *("coefficients.csv", "fits", "fits/b", "fits/b/mine.part", "fits/empty"),
         *("mine.part", "summary.csv"),
     ]
+
+
+def snapshot():
+    return {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("outputs", ["", "--save-model m.json --store s.csv"])
+@pytest.mark.parametrize(
+    "files", ["typo.csv", "typo.csv b.csv", "bad.csv b.csv", "typo.csv bad.csv"]
+)
+def test_a_name_that_cannot_be_read_costs_no_earlier_results(files, outputs):
+    Path("bad.csv").write_text("no_lb,x\n1,2\n3\n4,5\n")
+    zipfit(BATCH, outputs)
+    before = snapshot()
+    assert files.split()[0] in refusal("batch", files, "--y no_lb --out out", outputs)
+    assert snapshot() == before
+
+
+@pytest.mark.parametrize("flags", ["", "--resume", "--by stags"])
+@pytest.mark.parametrize("spoil", [Path.unlink, lambda path: path.write_text("")])
+def test_nor_does_a_file_that_can_no_longer_be_read(spoil, flags):
+    zipfit(BATCH, "--store s.csv")
+    before = snapshot()
+    spoil(Path("a.csv"))
+    assert "would remove earlier results" in refusal(BATCH, "--store s.csv", flags)
+    assert snapshot() == before
+
+
+def test_a_bad_file_that_puts_nothing_at_stake_costs_only_its_fit():
+    assert "does not exist" in refusal("batch typo.csv --y no_lb --out out")
+    assert not Path("out").exists()
+    for flags in ("", "--resume", "--zeros hurdle"):
+        assert zipfit(BATCH, "typo.csv --store s.csv", flags).status == 1
+        assert len(list(Path("out").rglob("s.csv"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("again", "name"),
+    [
+        ("batch b.csv --y no_lb --out out --store s.csv", "s.csv"),
+        (BATCH, "s.csv"),
+        (f"{BATCH} --store s.csv", "s.kept-1.csv"),
+        (f"{BATCH} --store s.csv --zeros hurdle", "s.kept-1.csv"),
+    ],
+)
+@pytest.mark.parametrize("has_digests", [True, False])
+def test_an_edited_file_is_neither_removed_nor_replaced(again, name, has_digests):
+    zipfit(BATCH, "--store s.csv")
+    if not has_digests:
+        journal = Path("out/journal.jsonl")
+        entries = map(json.loads, journal.read_text().splitlines())
+        lines = (json.dumps({k: v for k, v in e.items() if k != "digests"}) for e in entries)
+        journal.write_text("\n".join(lines))
+    folder = next(Path("out/fits").glob("a-*"))
+    (folder / "s.csv").write_text("mine")
+    result = zipfit(again)
+    assert (result.status, (folder / name).read_text()) == (0, "mine")
+    assert f"{folder.name}/{name}" in result.err
+    assert "Kept 1 earlier file " in result.err or not has_digests
+
+
+def test_a_folder_within_a_table_with_versions_is_refused():
+    Path("t/_delta_log").mkdir(parents=True)
+    Path("t/site=2").mkdir()
+    shutil.copy("a.csv", "t/site=2")
+    for folder in ("t", "t/site=2"):
+        assert "old versions" in refusal("batch", folder, "--y no_lb --out out")
 
 
 def test_a_table_that_no_batch_wrote_is_not_cleared_away(monkeypatch):

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from zipcli.batch.folder import clear_drafts, remove_fit_files
+from zipcli.batch.folder import clear_drafts
 from zipcli.batch.jobs import Job, Outcome
+from zipcli.batch.ownership import Digests, Keeper, digest_of
 from zipcli.messages import ZipfitError
 from zipcli.system.files import blamed, bytes_writer, check_version, text_writer, write_files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # an entry's "digests" are optional, and a release without them passes them by
 NAME = "journal.jsonl"
 _PENDING = ".zipfit-pending.json"  # names a fit's files until its entry does
 _KIND = "zipfit batch"
@@ -24,12 +25,13 @@ Entry = dict[str, Any]
 @dataclass
 class Journal:
     folder: Path
+    keeper: Keeper
     entries: dict[str, Entry] = field(default_factory=dict)  # by the job's identity
 
     @staticmethod
     def open(folder: Path) -> "Journal":
         """Clears up after a kill, so the folder must be locked."""
-        journal, path = Journal(folder), folder / NAME
+        journal, path = Journal(folder, Keeper(folder)), folder / NAME
         with blamed(path):
             lines = path.read_bytes().splitlines() if path.exists() else []
         header, *entries = map(_parsed, lines or [_header().encode()])
@@ -39,7 +41,7 @@ class Journal:
         # A kill can leave the last line torn; that fit is simply done again.
         journal.entries = {e["identity"]: e for e in entries if e.keys() >= {"identity", *_KEYS}}
         with blamed(folder / _PENDING), suppress(FileNotFoundError):
-            pending = _parsed((folder / _PENDING).read_bytes()).get("files", ())
+            pending = _parsed((folder / _PENDING).read_bytes()).get("written", ())
             journal._settle(pending, journal.entries.values())
         clear_drafts(folder)
         journal.rewrite()
@@ -59,16 +61,19 @@ class Journal:
     def record(self, job: Job, fingerprint: str, outcome: Outcome) -> None:
         files = {f"{job.folder}/{name}": content for name, content in outcome.files.items()}
         former = self.entries.get(job.identity)
+        new = {name: digest_of(content) for name, content in files.items()}
+        old = _digests(former or {})
         if former and files:  # until the new files are all in place, neither entry holds
             self._append(former | {"fingerprint": None})
-        touched = [*files, *(former["files"] if former else ())]
+        self.keeper.make_room(new, old)
+        touched = [*new.items(), *old.items()]
         if touched:
             with blamed(self.folder / _PENDING):
-                (self.folder / _PENDING).write_text(json.dumps({"files": touched}))
+                (self.folder / _PENDING).write_text(json.dumps({"written": touched}))
         try:
             write_files({self.folder / name: bytes_writer(c) for name, c in files.items()})
             entry = {"identity": job.identity, "fingerprint": fingerprint, **vars(outcome)}
-            self._append(entry | {"files": list(files)})
+            self._append(entry | {"files": list(files), "digests": new})
         finally:
             if touched:
                 self._settle(touched, [self.entries.get(job.identity, {})])
@@ -76,7 +81,7 @@ class Journal:
     def forget(self, identities: Collection[str]) -> None:
         """The files go first, for only their entries say that zipfit wrote them."""
         for identity in identities:
-            remove_fit_files(self.folder, self.entries.pop(identity)["files"])
+            self.keeper.remove(_digests(self.entries.pop(identity)).items())
         if identities:
             self.rewrite()
 
@@ -85,12 +90,16 @@ class Journal:
             stream.write(json.dumps(entry) + "\n")
         self.entries[entry["identity"]] = entry
 
-    def _settle(self, pending: Iterable[str], entries: Iterable[Entry]) -> None:
+    def _settle(self, pending: Iterable[tuple[str, str | None]], entries: Iterable[Entry]) -> None:
         """Remove the pending files that no entry came to own."""
         owned = {name for entry in entries for name in entry.get("files", ())}
-        remove_fit_files(self.folder, (name for name in pending if name not in owned))
+        self.keeper.remove((name, digest) for name, digest in pending if name not in owned)
         with blamed(self.folder / _PENDING):
             (self.folder / _PENDING).unlink(missing_ok=True)
+
+
+def _digests(entry: Entry) -> Digests:
+    return {name: entry.get("digests", {}).get(name) for name in entry.get("files", ())}
 
 
 def _header() -> str:

@@ -26,6 +26,9 @@ def named_files(
         if not Path(name).is_dir():
             files.append(name)
             continue
+        from zipcli.data.folders import refuse_versioned
+
+        refuse_versioned(Path(name))
         inside = [path for path in data_files_in(Path(name)) if path.resolve() not in own]
         skipped = _others_in(Path(name), {*own, *named, *(path.resolve() for path in inside)})
         if not inside:

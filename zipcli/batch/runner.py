@@ -8,6 +8,7 @@ from typing import Any
 from zipcli.batch import folder, journal, tables
 from zipcli.batch.checks import check_model, check_paths
 from zipcli.batch.dispatch import dispatched
+from zipcli.batch.inputs import check_any_readable, check_nothing_lost
 from zipcli.batch.jobs import Job, Outcome
 from zipcli.batch.journal import Journal
 from zipcli.batch.planning import named_files, plan_jobs
@@ -46,10 +47,21 @@ def run_batch(batch: Batch, note: Callable[[str], None]) -> list[dict[str, Any]]
     check_paths(files, out, settings)
     with progress("Reading"):
         jobs = plan_jobs(files, batch.ys, batch.by, settings)
+        check_any_readable(jobs, settings)
         check_model(jobs, settings)
     with folder.locked(out, note):
         book = Journal.open(out)
-        _fit_all(batch, {job: job.fingerprint(settings) for job in jobs}, book, note)
+        fingerprints = {job: job.fingerprint(settings) for job in jobs}
+        try:
+            with progress("Reading"):
+                check_nothing_lost(fingerprints, book, settings)
+            _fit_all(batch, fingerprints, book, note)
+        finally:
+            if kept := book.keeper.kept:
+                note(
+                    f"Kept {counted(len(kept), 'earlier file')} in {out} that may have been "
+                    f"edited, though not of this batch: {listed(kept.values(), most=20)}."
+                )
         rows = tables.write(jobs, book)
         if others := folder.other_fit_folders(out, {row["folder"] for row in rows}):
             note(f"Not of this batch, but kept for the unknown files there: {listed(others)}.")
@@ -95,4 +107,5 @@ def _clear_earlier_batch(
     tables.remove_stale(list(fingerprints), replace(book, entries=current))
     book.forget([*changed, *unwanted])
     if unwanted:
-        note(f"Removed the files of {counted(len(unwanted), 'earlier fit')} not in this batch.")
+        which = "unedited files" if book.keeper.kept else "files"
+        note(f"Removed the {which} of {counted(len(unwanted), 'earlier fit')} not in this batch.")

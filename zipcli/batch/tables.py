@@ -1,7 +1,9 @@
 """A batch's combined tables, which are made from its journal alone."""
 
+import csv
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from zipcli.batch.jobs import Job
@@ -39,6 +41,16 @@ def remove_stale(jobs: Sequence[Job], book: Journal) -> None:
             found = path.read_bytes() if path.is_file() else b""
             if found.startswith(_STARTS) and found != contents.get(name):
                 path.unlink()
+
+
+def fitted_files(out: Path) -> set[str]:
+    """The data files that have results in the present summary.csv."""
+    with (
+        suppress(OSError, csv.Error, KeyError),
+        (out / NAMES[0]).open(encoding="utf-8", errors="replace", newline="") as stream,
+    ):
+        return {row["file"] for row in csv.DictReader(stream) if row["status"] != "error"}
+    return set()
 
 
 def _made(jobs: Sequence[Job], book: Journal) -> tuple[list[dict[str, Any]], dict[str, bytes]]:
