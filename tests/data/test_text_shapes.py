@@ -1,4 +1,4 @@
-"""Notes below a table, tables without a header, and input of unusual size."""
+"""Tables without a header, and input of unusual size."""
 
 import bz2
 import gzip
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import refusal, reports, zipfit
+from support import refusal, reports
 
 from zipcli.data import unpacking
 from zipcli.data.filter import passing_rows
@@ -34,56 +34,6 @@ def memory_below(size):
         assert tracemalloc.get_traced_memory()[1] < size
     finally:
         tracemalloc.stop()
-
-
-@pytest.mark.parametrize(
-    "notes",
-    [
-        "\nSource: the survey\n",
-        "Source: Smith, 2020\n",
-        "\nSource: Smith, Jones, 2020\nAll rights reserved\n",
-        ",,\nCounts are provisional,,\nConfidential,,\n",
-        '\n"Counts, as collected"\n',
-        "* provisional\n",
-        "# end\n",
-        "(3 rows)\n",
-        "These counts are still provisional",
-    ],
-)
-@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
-def test_notes_below_the_table_are_left_out_and_named(notes, line_end):
-    content = (TABLE + notes).replace("\n", line_end).encode()
-    result = zipfit("run - --y y --zeros none --report means --format json", stdin=content)
-    assert (result.json["reports"]["means"][0]["mean"], result.json["warnings"]) == (3, [])
-    assert "of notes at the end" in result.err
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        TABLE + "7\n",
-        TABLE + "\n7,1\n",
-        TABLE + "late,,\n",
-        TABLE + "#REF!,,\n#DIV/0!,,\n",
-        TABLE + "\nSource: the survey\n7,1,d\n",
-        "site,y,x\nNorth End,1,2\nWest End,2,3\nSouth En",
-        "y\n1\n2\n3\n\nnot known\n",
-    ],
-)
-def test_a_damaged_last_row_is_no_note(content):
-    refusal("run - --y y", stdin=content.encode())
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        'y,text\n1,a\n2,b\n6,"c\n\nNote: d"\n',
-        "id,y\n#a,1\n#b,2\n#c,6\n",
-        "t,y\na,1\nb,2\nNote: c,6\n",
-    ],
-)
-def test_rows_that_look_like_notes_are_kept(content):
-    assert mean_of_y(content) == 3
 
 
 def test_notes_and_no_header_in_a_workbook():

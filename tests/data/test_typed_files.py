@@ -58,11 +58,11 @@ def write_arrow(table, path):
 
 @pytest.mark.parametrize("name", [None, "site"])
 @pytest.mark.parametrize("write", [pq.write_table, write_arrow])
-def test_the_dot_leaves_out_a_stored_index(name, write):
+def test_the_dot_leaves_out_a_stored_index_only_if_it_is_unnamed(name, write):
     index = pd.Index([0, 1, 3, 4, 9, 6, 7, 8], name=name)
     write(pa.Table.from_pandas(pd.DataFrame({"y": Y, "x": range(8)}, index)), "d")
     stored = name or "__index_level_0__"
-    assert load_table(None, Settings(data="d")).dot_names == ["y", "x"]
+    assert load_table(None, Settings(data="d")).dot_names == ["y", "x", *filter(None, [name])]
     assert rows_used("d", x=stored, store="s.csv") == 8
     assert list(pd.read_csv("s.csv")[stored]) == list(index)
     assert "__index_level_0__" not in load_table(None, Settings(data="s.csv")).dot_names
@@ -130,6 +130,15 @@ def test_choosing_among_r_objects():
     assert "no data frame" in refusal("run", FILES / "vector.rds", "--y y")
     Path("cut.rds").write_bytes(gzip.decompress((FILES / "tibble.rds").read_bytes())[:100])
     assert "cannot be read as an R file" in refusal("run cut.rds --y y")
+
+
+def test_a_frame_is_read_whatever_code_lies_beside_it_or_in_it():
+    assert rows_used(FILES / "with_function.rda") == 8
+
+
+def test_an_object_that_stops_the_r_reader_is_not_called_damage():
+    said = refusal("run", FILES / "with_glm.rda", "--y y")
+    assert "fitted model" in said and "saveRDS" in said and "damaged" not in said
 
 
 def test_the_r_extra_is_named(monkeypatch):

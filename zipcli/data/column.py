@@ -25,6 +25,7 @@ from zipcli.data.arrow import (
 from zipcli.data.conventions import Conventions
 from zipcli.data.levels import Categories, cell_label, merged_decimals, near_twins, sorted_labels
 from zipcli.data.numbers import Readings, proves_point
+from zipcli.data.prose import NOTE_ADVICE, resembles_note
 from zipcli.data.value_labels import doubt_about_labels
 from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
 
@@ -152,6 +153,8 @@ class Column:
         """Each distinct text's number, and whether it is a word: neither number nor missing."""
         readings, conventions = Readings.of(self._text.values), self.conventions
         missing = self._coded_missing(("", *conventions.usual_codes, *conventions.own_codes), True)
+        if conventions.note_texts:
+            missing = missing | self._coded_missing(conventions.note_texts)
         values = readings.values(
             conventions.settings.decimal or self._decimal_mark(readings, missing)
         )
@@ -236,8 +239,12 @@ class Column:
                 f"{cell}, which is not written like the file's other numbers. Correct it, or "
                 "give the decimal mark with --decimal."
             )
+        could_be_note = text in self.conventions.doubted_texts or resembles_note(text)
+        advice = f" {NOTE_ADVICE}" if could_be_note else ""
         remedy = f"if it means a missing value, add --na={text!r}" if len(text) < 20 else ""
-        return f"{cell}, which is not a number. Correct it{' or, ' if remedy else ''}{remedy}."
+        return (
+            f"{cell}, which is not a number. Correct it{' or, ' if remedy else ''}{remedy}.{advice}"
+        )
 
     @cached_property
     def numbers(self) -> Floats:

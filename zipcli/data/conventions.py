@@ -17,12 +17,17 @@ class Conventions:
     shown_mark: str | None = None  # the decimal mark on which the file's first rows agree
     may_group_by_points: bool = False  # whether its delimiter leaves room for 1.234 as a thousand
     codes_by_column: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    notes_by_column: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    note_texts: tuple[str, ...] = ()  # one column's cells of notes, which count as missing numbers
+    doubted_texts: tuple[str, ...] = ()  # the cells of last rows that may be notes
 
     def of_column(self, name: str) -> "Conventions":
-        if name not in self.codes_by_column:
+        if name not in self.codes_by_column and name not in self.notes_by_column:
             return self
-        codes = (*self.settings.na, *self.codes_by_column[name])
-        return replace(self, settings=replace(self.settings, na=codes))
+        settings = replace(
+            self.settings, na=(*self.settings.na, *self.codes_by_column.get(name, ()))
+        )
+        return replace(self, settings=settings, note_texts=self.notes_by_column.get(name, ()))
 
     @cached_property
     def own_codes(self) -> tuple[str, ...]:

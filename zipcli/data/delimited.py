@@ -13,8 +13,9 @@ from zipcli.arrays import Mask
 from zipcli.data.arrow import Cells, matches
 from zipcli.data.conventions import Conventions
 from zipcli.data.decoding import as_utf8
-from zipcli.data.footnotes import MOST_LINES, first_note, notes_left_out
+from zipcli.data.footnotes import with_notes
 from zipcli.data.numbers import decimal_mark_shown, looks_like_number
+from zipcli.data.prose import NOTE_ADVICE, could_be_row, resembles_note
 from zipcli.data.sniffing import (
     DELIMITERS,
     Record,
@@ -27,12 +28,12 @@ from zipcli.data.sniffing import (
     without_padded_quotes,
 )
 from zipcli.data.table import Table
+from zipcli.data.text_ends import without_notes
 from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
 from zipcli.settings.options import Settings
 from zipcli.system.limits import MAX_TEXT_COLUMNS
 
 _SAMPLE_BYTES = 1 << 18
-_NOTES_BYTES = 1 << 15
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
@@ -114,28 +115,15 @@ def read_body(
     content: bytes, shape: Shape, settings: Settings, source: str, ends_file: bool = True
 ) -> Table:
     """`content` is whole lines of UTF-8 from below the header."""
-    content, notes = _without_notes(content, shape) if ends_file else (content, [])
-    body = _Body(content, shape.lines_above_data, shape.delimiter, len(shape.headers), source)
+    width = len(shape.headers)
+    content, last, start = (
+        without_notes(content, shape.delimiter, width) if ends_file else (content, [], 0)
+    )
+    body = _Body(content, shape.lines_above_data, shape.delimiter, width, source)
     columns = _read_fast(body) or _read_carefully(body)
     conventions = Conventions(settings, shape.decimal, may_group_by_points=shape.delimiter != ",")
     table = tidy_table(shape.headers, columns, source, conventions, shape.guesses)
-    table.notices += notes_left_out(notes, source)
-    return table
-
-
-def _without_notes(content: bytes, shape: Shape) -> tuple[bytes, list[str]]:
-    lines = content[-_NOTES_BYTES:].splitlines(keepends=True)
-    lines = lines[len(content) > _NOTES_BYTES :][-MOST_LINES:]  # the first may be cut
-    # What lies above an odd quote may be inside a cell.
-    odd = [place for place, line in enumerate(lines) if line.count(b'"') % 2]
-    lines = lines[odd[-1] + 1 :] if odd else lines
-    texts = [line.decode() for line in lines]
-    rows = [[c for row in records(text, shape.delimiter) for c in row.cells] for text in texts]
-    start = first_note(rows, len(shape.headers))
-    if start is None:
-        return content, []
-    notes = [text.strip().rstrip(shape.delimiter) for text in texts[start:]]
-    return content[: -sum(map(len, lines[start:]))], notes
+    return with_notes(table, last, start)
 
 
 def tidy_table(
@@ -247,22 +235,37 @@ def _read_carefully(body: _Body) -> list[Cells]:
             if record.next_line - record.line > 1 and _swallows_rows(cells, body):
                 raise csv.Error(record.line)
             if len(cells) < width or any(cell.strip() for cell in cells[width:]):
-                raise ZipfitError(
-                    f"Line {body.first_line + record.line + 1} of {body.source} has "
-                    f"{counted(len(cells), 'cell')}, and the header has {width}: "
-                    f"{body.delimiter.join(cells)[:60]!r}. Correct or remove that line; a cell "
-                    "that holds the delimiter needs quotes. If the header or the delimiter was "
-                    "misjudged, use --skip or --delimiter."
-                )
+                raise _misfit(record, body)
             rows.append(cells[:width])
     except csv.Error as error:
-        raise ZipfitError(
-            f"Line {body.first_line + error.args[0] + 1} of {body.source} has a quote that is not "
-            "closed where its cell ends. Close it, or double any quote inside the cell."
-        ) from None
+        raise _unclosed_quote(error.args[0], body) from None
     if not rows:
         return [pa.chunked_array([[]], pa.string())] * width
     return [pa.chunked_array([pa.array(cells, pa.string())]) for cells in zip(*rows, strict=True)]
+
+
+def _misfit(record: Record, body: _Body) -> ZipfitError:
+    text = body.delimiter.join(record.cells)
+    remedy = (
+        f"{NOTE_ADVICE} If it is a row, correct it"
+        if resembles_note(text)
+        else "Correct or remove that line"
+    )
+    return ZipfitError(
+        f"Line {body.first_line + record.line + 1} of {body.source} has "
+        f"{counted(len(record.cells), 'cell')}, and the header has {body.width}: {text[:60]!r}. "
+        f"{remedy}; a cell that holds the delimiter needs quotes. If the header or the delimiter "
+        "was misjudged, use --skip or --delimiter."
+    )
+
+
+def _unclosed_quote(line: int, body: _Body) -> ZipfitError:
+    text = _LINE_END.split(after_lines(body.content, line), 1)[0].decode()
+    advice = f" {NOTE_ADVICE}" if resembles_note(text) and not could_be_row(text) else ""
+    return ZipfitError(
+        f"Line {body.first_line + line + 1} of {body.source} has a quote that is not closed where "
+        f"its cell ends. Close it, or double any quote inside the cell.{advice}"
+    )
 
 
 def _swallows_rows(cells: list[str], body: _Body) -> bool:

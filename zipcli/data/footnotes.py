@@ -1,49 +1,96 @@
-"""Notes below a table. They are told from rows narrowly: a damaged last row must be refused."""
+"""Notes below a table. A line with a cell for each column stays a row, whatever it says."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+from zipcli.data import prose
+from zipcli.data.arrow import literal_pattern, matches
 from zipcli.data.numbers import looks_like_number
-from zipcli.messages import NOTE, Notice, counted
+from zipcli.data.table import Table
+from zipcli.messages import Notice, counted
 
 MOST_LINES = 60
-_HEADED = re.compile(r"((foot)?notes?|sources?)( \d+)?\s*:", re.IGNORECASE)
-_MARKED = re.compile(r"(#+|\*+|//|[†‡©])(\s|(?!N/A|NUM!|DIV/|REF!)[^\W\d])|\(\d+ rows?\b")
 
 
-def first_note(rows: Sequence[Sequence[str]], width: int) -> int | None:
-    """Where the notes begin among a table's last rows, which include the blank ones."""
-    start = None
-    for place in reversed(range(len(rows))):
-        cells = rows[place]
-        filled = [cell.strip() for cell in cells if cell.strip()]
-        if not filled:
+@dataclass(frozen=True)
+class Line:
+    text: str  # without the quotes and empty cells that a spreadsheet adds
+    cells: Sequence[str]
+    is_row: bool  # whether its cells fit the header
+
+    @property
+    def is_complete(self) -> bool:
+        return self.is_row and any(map(looks_like_number, self.cells))
+
+
+def first_note(lines: Sequence[Line]) -> int:
+    """Where the notes begin among a table's last lines, which include the blank ones."""
+    start = len(lines)
+    top = next((place for place, line in enumerate(lines) if line.text), start)
+    for place in reversed(range(top + 1, len(lines))):  # there is a table above them
+        line = lines[place]
+        if not line.text:
             continue
-        text, is_apart = filled[0], place > 0 and not "".join(rows[place - 1]).strip()
-        is_prose = " " in text and bool(re.search(r"[^\W\d]{2}", text))
-        is_headed = bool(_HEADED.match(text))
-        is_marked = is_headed or bool(_MARKED.match(text))
-        stands_alone = len(filled) == 1 and bool(cells[0].strip())
-        if stands_alone and width == 1:
-            could_be_note, opens = is_marked or is_prose, is_apart and is_marked
-        elif stands_alone:
-            is_sentence = len(cells) == 1 and len(text.split()) > 3
-            could_be_note = not looks_like_number(text)
-            opens = is_marked or (is_prose and (is_apart or is_sentence))
-        elif len(cells) < width:  # cut up by the commas or blanks in it
-            could_be_note = is_marked or not any(map(looks_like_number, filled))
-            opens = is_marked or (is_apart and is_prose)
-        else:
-            could_be_note = opens = is_headed and (is_apart or len(cells) > width)
-        if not could_be_note:
+        if line.is_complete or prose.could_be_row(line.text):
             break
-        start = place if opens else start
+        if prose.is_labelled(line.text) or _is_sentence_apart(lines, place):
+            start = place
     return start
 
 
-def notes_left_out(notes: Sequence[str], source: str) -> list[Notice]:
-    lines = [line.strip() for line in notes if line.strip()]
-    if not lines:
-        return []
-    message = f"Left out {counted(len(lines), 'line')} of notes at the end of {source}"
-    return [Notice(NOTE, f"{message}, from {lines[0][:60]!r}.")]
+def _is_sentence_apart(lines: Sequence[Line], place: int) -> bool:
+    return not lines[place - 1].text and prose.is_sentence(lines[place].text)
+
+
+def with_notes(table: Table, lines: Sequence[Line], start: int) -> Table:
+    """`table` lacks the notes that are no rows. The others must not spoil columns of numbers."""
+    by_column: dict[str, tuple[str, ...]] = {}
+    left_out = []
+    for line in (line for line in lines[start:] if line.text):
+        words = _words_among_numbers(line, lines[:start], table) if line.is_row else {}
+        for name, word in words.items():
+            by_column[name] = (*by_column.get(name, ()), word)
+        if words or not line.is_row:
+            left_out.append(line.text)
+    if left_out:
+        message = (
+            f"Left out {counted(len(left_out), 'line')} of notes at the end of {table.source}, "
+            f"from {left_out[0][:60]!r}. Check that they hold no data."
+        )
+        table.notices.append(Notice("notes_left_out", message))
+    doubted = _rows_like_notes(lines[:start])
+    if doubted:
+        message = (
+            f"Near the end of {table.source}, {doubted[0].text[:60]!r} looks like a note, but has "
+            "a cell for each column and is read as data. If it is a note, delete it."
+        )
+        table.notices.append(Notice("note_as_data", message))
+    texts = tuple(cell.strip() for line in doubted for cell in line.cells)
+    conventions = replace(table.conventions, notes_by_column=by_column, doubted_texts=texts)
+    return replace(table, conventions=conventions)
+
+
+def _words_among_numbers(note: Line, above: Sequence[Line], table: Table) -> dict[str, str]:
+    """By column. A word that other rows have too is theirs, and is refused there."""
+    rows, found = [line.cells for line in above if line.is_row], {}
+    for place, word in enumerate(map(str.strip, note.cells)):
+        filled = [row[place] for row in rows if word and row[place].strip()]
+        if 2 * sum(map(looks_like_number, filled)) > len(filled):
+            # The table may have lost nameless empty columns before this one.
+            for index, name in enumerate(table.headers[: place + 1]):
+                if matches(table.cells(index), rf"\s*{literal_pattern([word])}\s*").sum() == 1:
+                    found[name] = word
+    return found
+
+
+def _rows_like_notes(lines: Sequence[Line]) -> list[Line]:
+    """The last rows, if they read as notes and the table's others do not."""
+    doubted: list[Line] = []
+    for place in reversed([place for place, line in enumerate(lines) if line.text]):
+        line = lines[place]
+        is_marked_apart = not lines[place - 1].text and prose.is_labelled(line.text)
+        is_odd = prose.is_headed(line.text) or is_marked_apart or _is_sentence_apart(lines, place)
+        if not (line.is_complete and is_odd):
+            return doubted
+        doubted.insert(0, line)
+    return []

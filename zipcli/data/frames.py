@@ -1,7 +1,6 @@
 """Tables that are typed already: data frames, Parquet, Feather and Arrow streams."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -78,15 +77,8 @@ def _arrow_table(
         lambda index: without_views(cells(index)),
         source,
         Conventions(settings),
-        index_columns=_index_columns(schema),
         known_numeric={item.name for item in schema if any(test(item.type) for test in numeric)},
     )
-
-
-def _index_columns(schema: Any) -> list[str]:
-    with suppress(ValueError, TypeError, KeyError):  # pandas did not write it
-        return [name for name in schema.pandas_metadata["index_columns"] if isinstance(name, str)]
-    return []
 
 
 def read_feather(content: bytes, settings: Settings, source: str) -> Table:

@@ -13,8 +13,9 @@ from zipcli.data.arrow import Cells
 from zipcli.data.conventions import Conventions
 from zipcli.data.decoding import unknown_encoding
 from zipcli.data.guarding import guarded
+from zipcli.data.r_objects import chosen_frame, parsed_file
 from zipcli.data.table import Table
-from zipcli.messages import ZipfitError, listed, nearest
+from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
 from zipcli.system.extras import require
 
@@ -53,10 +54,10 @@ def read_r_file(content: bytes, settings: Settings, source: str) -> Table:
 
 
 def _read(rdata: Any, content: bytes, settings: Settings, source: str) -> Table:
-    parsed = rdata.parser.parse_data(content)
+    parsed = parsed_file(rdata, content, source)
     encoding = settings.encoding or parsed.extra.encoding or "utf-8"
-    objects = rdata.conversion.convert(parsed, _CLASSES, default_encoding=encoding)
-    frame = _chosen(objects, settings.sheet, source)
+    chosen = chosen_frame(parsed.object, settings.sheet, encoding, source)
+    frame: _Frame = rdata.conversion.convert(chosen, _CLASSES, default_encoding=encoding)
     if len(frame.columns) < len(frame.attributes["names"]):
         raise ZipfitError(f"{source} has columns of the same name. Rename all but one.")
     names = _plain(frame.attributes["names"]).to_pylist()
@@ -71,28 +72,6 @@ def _read(rdata: Any, content: bytes, settings: Settings, source: str) -> Table:
         variable_labels={name: vector.label for name, vector in named.items() if vector.label},
         value_labels={name: vector.value_labels for name, vector in named.items()},
     )
-
-
-def _chosen(objects: Any, wanted: str | None, source: str) -> _Frame:
-    if isinstance(objects, _Frame):
-        if wanted:
-            raise ZipfitError(f"{source} is one data frame, so it takes no --sheet. Remove it.")
-        return objects
-    named = objects.items() if isinstance(objects, dict) else ()
-    frames = {str(name): value for name, value in named if isinstance(value, _Frame)}
-    if not frames:
-        raise ZipfitError(
-            f"{source} holds no data frame. In R, save one with saveRDS(as.data.frame(x), file)."
-        )
-    if wanted and wanted not in frames:
-        hint = nearest(wanted, list(frames))
-        raise ZipfitError(f"--sheet {wanted!r} is no data frame of {source}. {hint}")
-    if not wanted and len(frames) > 1:
-        raise ZipfitError(
-            f"{source} holds several data frames: {listed(map(repr, frames), most=20)}. Choose "
-            "one with --sheet."
-        )
-    return frames[wanted or next(iter(frames))]
 
 
 def _column(values: Any, size: int) -> _Vector:

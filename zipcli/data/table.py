@@ -15,6 +15,7 @@ from zipcli.data.numbers import looks_like_number
 from zipcli.messages import NOTE, Notice, ZipfitError, nearest
 
 _LONGEST_SHOWN = 200
+_ABOUT_THE_FILE = (NOTE, "notes_left_out", "note_as_data")  # and so about any of its rows
 
 
 @dataclass
@@ -33,7 +34,6 @@ class Table:
     is_categorical_elsewhere: Callable[[str], bool] = lambda name: (
         False
     )  # by rows that are not here
-    index_columns: Collection[str] = ()  # where pandas stored a frame's index
     known_numeric: Collection[str] = ()  # columns known to hold no text without loading them
     _columns: dict[str, Column] = field(default_factory=dict, init=False)
 
@@ -43,13 +43,8 @@ class Table:
 
     @property
     def dot_names(self) -> list[str]:
-        """The columns that a formula's dot stands for: not the index that pandas stored."""
-        return [
-            name
-            for name in self.names
-            # This name outlives the metadata, in a stored file for one.
-            if name not in self.index_columns and not re.fullmatch(r"__index_level_\d+__", name)
-        ]
+        """The columns that a formula's dot stands for: not an unnamed index that pandas stored."""
+        return [name for name in self.names if not re.fullmatch(r"__index_level_\d+__", name)]
 
     @cached_property
     def _occurrences(self) -> Counter[str]:
@@ -91,7 +86,7 @@ class Table:
             self,
             size=len(rows),
             cells=lambda index: self.cells(index).take(places),
-            notices=[notice for notice in self.notices if notice.code == NOTE],
+            notices=[notice for notice in self.notices if notice.code in _ABOUT_THE_FILE],
             numbering=Numbering(chosen=rows),
         )
 

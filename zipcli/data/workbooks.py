@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from zipcli.data.conventions import Conventions
 from zipcli.data.delimited import numbered_headers, tidy_table
-from zipcli.data.footnotes import MOST_LINES, first_note, notes_left_out
+from zipcli.data.footnotes import MOST_LINES, Line, first_note, with_notes
 from zipcli.data.guarding import guarded
 from zipcli.data.levels import number_label
 from zipcli.data.sniffing import Record, find_header
@@ -51,16 +51,16 @@ def read_workbook(content: bytes, settings: Settings, source: str) -> Table:
         place = 0 if settings.skip is not None else rows.index(written[find_header(written)])
         guesses = [f"the header in row {rows[place].line + 1} (--skip)"] if place else []
         headers, rows = [cell.strip() for cell in rows[place].cells], rows[place + 1 :]
-    last = [row.cells for row in rows[-MOST_LINES:]]
-    start = first_note(last, len(headers))
-    notes = [] if start is None else last[start:]
     columns = [
-        pa.chunked_array([[row.cells[index] for row in rows[: len(rows) - len(notes)]]], "string")
+        pa.chunked_array([[row.cells[index] for row in rows]], "string")
         for index in range(len(headers))
     ]
     table = tidy_table(headers, columns, source, Conventions(settings), guesses)
-    table.notices += notes_left_out([" ".join(cells) for cells in notes], source)
-    return table
+    last = [
+        Line(", ".join(filter(None, map(str.strip, row.cells))), row.cells, is_row=True)
+        for row in rows[-MOST_LINES:]
+    ]
+    return with_notes(table, last, first_note(last))
 
 
 def _opened(calamine: Any, content: bytes, source: str) -> Any:
