@@ -23,6 +23,7 @@ _CONSEQUENCES = {
     "offset_scale": "an offset may not be on the log scale",
     "labelled_values": "labelled codes were fitted as numbers",
     "total_row": "a row of totals may have been fitted",
+    "note_as_data": "a note may have been fitted as a row",
 }
 _ROUNDING = 2.0**-23  # of single precision, which a value may have passed through
 
