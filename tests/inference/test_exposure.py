@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import SMALL, assert_close, assert_same_numbers, printed, refusal
+from support import DATA, SMALL, assert_close, assert_same_numbers, printed, refusal
 
 import zipcli
 
@@ -95,3 +95,10 @@ def test_a_binomial_models_offset_is_no_exposure():
     )
     odds = np.exp(fit.report("coefficients")["estimate"][0]) * pd.read_csv(RATE)["t"].mean()
     assert_close(fit.report("margins")["mean"][0], 40 * odds / (1 + odds))
+
+
+def test_an_exposure_that_is_also_a_factor_says_that_it_keeps_its_levels():
+    fit = zipcli.fit(
+        DATA / "owls.csv", y="Calls", x="BroodSize(B)", exposure="BroodSize", zeros="none"
+    )
+    assert "keeps its level of BroodSize" in fit.report("incidence").attrs["notes"][0]

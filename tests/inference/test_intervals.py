@@ -175,3 +175,9 @@ def test_a_few_absorbed_groups_are_resampled_by_rows_as_if_listed():
     settings = {"y": "y", "x": "x", "zeros": "none", "ci": "bootstrap", "resamples": 40}
     absorbed, listed = (zipcli.fit(data, **settings, **{how: "g"}) for how in ("x_absorb", "x_cat"))
     assert_same_numbers(coefficients(absorbed), coefficients(listed).loc[["Ps_x"]], 1e-6)
+
+
+def test_a_dozen_small_groups_are_drawn_whole_with_a_warning():
+    data = pd.read_csv(SMALL / "panel.csv").query("20 <= g < 32")
+    fit = zipcli.fit(data, y="y", x="x", x_absorb="g", zeros="none", ci="bootstrap", resamples=20)
+    assert "only 12 groups of g" in message(fit, "few_clusters")

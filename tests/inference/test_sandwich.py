@@ -103,3 +103,13 @@ def test_rows_that_are_alike_are_one_row_however_they_are_written():
     for rows, freq in ((data, "f"), (data.loc[data.index.repeat(data["f"])], None)):
         fit = zipcli.fit(rows, y="Articles", x="g,Female", se="robust", freq=freq)
         assert list(coefficients(fit)["flag"].dropna().index) == ["Ps_g[one]"]
+
+
+@pytest.mark.parametrize("how", ["x_cat", "x_absorb"])
+def test_many_counts_that_are_alike_do_show_their_variation(how):
+    y = [0] * 60 + [2] * 12
+    data = pd.DataFrame({"y": y + [0, 1, 2, 5] * 10, "g": ["c"] * 72 + ["d"] * 40})
+    fit = zipcli.fit(data, y="y", z="g", zeros="hurdle", se="robust", **{how: "g"})
+    assert_close(
+        fit.report("intervals")["mean_std_error"][0], np.std(y) / np.sqrt(72 * 111 / 112), 1e-6
+    )

@@ -88,8 +88,7 @@ def test_it_is_stored_saved_plotted_and_offered_as_a_choice():
 
 
 def test_compare_fits_its_rivals_and_knows_what_it_contains():
-    Path("t.toml").write_text('y = "y"\nx = "x"\nfamily = "blend"')
-    found = reports("compare d.csv --template t.toml")
+    found = reports("compare d.csv --y y --x x --family blend")
     assert {model["family"] for model in found["models"]} == {"poisson", "blend"}
     (test,) = (t for t in found["tests"] if (t["first"], t["second"]) == ("Blended", "Poisson"))
     assert (test["test"], test["df"], test["distribution"]) == ("lr", 1, "chi-bar")

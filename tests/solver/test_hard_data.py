@@ -384,3 +384,13 @@ def test_a_difference_of_two_limits_is_no_effect():
     fit = zipcli.fit(data, y="y", x="g,x", zeros="truncated")
     b = fit.report("effects").iloc[0]
     assert b["estimate"] == 0 and np.isnan(b["p_value"])
+
+
+def test_at_a_corner_of_the_likelihood_nothing_has_an_error():
+    random = np.random.default_rng(1)
+    x = random.normal(size=30)
+    data = pd.DataFrame({"x": x, "y": random.poisson(np.exp(0.5 + x)) * (x > -0.4)})
+    fit = zipcli.fit(data, y="y", x="x", zeros="tau")
+    assert "no standard error holds" in message(fit, "infinite_shape")
+    assert fit.report("effects")["std_error"].isna().all()
+    assert fit.report("intervals")["mean_lower"].isna().all()

@@ -10,10 +10,12 @@ from scipy import special, stats
 from support import assert_close, coefficients, example
 
 import zipcli
-from zipcli.fitting.coefficients import Limits, coefficients_of
+from zipcli.design.recipe import Part
+from zipcli.fitting.coefficients import Infinities, coefficients_of
+from zipcli.inference.model_tests import model_tests
 from zipcli.models.families.negbin import NegativeBinomial
 from zipcli.models.family import Counts
-from zipcli.models.jet import COUNT, DISPERSION
+from zipcli.models.jet import COUNT, DISPERSION, ZERO
 from zipcli.procedure.run import analyse
 from zipcli.settings.options import Settings
 from zipcli.solver.covariance import estimate_covariance
@@ -45,8 +47,12 @@ def test_a_shape_that_depends_on_a_factor_gives_each_level_its_own_fit(zeros):
     free = common.refitted(common.recipe.with_part(DISPERSION, count))
     apart = [zipcli.fit(rows, **settings) for _, rows in data.groupby("Food")]
     assert_close(free.log_likelihood, sum(fit.log_likelihood for fit in apart))
+    if zeros == "none":
+        inflated = free.refitted(free.recipe.with_part(ZERO, Part(((),))), zeros="inflated")
+        (test,) = (test for test in model_tests(inflated) if test.test == "lr_inflation")
+        assert_close(test.statistic, 2 * (inflated.log_likelihood - free.log_likelihood), 1e-6)
     alphas = [coefficients(fit).loc["alpha"] for fit in apart]
-    intercept, slope = coefficients_of(free, Limits(free))[-2:]
+    intercept, slope = coefficients_of(free, Infinities(free))[-2:]
     assert_close(
         np.exp(np.cumsum([intercept.estimate, slope.estimate])),
         [a["estimate"] for a in alphas],
@@ -62,6 +68,7 @@ class SharedMultiplier:
 
     term: object
     are_rows_independent = False
+    own_start = (-1.0,)
 
     def value(self, store, layout, theta):
         (block, *others), size = store.blocks, np.exp(-theta[layout.own.start])

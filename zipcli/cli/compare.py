@@ -47,10 +47,9 @@ def compare(data: tuple[str, ...], template: tuple[str, ...], **flags: Any) -> i
       zipfit compare long1990.csv --y Articles --xz Female,MentorArts
       zipfit compare --template genstat5.toml --template genstat6.toml
     """
-    from zipcli.inference.rivals import usual_rivals
+    from zipcli.inference.rivals import has_own_rivals, usual_rivals
     from zipcli.procedure.compare import compare_models
     from zipcli.procedure.outputs import Outputs
-    from zipcli.settings.chosen import model_of
     from zipcli.settings.rules import has_trials
 
     values = given_values(flags)
@@ -64,7 +63,7 @@ def compare(data: tuple[str, ...], template: tuple[str, ...], **flags: Any) -> i
             zip(stems if len(set(stems)) == len(stems) else template, models, strict=True)
         )
     elif values.keys() & {"family", "zeros"} and not (
-        has_trials(models[0]) or not model_of(models[0]).has_zeros
+        has_trials(models[0]) or has_own_rivals(models[0])
     ):
         raise ZipfitError(
             "zipfit compare tries each family and zero model itself. Remove --family and --zeros, "

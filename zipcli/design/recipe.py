@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -13,10 +13,10 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.design import expression
 from zipcli.design.features import Factor, Feature, Inputs, Numeric
-from zipcli.models.jet import COUNT, ZERO, Channel
+from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
 
 Term = tuple[Feature, ...]  # a product; the intercept is the empty one
-PART_NAMES = {COUNT: "count", ZERO: "zero"}
+PART_NAMES = {COUNT: "count", ZERO: "zero", DISPERSION: "dispersion"}
 INTERCEPT = "Intercept"
 # A column, one number for all rows, or the columns of successes and failures, which add up to it.
 Trials = str | float | tuple[str, str] | None
@@ -173,6 +173,9 @@ class Recipe:
         """The part's offsets, but for one that is the exposure."""
         name = None if self.exposure else self.exposure_column
         return [o for o in self.parts[channel].offsets if not name or _logged_column(o) != name]
+
+    def keeping(self, channels: Collection[Channel]) -> "Recipe":
+        return replace(self, parts={c: part for c, part in self.parts.items() if c in channels})
 
     def with_part(self, channel: Channel, part: Part) -> "Recipe":
         return replace(self, parts={**self.parts, channel: part})

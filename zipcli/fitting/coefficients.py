@@ -39,7 +39,7 @@ class Coefficient:
 
     @property
     def part(self) -> str:
-        return PART_NAMES.get(self.channel, "shape")
+        return "shape" if self.shape else PART_NAMES[self.channel]
 
 
 def column_names(
@@ -57,7 +57,7 @@ def prefix(model: Model, channel: Channel) -> str:
 
 
 @dataclass(frozen=True)
-class Limits:
+class Infinities:
     """What is at infinity, or undetermined, in a boundary fit."""
 
     estimate: Estimate
@@ -121,7 +121,7 @@ def _pi(model: Model, block: Block, at: Predictors) -> Jet:
     return Jet(model.pi(at).value)
 
 
-def coefficients_of(estimate: Estimate, limits: Limits) -> list[Coefficient]:
+def coefficients_of(estimate: Estimate, infinities: Infinities) -> list[Coefficient]:
     problem, found = estimate.problem, []
     for channel in sorted(problem.layout.dense):
         shape = None if channel in estimate.recipe.parts else problem.model.shapes[channel]
@@ -140,7 +140,7 @@ def coefficients_of(estimate: Estimate, limits: Limits) -> list[Coefficient]:
         variances = ((units @ estimate.covariance.core) * units).sum(axis=1)
         errors = sizes * np.sqrt(np.maximum(variances, 0))
         errors[estimate.covariance.is_singular(units.T, variances)] = np.nan
-        flags = limits.flags(channel, units)
+        flags = infinities.flags(channel, units)
         for index, name in enumerate(names):
             flag = flags[index] if sizes[index] else "aliased"
             numbers = float(values[index]), float(errors[index])
@@ -157,13 +157,12 @@ def _with_runaway(estimate: Estimate, item: Coefficient) -> Coefficient:
     runaway = estimate.solution.runaway
     if runaway is None or item.flag:
         return item
-    drift = float(item.functional @ runaway.drift)
-    growth = estimate.model.shapes[runaway.channel].runaway
-    if growth and growth.has_corners and item.channel not in (runaway.channel, ZERO):
-        return replace(item, flag="boundary")
-    if item.channel == runaway.channel or abs(drift) > 0.01 * np.linalg.norm(item.functional):
-        return replace(item, flag=_FLAG_OF_SIGN[int(np.sign(drift))])
-    return item
+    trend = float(item.functional @ runaway.trend)
+    may_follow = item.channel == ZERO or not estimate.is_at_corner
+    follows = may_follow and abs(trend) > 0.01 * np.linalg.norm(item.functional)
+    if follows or item.channel == runaway.channel:
+        return replace(item, flag=_FLAG_OF_SIGN[int(np.sign(trend))])
+    return replace(item, flag="boundary") if estimate.is_at_corner else item
 
 
 def _with_p_at_bound(estimate: Estimate, items: list[Coefficient]) -> list[Coefficient]:

@@ -62,13 +62,21 @@ class Estimate:
     @cached_property
     def covariance(self) -> Covariance:
         clusters = len(cluster_levels(self.survey))
-        return estimate_covariance(
-            self.problem, self.solution.point, self.settings.is_robust, clusters
-        )
+        point, is_robust = self.solution.point, self.settings.is_robust
+        covariance = estimate_covariance(self.problem, point, is_robust, clusters)
+        return covariance.voided() if self.is_at_corner else covariance
+
+    @property
+    def is_at_corner(self) -> bool:
+        """Of the likelihood, where its curvature gives no errors."""
+        runaway = self.solution.runaway
+        growth = runaway and self.model.shapes[runaway.channel].runaway
+        return bool(growth and growth.has_corners)
 
     def refitted(self, recipe: Recipe, **changes: object) -> "Estimate":
-        """Another model of the same rows."""
+        """Another model of the same rows, with those of the recipe's parts that it has."""
         settings = self.settings.changed({"method": "newton", **changes})
+        recipe = recipe.keeping(model_of(settings).channels)
         return estimate(settings, recipe, self.samples, self.survey)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from zipcli.arrays import Floats, Mask
 from zipcli.design.features import Inputs
 from zipcli.design.recipe import Recipe
-from zipcli.fitting.coefficients import Limits
+from zipcli.fitting.coefficients import Infinities
 from zipcli.fitting.domain import Domain
 from zipcli.fitting.estimate import Estimate, layout_of
 from zipcli.fitting.sample import chunk_rows, design_block
@@ -18,7 +18,7 @@ from zipcli.models.model import Model
 from zipcli.solver.basis import Basis, in_working_columns
 from zipcli.solver.blocks import Block
 from zipcli.solver.boundary import along_slack, constraints
-from zipcli.solver.cones import edge_directions
+from zipcli.solver.cones import cone_rays
 from zipcli.solver.covariance import RowCovariance
 from zipcli.solver.layout import Layout
 
@@ -40,23 +40,23 @@ class FittedModel:
     theta: Floats
     covariance: RowCovariance | None = None
     # At a boundary, other parameters fit as well: a little way along `drift`, or any distance
-    # along the rows of `edges`. A prediction that they would change is undetermined.
+    # along the rows of `rays`. A prediction that they would change is undetermined.
     drift: Floats | None = None
-    edges: Floats | None = None
+    rays: Floats | None = None
     domain: Domain | None = None  # older saved models lack it
 
     @staticmethod
-    def of(estimate: Estimate, limits: Limits) -> "FittedModel":
+    def of(estimate: Estimate, infinities: Infinities) -> "FittedModel":
         problem, theta = estimate.problem, estimate.solution.point.theta.copy()
         if (
-            limits.no_inflation
-            and ZERO in limits.slack
+            infinities.no_inflation
+            and ZERO in infinities.slack
             and estimate.recipe.parts[ZERO].has_intercept
         ):
             # No excess zeros anywhere, not just within the range of the data.
             place = problem.layout.dense[ZERO]
             theta[place] = np.eye(1, place.stop - place.start) * theta[place.start]
-        flat = _drift(estimate, limits), _edges(estimate, limits)
+        flat = _drift(estimate, infinities), _rays(estimate, infinities)
         covariance = estimate.covariance.for_rows()
         recipe, domain = estimate.recipe, estimate.survey.domain.within(estimate.recipe)
         return FittedModel(problem.model, recipe, problem.bases, theta, covariance, *flat, domain)
@@ -70,9 +70,9 @@ class FittedModel:
         if not drifted or self.drift is None:
             return self.layout.predictors(self.theta, block)
         at = self.layout.predictors(self.theta + _DRIFT_STEP * self.drift, block)
-        if self.edges is not None:
+        if self.rays is not None:
             bare = replace(block, offsets={})
-            moves = [self.layout.predictors(edge, bare) for edge in self.edges]
+            moves = [self.layout.predictors(ray, bare) for ray in self.rays]
             for channel in self.bases:
                 speeds = np.array([move[channel] for move in moves])
                 either_way = (speeds.max(axis=0) > _MOVES) & (speeds.min(axis=0) < -_MOVES)
@@ -125,7 +125,7 @@ def predictors_of(estimate: Estimate, inputs: Inputs) -> Predictors:
     return FittedModel(problem.model, estimate.recipe, problem.bases, theta).predictors(inputs)
 
 
-def _drift(estimate: Estimate, limits: Limits) -> Floats | None:
+def _drift(estimate: Estimate, infinities: Infinities) -> Floats | None:
     """One mix of all flat directions, with weights that cannot cancel by coincidence."""
     layout, ridges = estimate.problem.layout, estimate.solution.ridges
     drift = np.zeros(layout.size)
@@ -133,7 +133,7 @@ def _drift(estimate: Estimate, limits: Limits) -> Floats | None:
     def weights(count: int) -> Floats:
         return 1 + np.sin(np.arange(1, count + 1)) / 2
 
-    for channel, slack in limits.slack.items():
+    for channel, slack in infinities.slack.items():
         drift += along_slack(layout, channel, slack, weights(slack.directions.shape[1]))
         if channel in layout.groups:
             drift[layout.groups[channel]] += np.e * slack.free_groups
@@ -142,16 +142,16 @@ def _drift(estimate: Estimate, limits: Limits) -> Floats | None:
     return drift if drift.any() else None
 
 
-def _edges(estimate: Estimate, limits: Limits) -> Floats | None:
-    layout, theta, edges = estimate.problem.layout, estimate.solution.point.theta, []
-    for channel, slack in limits.slack.items():
-        if channel not in estimate.recipe.parts or (channel == ZERO and limits.no_inflation):
+def _rays(estimate: Estimate, infinities: Infinities) -> Floats | None:
+    layout, theta, rays = estimate.problem.layout, estimate.solution.point.theta, []
+    for channel, slack in infinities.slack.items():
+        if channel not in estimate.recipe.parts or (channel == ZERO and infinities.no_inflation):
             continue
         if not slack.directions.size:
             continue
-        for amounts in edge_directions(constraints(slack, limits.rows[channel])):
-            edges.append(along_slack(layout, channel, slack, amounts))
+        for amounts in cone_rays(constraints(slack, infinities.rows[channel])):
+            rays.append(along_slack(layout, channel, slack, amounts))
             if channel in layout.groups:  # a free group's own effect outruns the rest
                 effects = layout.groups[channel]
-                edges[-1][effects] += 1e6 * np.sign(theta[effects]) * slack.free_groups
-    return np.array(edges) if edges else None
+                rays[-1][effects] += 1e6 * np.sign(theta[effects]) * slack.free_groups
+    return np.array(rays) if rays else None

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from zipcli.data.table import Table
-from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of, column_names, prefix
+from zipcli.fitting.coefficients import (
+    Coefficient,
+    Infinities,
+    coefficients_of,
+    column_names,
+    prefix,
+)
 from zipcli.fitting.diagnosis.notices import blind_spot_cause, diagnose
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel
@@ -43,12 +49,12 @@ class Analysis:
         return self.estimate.solution.status
 
     @cached_property
-    def limits(self) -> Limits:
-        return Limits(self.estimate)
+    def infinities(self) -> Infinities:
+        return Infinities(self.estimate)
 
     @cached_property
     def coefficients(self) -> list[Coefficient]:
-        return coefficients_of(self.estimate, self.limits)
+        return coefficients_of(self.estimate, self.infinities)
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -56,7 +62,7 @@ class Analysis:
 
     @cached_property
     def fitted(self) -> FittedModel:
-        return FittedModel.of(self.estimate, self.limits)
+        return FittedModel.of(self.estimate, self.infinities)
 
     @property
     def sample(self) -> Sample:
@@ -68,7 +74,10 @@ class Analysis:
 
     @cached_property
     def notices(self) -> list[Notice]:
-        found = [*diagnose(self.estimate, self.limits, self.coefficients), *self.intervals.notices]
+        found = [
+            *diagnose(self.estimate, self.infinities, self.coefficients),
+            *self.intervals.notices,
+        ]
         if self.estimate.samples.local:
             # At a finite maximum every fitted row has a mean, so only the others need a look.
             doubtful = self.sample.predicted & (~self.sample.used | (self.status == "boundary"))

@@ -11,7 +11,8 @@ from typing import Any, cast
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
-from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of, prefix
+from zipcli.fitting.coefficients import Coefficient, Infinities, coefficients_of, prefix
+from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS
 from zipcli.fitting.estimate import Estimate, control_of, solve
 from zipcli.fitting.sample import Sample, level_codes, read_inputs
 from zipcli.messages import Notice, ZipfitError, listed
@@ -45,6 +46,12 @@ def bootstrap_intervals(
         for column, is_given in zip(draws.T, wanted & ~displaced, strict=True)
     ]
     notices = []
+    if groups != estimate.survey.cluster and resampler.clusters < FEW_CLUSTERS:
+        message = (
+            f"With only {resampler.clusters} groups of {groups} to draw, bootstrap limits tend to "
+            "be too narrow."
+        )
+        notices.append(Notice("few_clusters", message))
     if displaced.any():
         message = (
             f"There are no bootstrap limits for {_named(estimate, coefficients, displaced)}: over "
@@ -171,7 +178,7 @@ class _Resampler:
         if found.solution.status == "not_converged":
             return failure
         infinite = {"+inf": np.inf, "-inf": -np.inf}
-        items = coefficients_of(found, Limits(found))
+        items = coefficients_of(found, Infinities(found))
         draws = np.array([infinite.get(str(item.flag), item.estimate) for item in items])
         if problem.model.has_cells:
             is_drawn = np.any([block.matrices[ZERO].any(axis=1) for block in blocks], axis=0)

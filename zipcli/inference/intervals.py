@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from zipcli.fitting.coefficients import Coefficient
-from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.messages import Notice
+
+_FEWEST_DRAWN_WHOLE = 10
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def resampled_groups(estimate: Estimate) -> str | None:
         return estimate.survey.cluster
     factor = max(absorbed, key=lambda factor: len(factor.levels))
     size = estimate.problem.totals.observations / len(factor.levels)
-    return factor.label if len(factor.levels) >= max(FEW_CLUSTERS, size) else None
+    return factor.label if len(factor.levels) >= max(_FEWEST_DRAWN_WHOLE, size) else None
 
 
 def _wald(item: Coefficient, z: float) -> tuple[float, float]:

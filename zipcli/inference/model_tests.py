@@ -79,8 +79,8 @@ class _Neighbours:
 
     @cached_property
     def plain(self) -> Estimate:
-        recipe = replace(self.fit.recipe, parts={COUNT: self.fit.recipe.parts[COUNT]})
-        return self.fit if self.fit.model.is_plain else self.fit.refitted(recipe, zeros="none")
+        fit = self.fit
+        return fit if fit.model.is_plain else fit.refitted(fit.recipe, zeros="none")
 
     def intercepts_only(self) -> Iterator[ModelTest]:
         fit, members = self.fit, testable_terms(self.fit)
@@ -135,6 +135,8 @@ class _Neighbours:
             yield ModelTest(
                 f"score_{departure}", description, z, None, "normal", upper_p(z), credit
             )
+        if large.parameters - small.parameters > 1:  # the shape's slopes vanish with it
+            return
         statistic = twice_the_gain(maximised(large), maximised(small))
         description = f"{capitalised(family.title)} against {small.model.family.title} (LR)"
         yield boundary_test(f"lr_{departure}", description, statistic)

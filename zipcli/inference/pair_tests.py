@@ -15,7 +15,7 @@ from zipcli.fitting.sample import read_inputs
 from zipcli.inference.p_values import boundary_p, chi_square_p, two_sided_p
 from zipcli.inference.term_tests import twice_the_gain
 from zipcli.models.family import Counts
-from zipcli.models.jet import COUNT, ZERO, Channel
+from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,12 @@ def _edges(small: Estimate, large: Estimate) -> float | None:
         return None
     if not _within(small, large, COUNT) or small.recipe.trials != large.recipe.trials:
         return None
+    if DISPERSION in small.recipe.parts and not (
+        DISPERSION in large.recipe.parts and _within(small, large, DISPERSION)
+    ):
+        return None
+    if is_simpler and DISPERSION in large.recipe.parts:
+        return math.inf  # the shape's slopes vanish with it
     zeros = _zero_edges(small, large)
     return None if zeros is None else zeros + is_simpler
 

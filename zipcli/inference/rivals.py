@@ -10,7 +10,7 @@ import numpy as np
 from zipcli.arrays import Mask
 from zipcli.data.table import Table
 from zipcli.design.plan import draft_recipe
-from zipcli.fitting.coefficients import Limits, coefficients_of
+from zipcli.fitting.coefficients import Infinities, coefficients_of
 from zipcli.fitting.diagnosis.notices import diagnose
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prepare import fit_samples
@@ -27,6 +27,12 @@ from zipcli.system.progress import progress
 class Rivals:
     fits: dict[str, Estimate]  # the lowest AIC first
     notices: list[Notice]
+
+
+def has_own_rivals(settings: Settings) -> bool:
+    """Whether its family or zero model brings other rivals than the default model does."""
+    chosen, usual = model_of(settings), model_of(Settings())
+    return (chosen.rivals, chosen.family.rivals) != (usual.rivals, usual.family.rivals)
 
 
 def usual_rivals(base: Settings) -> dict[str, Settings]:
@@ -103,8 +109,8 @@ def _notices(fits: Mapping[str, Estimate]) -> Iterator[Notice]:
     """What holds for every model is said once; the rest under the model's name."""
     found: dict[str, list[Notice]] = {}
     for name, fit in fits.items():
-        limits = Limits(fit)
-        notices = diagnose(fit, limits, coefficients_of(fit, limits))
+        infinities = Infinities(fit)
+        notices = diagnose(fit, infinities, coefficients_of(fit, infinities))
         # That a worse model is overdispersed is what the ranking shows.
         found[name] = [n for n in notices if n.code != "overdispersion" or not found]
     first = next(iter(found.values()))

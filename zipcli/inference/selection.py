@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from zipcli.design.expression import multiplicands
 from zipcli.design.features import Numeric
 from zipcli.design.recipe import PART_NAMES, Part, Term
-from zipcli.fitting.coefficients import Coefficient, Limits, coefficients_of
+from zipcli.fitting.coefficients import Coefficient, Infinities, coefficients_of
 from zipcli.fitting.estimate import Estimate
 from zipcli.inference.p_values import chi_square_p
 from zipcli.inference.term_tests import (
@@ -54,7 +54,7 @@ def select_backward(estimate: Estimate) -> tuple[Estimate, list[Step]]:
 def _next_removal(estimate: Estimate) -> tuple[Member, tuple[int, float], Estimate] | None:
     """The weakest term, its test, and the fit without it. Near separation Wald's statistic falls
     as the effect grows (Hauck and Donner, 1977), so the likelihood ratio must agree."""
-    coefficients, most = coefficients_of(estimate, Limits(estimate)), estimate.settings.select_p
+    coefficients, most = coefficients_of(estimate, Infinities(estimate)), estimate.settings.select_p
     tested = _removable(estimate, coefficients)
     for member in sorted(tested, key=lambda member: -tested[member][1]):
         if tested[member][1] <= most:

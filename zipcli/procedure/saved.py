@@ -71,7 +71,7 @@ class SavedModel:
             },
             "theta": _packed(fitted.theta),
             "drift": None if fitted.drift is None else _packed(fitted.drift),
-            "edges": None if fitted.edges is None else _packed(fitted.edges),
+            "edges": None if fitted.rays is None else _packed(fitted.rays),
             "covariance": _covariance_to_json(fitted.covariance),
         }
         encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode

@@ -24,6 +24,11 @@ DOUBTFUL_INFLATION = Caution(
 
 def of_exposure(model: Model, recipe: Recipe, settings: Settings) -> Iterator[Caution]:
     """For numbers given at --exposure-value, where they do not simply scale with it."""
+    if (name := recipe.exposure_column) in recipe.factors:
+        yield Caution(
+            f"{name} is also a factor. Only its part as the exposure is set to "
+            f"{settings.exposure_value:.10g}: each figure keeps its level of {name}."
+        )
     why = model.why_not_proportional
     if recipe.has_exposure_in(ZERO):
         why = "The exposure also enters the zero part"

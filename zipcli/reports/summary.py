@@ -55,7 +55,7 @@ def _specification(analysis: Analysis) -> Iterator[_Item]:
         if part.absorb:
             yield f"{side}_absorb", f"Absorbed in the {name} part", "text", part.absorb.label
             yield f"{side}_groups", "  its groups", "integer", len(part.absorb.levels)
-            slack = analysis.limits.slack.get(channel)
+            slack = analysis.infinities.slack.get(channel)
             lost = int(slack.free_groups.sum()) if slack else 0
             yield f"{side}_groups_at_limit", "  with no finite effect", "integer", lost
     if cluster := analysis.estimate.survey.cluster:

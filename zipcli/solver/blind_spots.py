@@ -7,20 +7,19 @@ cluster the labels have no variance, and it is an eigenvector with that label as
 Without clusters, every distinct row is its own.
 
 In a mixture, zeros seldom say much of the count part, so an effect is suspect when its positive
-counts lie within one cluster. The scores then show whether the zeros made up for that.
+counts lie within one cluster. It is cleared if the zeros hold most of its information.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
 from zipcli.models.jet import COUNT, DISPERSION, Jet, Predictors
 from zipcli.models.model import Model
-from zipcli.solver.blocks import Block
+from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.information import Freedom, invert
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Point
@@ -31,7 +30,8 @@ from zipcli.solver.sums import Sums
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples' fractions keep as far apart as any can
 _NO_VARIANCE = 1e-11
 _INFORMATIVE = 1e-12
-_LEAST_SEEN = 0.25  # of a suspect effect's information, in its scores' squares
+_LEAST_TOLD = 0.4  # of a suspect effect's information, from its one cluster
+_MOST_ALIKE = 4  # more observations that are alike do show that there is no variation
 
 
 @dataclass(frozen=True)
@@ -49,25 +49,33 @@ class BlindSpots:
         return np.asarray(((self.directions.T @ columns) ** 2).sum(axis=0) + own)
 
 
-def find_blind_spots(problem: Problem, point: Point, sums: Sums, scores: Any) -> BlindSpots | None:
-    layout, unit = problem.layout, problem.totals.unit
-    nested, suspects = _within_one_cluster(problem, point)
-    if layout.tail:
-        seen = (scores[:, layout.core_size :] ** 2).sum(axis=0).reshape(nested.shape)
-        nested &= seen < _LEAST_SEEN * np.abs(np.einsum("aag->ag", sums.tail))
-    own = _own_inverse(sums, nested, unit)
+def find_blind_spots(problem: Problem, point: Point, sums: Sums) -> BlindSpots | None:
+    layout = problem.layout
+    term = partial(_telling, problem.model, problem.objective.term)
+    told = problem.row_sums(term, point.theta)
+    nested, suspects = _within_one_cluster(problem, point, term, told)
+    if suspects.size or nested.any():
+        count = partial(_observations_moved, term, layout, point.theta, suspects)
+        of_suspects, of_groups = (
+            sum(part) for part in zip(*each_block(problem.store, count), strict=True)
+        )
+        suspects = suspects[:, of_suspects <= _MOST_ALIKE]
+        own_told, own_known = (np.einsum("aag->ag", s.tail) for s in (told, sums))
+        nested &= (of_groups <= _MOST_ALIKE) & (own_told > _LEAST_TOLD * own_known)
+    own = _own_inverse(sums, nested, problem.totals.unit)
     suspects = _whitened(_apart_from_groups(suspects, own, sums), sums, 1e-8)
-    seen, rotation = np.linalg.eigh((moved := scores @ suspects).T @ moved)
-    blind = suspects @ rotation[:, seen < _LEAST_SEEN]
+    shares, rotation = np.linalg.eigh(suspects.T @ told.times(suspects))
+    blind = suspects @ rotation[:, shares > _LEAST_TOLD]
     return BlindSpots(blind, own) if blind.size or nested.any() else None
 
 
-def _within_one_cluster(problem: Problem, point: Point) -> tuple[Mask, Floats]:
+def _within_one_cluster(
+    problem: Problem, point: Point, term: RowTerm, whole: Sums
+) -> tuple[Mask, Floats]:
     """Which absorbed groups are, as parts by groups; and the other directions, as columns."""
     layout, unit = problem.layout, problem.totals.unit
-    term = partial(_telling, problem.model, problem.objective.term)
-    whole, first, second = (
-        problem.row_sums(partial(_labelled, term, power), point.theta) for power in range(3)
+    first, second = (
+        problem.row_sums(partial(_labelled, term, power), point.theta) for power in (1, 2)
     )
     nested = np.zeros((0, 0), dtype=bool)
     if layout.tail:
@@ -146,7 +154,7 @@ def _telling(model: Model, term: RowTerm, block: Block, at: Predictors) -> Jet:
 
 
 def _labelled(term: RowTerm, power: int, block: Block, at: Predictors) -> Jet:
-    return term(block, at).scaled(_labels(block) ** power if power else 1.0)
+    return term(block, at).scaled(_labels(block) ** power)
 
 
 def _label_ranges(term: RowTerm, layout: Layout, theta: Floats, blocks: Sequence[Block]) -> Floats:
@@ -162,3 +170,23 @@ def _label_ranges(term: RowTerm, layout: Layout, theta: Floats, blocks: Sequence
             for ends, values in zip(ranges[:, part], (labels, -labels), strict=True):
                 np.maximum.at(ends, block.groups[channel].codes[live], values[live])
     return ranges
+
+
+def _observations_moved(
+    term: RowTerm, layout: Layout, theta: Floats, directions: Floats, block: Block
+) -> tuple[Floats, Floats]:
+    """How many independent observations tell of each direction, and of each group's effect."""
+    of_directions, of_groups = np.zeros(directions.shape[1]), np.zeros(layout.tail_shape)
+    if block.clusters is not None:  # a cluster counts as one, however many rows it has
+        return of_directions, of_groups
+    told = {
+        a: -weight for (a, _), weight in term(block, layout.predictors(theta, block)).second.items()
+    }
+    each = np.ones(len(block)) if block.frequencies is None else block.frequencies
+    for place, direction in enumerate(directions.T):
+        moves = layout.predictors(direction, replace(block, offsets={}))
+        shares = block.weighted(sum(weight * moves[a] ** 2 for a, weight in told.items()))
+        of_directions[place] = each @ (shares > 1e-8)
+    for part, channel in enumerate(layout.tail):
+        block.groups[channel].add(of_groups[part], each * (told.get(channel, 0) > _INFORMATIVE))
+    return of_directions, of_groups

@@ -23,7 +23,7 @@ class Runaway:
 
     channel: Channel
     sign: int
-    drift: Floats
+    trend: Floats
 
 
 @dataclass(frozen=True)
@@ -152,8 +152,8 @@ def _follow_runaway(
             path.append(further)
         if len(path) > 2:
             last = path[-1]
-            drift = (last.theta - path[-3].theta)[: problem.layout.core_size]
-            return point.moved(last.theta, last.sums, "limit"), Runaway(channel, sign, drift)
+            trend = (last.theta - path[-3].theta)[: problem.layout.core_size]
+            return point.moved(last.theta, last.sums, "limit"), Runaway(channel, sign, trend)
     return None, None
 
 

@@ -9,7 +9,7 @@ from zipcli.arrays import Floats, Indices
 # In orthonormal columns a real movement is of order 1, and rounding of order 1e-15.
 MOVES = 1e-7
 _ROWS_PER_PROGRAM = 500
-_MOST_EDGES = 80
+_MOST_RAYS = 80
 
 
 def separating_direction(constraints: Floats, guess: Floats) -> Floats:
@@ -83,17 +83,17 @@ def forced_signs(constraints: Floats, functionals: Floats) -> list[int]:
         return [int(np.sign(row[0] * constraints.sum())) for row in functionals]
     from scipy.optimize import nnls
 
-    edges = _distinct(constraints).T
+    rays = _distinct(constraints).T
 
     def in_cone(vector: Floats) -> bool:
-        return bool(nnls(edges, vector / np.linalg.norm(vector), maxiter=10_000)[1] < 1e-6)
+        return bool(nnls(rays, vector / np.linalg.norm(vector), maxiter=10_000)[1] < 1e-6)
 
     return [int(in_cone(row)) - int(in_cone(-row)) for row in functionals]
 
 
-def edge_directions(constraints: Floats) -> Floats:
+def cone_rays(constraints: Floats) -> Floats:
     """Directions, as rows, that span the cone: exactly if it has two dimensions or independent
-    constraints, as when levels separate, and otherwise a spread of its edges."""
+    constraints, as when levels separate, and otherwise a spread of its rays."""
     size = constraints.shape[1]
     constraints = constraints[(np.abs(constraints) > MOVES).any(axis=1)]
     if not constraints.size:
@@ -101,12 +101,12 @@ def edge_directions(constraints: Floats) -> Floats:
     constraints = _distinct(constraints)
     if len(constraints) <= size and np.linalg.matrix_rank(constraints, MOVES) == len(constraints):
         free = np.linalg.svd(constraints)[2][len(constraints) :]
-        edges = np.vstack([np.linalg.pinv(constraints).T, free, -free])
+        rays = np.vstack([np.linalg.pinv(constraints).T, free, -free])
     else:
         spread = np.sin(np.outer(np.arange(1, 2 * size + 1), np.arange(1, size + 1) ** 1.5))
-        aims = np.vstack([np.eye(size), -np.eye(size), spread])[:_MOST_EDGES]
-        edges = np.array([_furthest(constraints, aim) for aim in aims])
-    return _distinct(edges[np.linalg.norm(edges, axis=1) > MOVES])
+        aims = np.vstack([np.eye(size), -np.eye(size), spread])[:_MOST_RAYS]
+        rays = np.array([_furthest(constraints, aim) for aim in aims])
+    return _distinct(rays[np.linalg.norm(rays, axis=1) > MOVES])
 
 
 def _furthest(constraints: Floats, aim: Floats) -> Floats:

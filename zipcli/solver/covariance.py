@@ -65,6 +65,11 @@ class Covariance:
             result[self.layout.dense[ZERO]] += self.coupling.T @ result
         return result
 
+    def voided(self) -> "Covariance":
+        """All zeros, which every report takes for no error at all."""
+        inverse = replace(self.inverse, root=0 * self.inverse.root, tail=0 * self.inverse.tail)
+        return Covariance(self.layout, inverse)
+
     def std_errors(self, gradients: Floats) -> Floats:
         """Of the quantities that have these rows as gradients."""
         variances = (gradients.T * self.times(gradients.T)).sum(axis=0)
@@ -146,6 +151,4 @@ def estimate_covariance(problem: Problem, point: Point, robust: bool, clusters: 
     if not robust:
         return Covariance(layout, inverse, None, coupling)
     scores = problem.objective.scores(problem.store, layout, point.theta, clusters)
-    return Covariance(
-        layout, inverse, scores, coupling, find_blind_spots(problem, point, sums, scores)
-    )
+    return Covariance(layout, inverse, scores, coupling, find_blind_spots(problem, point, sums))

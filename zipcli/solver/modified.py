@@ -56,10 +56,11 @@ def _check_mu_is_known(problem: Problem, first: Solution) -> None:
         or (np.abs(rows.predictor) < FAR / 2).any()
         or (vanishes & ~rows.is_zero).any()
     ):
+        shapes = "".join(f", or {s.name} be infinite" for s in problem.model.shapes.values())
         raise ZipfitError(
             "The zero-modified model needs a mean for every row from its first step, the truncated "
-            "fit, and these data do not give one: some level's positive counts may all be 1, or "
-            "alpha be infinite. Run --zeros truncated to see which, or use --zeros hurdle."
+            "fit, and these data do not give one: some level's positive counts may all be 1"
+            f"{shapes}. Run --zeros truncated to see which, or use --zeros hurdle."
         )
 
 

@@ -8,7 +8,7 @@ keeps its own parameters in `Layout.own`. Nothing that climbs needs to know whic
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -35,6 +35,10 @@ class Objective(Protocol):
     def are_rows_independent(self) -> bool:
         """Whether any share of the rows is a smaller problem of the same kind."""
 
+    @property
+    def own_start(self) -> Sequence[float]:
+        """A starting value for each parameter of its own."""
+
     def with_term(self, term: RowTerm) -> "Objective":
         """The same objective of another term, such as that of the positive counts alone."""
 
@@ -54,6 +58,7 @@ class Objective(Protocol):
 class RowSum:
     term: RowTerm
     are_rows_independent = True
+    own_start: ClassVar[Sequence[float]] = ()
 
     def with_term(self, term: RowTerm) -> "RowSum":
         return RowSum(term)

@@ -31,6 +31,7 @@ def first_start(problem: Problem, pi_by_kind: tuple[float, float] | None = None)
     theta = invert(sums, Freedom(), problem.totals.unit).solve(sums.score)
     for channel, shape in model.shapes.items():
         theta[layout.dense[channel].start] = shape.start
+    theta[layout.own] = problem.objective.own_start
     return theta
 
 

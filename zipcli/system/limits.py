@@ -1,4 +1,4 @@
-"""Limits, set well above real use so that a slip is refused instead of hanging."""
+"""Infinities, set well above real use so that a slip is refused instead of hanging."""
 
 import os
 from pathlib import Path

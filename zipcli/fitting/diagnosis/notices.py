@@ -7,7 +7,7 @@ import numpy as np
 
 from zipcli.design.plan import coding_notes
 from zipcli.design.recipe import PART_NAMES, Recipe
-from zipcli.fitting.coefficients import Coefficient, Limits, prefix
+from zipcli.fitting.coefficients import Coefficient, Infinities, prefix
 from zipcli.fitting.diagnosis.overdispersion import overdispersion_notices
 from zipcli.fitting.diagnosis.separation import separation_notices
 from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS, small_group_notices
@@ -25,13 +25,13 @@ _LARGEST_PLAUSIBLE_LOG = 30
 
 
 def diagnose(
-    estimate: Estimate, limits: Limits, coefficients: Sequence[Coefficient]
+    estimate: Estimate, infinities: Infinities, coefficients: Sequence[Coefficient]
 ) -> list[Notice]:
     """The gravest first."""
     return [
         *_convergence(estimate),
-        *_vanishing(estimate, limits, coefficients),
-        *separation_notices(estimate, limits, coefficients),
+        *_vanishing(estimate, infinities, coefficients),
+        *separation_notices(estimate, infinities, coefficients),
         *_ridges(estimate, coefficients),
         *overdispersion_notices(estimate),
         *small_group_notices(estimate),
@@ -68,10 +68,10 @@ def _convergence(estimate: Estimate) -> Iterator[Notice]:
 
 
 def _vanishing(
-    estimate: Estimate, limits: Limits, coefficients: Sequence[Coefficient]
+    estimate: Estimate, infinities: Infinities, coefficients: Sequence[Coefficient]
 ) -> Iterator[Notice]:
     problem, title = estimate.problem, estimate.model.family.title
-    if limits.no_inflation:
+    if infinities.no_inflation:
         observed = problem.totals.zero_weight / problem.totals.unit
         expected = (
             expected_count_zeros(problem, estimate.solution.point.theta) / problem.totals.unit
@@ -102,7 +102,11 @@ def _vanishing(
                 f"{shape.at_zero}, so {shape.name} is 0 and this is the "
                 f"{family_named(name).title} model's fit. Use --family {name}.",
             )
-    if at_bound := [c for c in coefficients if c.channel == ZERO and c.flag == "boundary"]:
+    if at_bound := [
+        c
+        for c in coefficients
+        if c.channel == ZERO and c.flag == "boundary" and estimate.model.has_cells
+    ]:
         yield Notice(
             "p_at_bound",
             f"{_names(estimate, at_bound)} reached a bound: 0 where every count is zero, or else "

@@ -7,7 +7,7 @@ import numpy as np
 from zipcli.arrays import Mask
 from zipcli.design.features import Factor, Inputs
 from zipcli.design.recipe import PART_NAMES, Part
-from zipcli.fitting.coefficients import Coefficient, Limits
+from zipcli.fitting.coefficients import Coefficient, Infinities
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import predictors_of
 from zipcli.fitting.sample import read_inputs
@@ -18,15 +18,15 @@ from zipcli.solver.boundary import Movable
 
 
 def separation_notices(
-    estimate: Estimate, limits: Limits, coefficients: Sequence[Coefficient]
+    estimate: Estimate, infinities: Infinities, coefficients: Sequence[Coefficient]
 ) -> Iterator[Notice]:
-    for channel, slack in limits.slack.items():
+    for channel, slack in infinities.slack.items():
         flagged = [
             c
             for c in coefficients
             if c.channel == channel and c.flag not in (None, "aliased") and not c.lacks_only_error
         ]
-        if channel in (ZERO, TAU) and limits.no_inflation:
+        if channel in (ZERO, TAU) and infinities.no_inflation:
             continue
         if channel not in estimate.recipe.parts:
             if flagged and flagged[0].flag != "boundary":
@@ -34,7 +34,7 @@ def separation_notices(
                     "separation", _shape_message(flagged[0], estimate.model.shapes[channel])
                 )
             continue
-        rows, part = limits.rows[channel], estimate.recipe.parts[channel]
+        rows, part = infinities.rows[channel], estimate.recipe.parts[channel]
         if part.absorb and slack.free_groups.any():
             yield Notice("separation", _groups_message(estimate, channel, rows, slack.free_groups))
         if flagged:
