@@ -4,6 +4,7 @@ These lists are the choices of --family and --zeros. They name the classes and d
 so that `zipfit --help` need not wait for NumPy.
 """
 
+from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
@@ -24,13 +25,14 @@ ZERO_MODELS = {
     "tau": "zipcli.models.zeros.tau:Tau",
     "none": "zipcli.models.zeros.plain:Plain",
 }
+_resolved = cache(resolve_name)
 
 
 def family_named(name: str) -> "Family":
-    family: Family = resolve_name(FAMILIES[name])()
+    family: Family = _resolved(FAMILIES[name])()
     return family
 
 
 def zero_model_named(name: str) -> "type[Model]":
-    kind: type[Model] = resolve_name(ZERO_MODELS[name])
+    kind: type[Model] = _resolved(ZERO_MODELS[name])
     return kind

@@ -33,9 +33,9 @@ def plane_starts(problem: Problem, to_beat: float, most_zeros: int) -> list[Floa
     if ZERO in layout.groups or width < 2 or problem.totals.rows * width > _MOST_NUMBERS:
         return []
     table = np.vstack(each_block(problem.store, _design_and_counts))
-    _, first, place = np.unique(
-        table[:, :-1].round(8), axis=0, return_index=True, return_inverse=True
-    )
+    # One number for each row, since sorting whole rows would cost more than a start does.
+    keys = (table[:, :-1] @ np.sqrt(np.arange(width) + np.pi)).round(9)
+    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
     design, is_zero = table[first, :-1], np.bincount(place, table[:, -1]) == 0
     if not 0 < is_zero.sum() <= most_zeros:
         return []

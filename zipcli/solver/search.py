@@ -37,7 +37,7 @@ _THIN_FROM_ROWS = 80_000
 _SOME_DOUBT, _FAIR_DOUBT, _MUCH_DOUBT = 0.65, 0.9, 1.5
 _ALWAYS_DOUBT_LIMITS_BELOW_ROWS = 10_000
 # Planes are tried with this many zeros; with few, even where the zero part seems fairly sure.
-_FEW_ZEROS, _MOST_ZEROS = 50, 200
+_FEW_ZEROS, _MOST_ZEROS = 50, 120
 
 
 def maximise(problem: Problem, control: Control) -> Solution:
