@@ -1,5 +1,7 @@
 """Incidence and margins at an exposure, however it was given."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,3 +104,9 @@ def test_an_exposure_that_is_also_a_factor_says_that_it_keeps_its_levels():
         DATA / "owls.csv", y="Calls", x="BroodSize(B)", exposure="BroodSize", zeros="none"
     )
     assert "keeps its level of BroodSize" in fit.report("incidence").attrs["notes"][0]
+
+
+def test_the_margins_plot_names_its_exposure():
+    files = {"plots": "p", "plot_kinds": "margins", "plot_format": "svg"}
+    zipcli.fit(RATE, formula=LOGGED, exposure_value=10, **files)
+    assert "Mean of y at t = 10" in Path("p/margins_g.svg").read_text()

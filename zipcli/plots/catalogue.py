@@ -142,7 +142,10 @@ def _coefficients(analysis: Analysis) -> Iterator[Plot]:
 
 def _margins(analysis: Analysis) -> Iterator[Plot]:
     recipe = analysis.estimate.recipe
-    labels = {"mean": f"Mean of {_y_name(analysis)}"}
+    held = ""
+    if name := recipe.exposure_column:
+        held = f" at {analysis.label(name)} = {analysis.settings.exposure_value:.10g}"
+    labels = {"mean": f"Mean of {_y_name(analysis)}{held}"}
     if ZERO in recipe.parts:
         labels = {"pi": "pi (zero state)", "mu": "mu (count state)", **labels}
     for margin in marginal_means(analysis.estimate, analysis.fitted) if has_margins(recipe) else ():
@@ -153,7 +156,7 @@ def _margins(analysis: Analysis) -> Iterator[Plot]:
         ]
         term = term_name(margin.term, analysis.label)
         draw = partial(charts.draw_margins, term=term, panels=panels)
-        yield Plot(f"margins_{term_name(margin.term)}", f"Marginal means by {term}", draw)
+        yield Plot(f"margins_{term_name(margin.term)}", f"Marginal means by {term}{held}", draw)
 
 
 _KINDS: dict[str, Callable[[Analysis], Iterator[Plot]]] = {
