@@ -12,7 +12,7 @@ from support import assert_close, coefficients, example
 import zipcli
 from zipcli.design.recipe import Part
 from zipcli.fitting.coefficients import Infinities, coefficients_of
-from zipcli.inference.model_tests import model_tests
+from zipcli.inference.model_tests import Neighbours, model_tests
 from zipcli.models.families.negbin import NegativeBinomial
 from zipcli.models.family import Counts
 from zipcli.models.jet import COUNT, DISPERSION, ZERO
@@ -49,7 +49,9 @@ def test_a_shape_that_depends_on_a_factor_gives_each_level_its_own_fit(zeros):
     assert_close(free.log_likelihood, sum(fit.log_likelihood for fit in apart))
     if zeros == "none":
         inflated = free.refitted(free.recipe.with_part(ZERO, Part(((),))), zeros="inflated")
-        (test,) = (test for test in model_tests(inflated) if test.test == "lr_inflation")
+        (test,) = (
+            test for test in model_tests(Neighbours(inflated)) if test.test == "lr_inflation"
+        )
         assert_close(test.statistic, 2 * (inflated.log_likelihood - free.log_likelihood), 1e-6)
     alphas = [coefficients(fit).loc["alpha"] for fit in apart]
     intercept, slope = coefficients_of(free, Infinities(free))[-2:]

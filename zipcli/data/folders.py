@@ -10,7 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from zipcli.messages import ZipfitError, natural_order
-from zipcli.system.files import data_files_in, unreadable
+from zipcli.system.files import data_files_in, is_hidden, unreadable
 
 # These keep the files of former versions beside the present ones.
 _VERSIONED = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
@@ -76,23 +76,23 @@ def _matches(pattern: Path) -> Listing:
 
 def _is_marker(path: Path, top: Path, pattern: Path) -> bool:
     """A pattern that spells out a hidden name, or a suffix, means what it says."""
-    if any(map(_is_hidden, pattern.relative_to(top).parts)):
+    if any(map(_is_left_out, pattern.relative_to(top).parts)):
         return False
     *folders, name = path.relative_to(top).parts or ("",)
     is_chosen = pattern.suffix not in ("", ".*") and path.is_file()
-    return any(map(_is_hidden, folders)) or (_is_hidden(name) and not is_chosen)
+    return any(map(_is_left_out, folders)) or (_is_left_out(name) and not is_chosen)
 
 
-def _is_hidden(name: str) -> bool:
+def _is_left_out(name: str) -> bool:
     is_key = name.startswith("_") and "=" in name
-    return name.lower().startswith((".", "_", "~$", "readme")) and not is_key
+    return is_hidden(name) and not is_key
 
 
 def _add_folder(folder: Path, listing: Listing) -> None:
     import pyarrow.dataset
 
     def is_shown(path: Path) -> bool:
-        return not any(map(_is_hidden, path.relative_to(folder).parts))
+        return not any(map(_is_left_out, path.relative_to(folder).parts))
 
     for link in (path for path in folder.rglob("*") if path.is_symlink() and is_shown(path)):
         if not link.exists():

@@ -1,7 +1,7 @@
 """The estimate in the user's units: each coefficient has a standard error, or a flag."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
@@ -11,6 +11,7 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.design.recipe import PART_NAMES, Recipe, Term
 from zipcli.fitting.estimate import Estimate
+from zipcli.messages import listed
 from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.models.shape import Shape
@@ -54,6 +55,10 @@ def column_names(
 
 def prefix(model: Model, channel: Channel) -> str:
     return {COUNT: f"{model.family.prefix}_", ZERO: "Lg_"}.get(channel, "")
+
+
+def listed_names(estimate: Estimate, items: Iterable[Coefficient], most: int = 8) -> str:
+    return listed((prefix(estimate.model, item.channel) + item.term for item in items), most)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from zipcli.data.table import Table
 from zipcli.fitting.coefficients import (
@@ -23,6 +24,9 @@ from zipcli.messages import Notice
 from zipcli.models.jet import Channel
 from zipcli.models.model import Model
 from zipcli.settings.options import Settings
+
+if TYPE_CHECKING:
+    from zipcli.inference.model_tests import Neighbours
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,12 @@ class Analysis:
     @cached_property
     def intervals(self) -> Intervals:
         return coefficient_intervals(self.estimate, self.coefficients)
+
+    @cached_property
+    def neighbours(self) -> "Neighbours":
+        from zipcli.inference.model_tests import Neighbours  # a plain run needs none of it
+
+        return Neighbours(self.estimate)
 
     @cached_property
     def fitted(self) -> FittedModel:

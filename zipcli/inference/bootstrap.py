@@ -10,12 +10,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from zipcli.arrays import Floats, Mask
-from zipcli.fitting.coefficients import Coefficient, Infinities, coefficients_of, prefix
+from zipcli.arrays import Floats
+from zipcli.fitting.coefficients import Coefficient, Infinities, coefficients_of, listed_names
 from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS
 from zipcli.fitting.estimate import Estimate, control_of, solve
 from zipcli.fitting.sample import Sample, level_codes, read_inputs
-from zipcli.messages import Notice, ZipfitError, listed
+from zipcli.messages import Notice, ZipfitError
 from zipcli.models.jet import ZERO
 from zipcli.solver.basis import in_working_columns
 from zipcli.solver.blocks import Block, LocalStore
@@ -53,14 +53,17 @@ def bootstrap_intervals(
         )
         notices.append(Notice("few_clusters", message))
     if displaced.any():
+        names = listed_names(estimate, compress(coefficients, displaced))
         message = (
-            f"There are no bootstrap limits for {_named(estimate, coefficients, displaced)}: over "
-            "nine in ten resamples fall on one side of the estimate. So it is biased, and their "
-            "percentiles are biased further. Use fewer parameters."
+            f"There are no bootstrap limits for {names}: over nine in ten resamples fall on one "
+            "side of the estimate. So it is biased, and their percentiles are biased further. Use "
+            "fewer parameters."
         )
         notices.append(Notice("bootstrap_bias", message))
     if failed:
-        missing = _named(estimate, coefficients, np.isnan(draws).any(axis=0) & wanted)
+        missing = listed_names(
+            estimate, compress(coefficients, np.isnan(draws).any(axis=0) & wanted)
+        )
         message = (
             f"{failed:,} of {settings.resamples:,} bootstrap resamples failed to determine one or "
             f"more of {missing}. Each interval rests on the resamples that did, and is left out if "
@@ -78,11 +81,6 @@ def _is_displaced(item: Coefficient, draws: Floats) -> bool:
     return bool(is_sure and beyond > _LOPSIDED * len(found) >= _LOPSIDED * len(draws) / 2)
 
 
-def _named(estimate: Estimate, coefficients: Sequence[Coefficient], chosen: Mask) -> str:
-    items = compress(coefficients, chosen)
-    return listed(prefix(estimate.model, item.channel) + item.term for item in items)
-
-
 def _percentiles(draws: Floats, alpha: float) -> tuple[float, float]:
     """Order statistics, so that resamples at infinity count as they should."""
     found = np.sort(draws[~np.isnan(draws)])
@@ -96,7 +94,7 @@ def _run(resampler: "_Resampler", resamples: int, jobs: int) -> Floats:
     """Each resample has its own seed, so the result does not depend on who computes it."""
     with progress("Bootstrap", resamples) as advance:
         started = time.perf_counter()
-        draws = {0: resampler.draws(range(_PILOT_RESAMPLES))}
+        draws = [resampler.draws(range(_PILOT_RESAMPLES))]
         advance(_PILOT_RESAMPLES)
         expected = (time.perf_counter() - started) * resamples / _PILOT_RESAMPLES
         size = max(resamples // 50, 5)
@@ -106,27 +104,25 @@ def _run(resampler: "_Resampler", resamples: int, jobs: int) -> Floats:
         if jobs > 1 and expected > _WORTH_WORKERS_SECONDS:
             results = _from_workers(resampler, batches, jobs)
         else:
-            results = ((batch, resampler.draws(batch)) for batch in batches)
-        for batch, result in results:
-            draws[batch.start] = result
-            advance(len(batch))
-    return np.vstack([draws[start] for start in sorted(draws)])
+            results = map(resampler.draws, batches)
+        for result in results:
+            draws.append(result)
+            advance(len(result))
+    return np.vstack(draws)
 
 
-def _from_workers(
-    resampler: "_Resampler", batches: list[range], jobs: int
-) -> Iterator[tuple[range, Floats]]:
+def _from_workers(resampler: "_Resampler", batches: list[range], jobs: int) -> Iterator[Floats]:
     """What a dead worker leaves undone goes to new workers, and in the end to this process."""
     from concurrent.futures import BrokenExecutor
 
     left = list(batches)
     for _ in range(_MOST_POOLS):
         with suppress(BrokenExecutor), worker_pool(jobs) as pool:
-            for batch, future in [(b, pool.submit(resampler.draws, b)) for b in left]:
-                yield batch, future.result()
-                left.remove(batch)
+            for future in [pool.submit(resampler.draws, batch) for batch in left]:
+                yield future.result()
+                del left[0]
             return
-    yield from ((batch, resampler.draws(batch)) for batch in left)
+    yield from map(resampler.draws, left)
 
 
 @dataclass(frozen=True)

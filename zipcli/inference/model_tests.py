@@ -38,8 +38,7 @@ def boundary_test(test: str, description: str, statistic: float, df: int = 1) ->
     return ModelTest(test, description, statistic, df, "chi-bar", boundary_p(statistic, df))
 
 
-def model_tests(estimate: Estimate) -> list[ModelTest]:
-    neighbours = _Neighbours(estimate)
+def model_tests(neighbours: "Neighbours") -> list[ModelTest]:
     found: list[ModelTest] = []
     for tests in (
         neighbours.intercepts_only,
@@ -53,20 +52,16 @@ def model_tests(estimate: Estimate) -> list[ModelTest]:
     return found
 
 
-def zero_modification_test(estimate: Estimate) -> ModelTest:
-    return next(_Neighbours(estimate).modification())
-
-
-def is_inflation_doubtful(estimate: Estimate) -> bool:
+def is_inflation_doubtful(neighbours: "Neighbours") -> bool:
     """With no inflation a zero part's terms have no meaning, and so no chi-square distribution."""
+    estimate = neighbours.fit
     if not estimate.model.is_mixture:
         return False
-    neighbours = _Neighbours(estimate)
     # Inflation in one subgroup can leave a constant nothing to explain.
     gain = twice_the_gain(estimate.solution, neighbours.plain.solution)
     if chi_square_p(gain, estimate.parameters - neighbours.plain.parameters) < _DECISIVE_P:
         return False
-    return not neighbours.constant_inflation().p_value < _CLEAR_INFLATION_P
+    return not neighbours.constant_inflation.p_value < _CLEAR_INFLATION_P
 
 
 def has_offsets(recipe: Recipe) -> bool:
@@ -74,7 +69,9 @@ def has_offsets(recipe: Recipe) -> bool:
 
 
 @dataclass(frozen=True)
-class _Neighbours:
+class Neighbours:
+    """Keeps the refits that several tests and reports share."""
+
     fit: Estimate
 
     @cached_property
@@ -101,8 +98,9 @@ class _Neighbours:
             is_idle = test.p_value > 1e-3 and is_swamped(score, self.plain)
             yield replace(test, credit=f"of zeros is {score.authors}'s", is_swamped=is_idle)
         if model.is_mixture or model.is_plain:
-            yield self.constant_inflation()
+            yield self.constant_inflation
 
+    @cached_property
     def constant_inflation(self) -> ModelTest:
         """The slopes of a zero part vanish from the null model, and no standard distribution then
         applies. So the alternative has one constant, whatever was fitted."""

@@ -72,10 +72,11 @@ def new_rows(
             recipe.y, "the counts", "Correct or empty them."
         )
     rows = Rows(settings, prediction, np.arange(table.size), y, f"{recipe.y} (Y)", fit.settings)
+    warned = [notice.code for notice in of_fit]
     if fitted.covariance and fitted.covariance.blind:  # a fit says so only beside its means
-        of_fit = [*of_fit, Notice("singular_sandwich", "")]
+        warned.append("singular_sandwich")
     unconverged = [notice for notice in of_fit if notice.code == "not_converged"]
-    return rows, [*unconverged, *notices, *table.notices, *carried_warnings(of_fit)]
+    return rows, [*unconverged, *notices, *table.notices, *carried_warnings(warned)]
 
 
 @np.errstate(all="ignore")

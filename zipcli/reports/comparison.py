@@ -4,7 +4,7 @@ import numpy as np
 
 from zipcli.fitting.estimate import Estimate
 from zipcli.inference.frequencies import expected_zeros
-from zipcli.inference.model_tests import is_inflation_doubtful
+from zipcli.inference.model_tests import Neighbours, is_inflation_doubtful
 from zipcli.inference.pair_tests import pairwise_tests
 from zipcli.inference.rivals import Rivals
 from zipcli.models.jet import TAU, ZERO
@@ -77,7 +77,7 @@ def pairs(rivals: Rivals) -> Report:
     ]
     nested = [(rivals.fits[t.first], rivals.fits[t.second]) for t in tests if t.test == "lr"]
     of_zero_terms = {id(a): a for a, b in nested if _zero_size(a) > _zero_size(b) > 0}
-    if any(map(is_inflation_doubtful, of_zero_terms.values())):
+    if any(is_inflation_doubtful(Neighbours(fit)) for fit in of_zero_terms.values()):
         notes.append(cautions.DOUBTFUL_INFLATION)
     return Report("tests", "Pairwise Tests", fields, notes)
 

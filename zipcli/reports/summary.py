@@ -86,9 +86,7 @@ def _likelihood(analysis: Analysis) -> Iterator[_Item]:
     yield "aic", "AIC", "fixed", estimate.aic
     yield "bic", "BIC", "fixed", estimate.bic
     if analysis.model.has_cells:
-        from zipcli.inference.model_tests import zero_modification_test
-
-        test = zero_modification_test(estimate)
+        test = next(analysis.neighbours.modification())
         yield "zero_modification_lr", "LR test of zero modification", "statistic", test.statistic
         yield "zero_modification_p_value", f"  its p-value ({test.df} df)", "p", test.p_value
     if (failed := analysis.intervals.failed_resamples) is not None:

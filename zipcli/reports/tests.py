@@ -33,7 +33,7 @@ def terms(analysis: Analysis) -> Report:
     if any(np.isnan(test.wald) for test in tests):
         notes.append("A term has no Wald test if a coefficient of it has no standard error.")
     notes += filter(None, [analysis.model.report_notes.get("terms")])
-    if any(test.part != "count" for test in tests) and is_inflation_doubtful(analysis.estimate):
+    if any(test.part != "count" for test in tests) and is_inflation_doubtful(analysis.neighbours):
         notes.append(cautions.DOUBTFUL_INFLATION)
     notes += cautions.of_likelihood(analysis.settings, "Likelihood ratios")
     notes += cautions.of_weights(analysis.settings)
@@ -41,7 +41,7 @@ def terms(analysis: Analysis) -> Report:
 
 
 def tests(analysis: Analysis) -> Report:
-    found = model_tests(analysis.estimate)
+    found = model_tests(analysis.neighbours)
     credits = "; that ".join(test.credit for test in found if test.credit)
     fields = attribute_fields(
         found,
@@ -68,7 +68,7 @@ def tests(analysis: Analysis) -> Report:
         )
     has_zero_terms = any(channel == ZERO for channel, _ in testable_terms(analysis.estimate))
     is_of_terms = has_zero_terms or any(test.test == "lr_tau" for test in found)
-    if is_of_terms and is_inflation_doubtful(analysis.estimate):
+    if is_of_terms and is_inflation_doubtful(analysis.neighbours):
         notes.append(cautions.DOUBTFUL_INFLATION)
     return Report("tests", "Tests of the Model", fields, notes)
 

@@ -28,7 +28,7 @@ _STEEPNESS = 15.0  # the predictor of the rows nearest to the plane
 
 
 def plane_starts(problem: Problem, to_beat: float, most_zeros: int) -> list[Floats]:
-    """None if more than `most_zeros` distinct rows of the zero part's design hold only zeros."""
+    """Empty if more than `most_zeros` distinct rows of the zero part's design hold only zeros."""
     layout, width = problem.layout, problem.layout.width(ZERO)
     if ZERO in layout.groups or width < 2 or problem.totals.rows * width > _MOST_NUMBERS:
         return []

@@ -50,13 +50,17 @@ def file_checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def is_hidden(name: str) -> bool:
+    """Whether it names one of the notes, locks and markers that lie among data."""
+    return name.lower().startswith((".", "_", "~$", "readme"))
+
+
 def data_files_in(folder: Path, recursive: bool = False) -> list[Path]:
-    """In natural order, and without the notes, locks and markers that lie among data."""
+    """In natural order, and without hidden ones."""
 
     def is_data(path: Path) -> bool:
-        names = path.relative_to(folder).parts
-        is_hidden = any(name.lower().startswith((".", "_", "~$", "readme")) for name in names)
-        return path.suffix.lower() in _DATA_SUFFIXES and not is_hidden and path.is_file()
+        is_shown = not any(map(is_hidden, path.relative_to(folder).parts))
+        return path.suffix.lower() in _DATA_SUFFIXES and is_shown and path.is_file()
 
     found = filter(is_data, folder.rglob("*") if recursive else folder.glob("*"))
     return sorted(found, key=lambda path: natural_order(str(path)))

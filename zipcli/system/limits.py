@@ -1,4 +1,4 @@
-"""Infinities, set well above real use so that a slip is refused instead of hanging."""
+"""Limits, set well above real use so that a slip is refused instead of hanging."""
 
 import os
 from pathlib import Path

@@ -28,8 +28,8 @@ _CONSEQUENCES = {
 _ROUNDING = 2.0**-23  # of single precision, which a value may have passed through
 
 
-def carried_warnings(of_fit: Sequence[Notice]) -> Iterator[Notice]:
-    if codes := list(dict.fromkeys(n.code for n in of_fit if n.code in _CONSEQUENCES)):
+def carried_warnings(of_fit: Sequence[str]) -> Iterator[Notice]:
+    if codes := list(dict.fromkeys(code for code in of_fit if code in _CONSEQUENCES)):
         found = listed((f"{code} ({_CONSEQUENCES[code]})" for code in codes), most=len(codes))
         yield Notice("fit_warnings", f"The fit warned of {found}.", {"codes": codes})
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from zipcli.design.plan import coding_notes
 from zipcli.design.recipe import PART_NAMES, Recipe
-from zipcli.fitting.coefficients import Coefficient, Infinities, prefix
+from zipcli.fitting.coefficients import Coefficient, Infinities, listed_names
 from zipcli.fitting.diagnosis.overdispersion import overdispersion_notices
 from zipcli.fitting.diagnosis.separation import separation_notices
 from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS, small_group_notices
@@ -39,10 +39,6 @@ def diagnose(
         *_offsets(estimate),
         *_rows(estimate),
     ]
-
-
-def _names(estimate: Estimate, items: Sequence[Coefficient], most: int = 8) -> str:
-    return listed((prefix(estimate.model, c.channel) + c.term for c in items), most)
 
 
 def _convergence(estimate: Estimate) -> Iterator[Notice]:
@@ -109,9 +105,9 @@ def _vanishing(
     ]:
         yield Notice(
             "p_at_bound",
-            f"{_names(estimate, at_bound)} reached a bound: 0 where every count is zero, or else "
-            "the value at which some row's probability of a zero is 0. It has no standard error, "
-            "and other intervals take it as known. --zeros hurdle has no such bound.",
+            f"{listed_names(estimate, at_bound)} reached a bound: 0 where every count is zero, or "
+            "else the value at which some row's probability of a zero is 0. It has no standard "
+            "error, and other intervals take it as known. --zeros hurdle has no such bound.",
         )
 
 
@@ -123,22 +119,23 @@ def _ridges(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator
     if unrepeated := [c for c in coefficients if c.lacks_only_error and c.flag == "undetermined"]:
         yield Notice(
             "singular_sandwich",
-            f"There is no robust standard error for {_names(estimate, unrepeated)}: each rests on "
-            f"{blind_spot_cause(estimate)}",
+            f"There is no robust standard error for {listed_names(estimate, unrepeated)}: each "
+            f"rests on {blind_spot_cause(estimate)}",
         )
     if solution.runaway is not None:
         meaning = estimate.model.shapes[solution.runaway.channel].at_infinity
         yield Notice(
             "infinite_shape",
-            f"There is no finite estimate of {_names(estimate, flagged)}: the likelihood is "
+            f"There is no finite estimate of {listed_names(estimate, flagged)}: the likelihood is "
             f"highest in the limit where {meaning}.",
         )
     if solution.ridges is not None:
         undetermined = [item for item in flagged if item.flag == "undetermined"]
         yield Notice(
             "not_identified",
-            f"The data cannot tell {_names(estimate, undetermined) or 'some effects'} apart: many "
-            "values fit equally well. Use a model with fewer parameters, such as --zeros none.",
+            f"The data cannot tell {listed_names(estimate, undetermined) or 'some effects'} apart: "
+            "many values fit equally well. Use a model with fewer parameters, such as "
+            "--zeros none.",
         )
 
 
@@ -159,8 +156,8 @@ def _columns(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterato
         absorbing = any(part.absorb for part in estimate.recipe.parts.values())
         yield Notice(
             "aliased",
-            f"Left out, and not counted as parameters: {_names(estimate, aliased, 40)}. Each is "
-            "constant or a combination of earlier columns"
+            f"Left out, and not counted as parameters: {listed_names(estimate, aliased, 40)}. "
+            "Each is constant or a combination of earlier columns"
             f"{' and the absorbed groups' if absorbing else ''}, as when a combination of levels "
             "has no rows. The fit is unaffected; to avoid this, drop terms or merge levels.",
         )
