@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, FIXTURES, assert_close, example, refusal, reports, zipfit
+from support import DATA, FIXTURES, SMALL, assert_close, example, refusal, reports, zipfit
 
 import zipcli
 from zipcli.data.read import load_table
@@ -17,13 +17,7 @@ from zipcli.settings.options import Settings
 # The means of y by arm are 1 and 3.5.
 ARMS = pd.DataFrame({"y": [0, 1, 2, 1, 3, 4, 2, 5], "arm": [0] * 4 + [1] * 4})
 MEANS = [1] * 4 + [3.5] * 4
-RATES = pd.DataFrame(
-    {
-        "y": [0, 0, 2, 5, 3, 0, 0, 0, 6, 9, 4, 11],
-        "g": list("aaaaaabbbbbb"),
-        "t": [10, 20, 10, 20, 10, 10, 10, 20, 10, 20, 10, 20],
-    }
-)
+RATES = pd.read_csv(SMALL / "rate.csv")
 
 
 def labelled(labels, data=ARMS, path="arms.dta"):
