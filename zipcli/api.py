@@ -131,12 +131,15 @@ class Fit:
         return pd.DataFrame({key: _column([row[key] for row in rows]) for key in keys})
 
     @np.errstate(all="ignore")
-    def predict(self, new_rows: "pd.DataFrame | _ArrowExporter | StrPath") -> "pd.DataFrame":
+    def predict(
+        self, new_rows: "pd.DataFrame | _ArrowExporter | StrPath", *, given: str | None = None
+    ) -> "pd.DataFrame":
         """The predicted, intervals and incidence reports side by side, a row for each new row.
 
-        A row that cannot be predicted is NaN, and `result.attrs["warnings"]` says why.
+        A row that cannot be predicted is NaN, and `result.attrs["warnings"]` says why. With random
+        effects, `given` is `groups`, `population` or `typical`, as for --given.
         """
-        return _predict(self._source, new_rows)
+        return _predict(self._source, new_rows, given)
 
     @np.errstate(all="ignore")
     def save(self, path: StrPath) -> None:
@@ -175,9 +178,11 @@ def _frame_or_path(data: Any) -> tuple[Any, dict[str, Any]]:
     return (None, {"data": data}) if is_path else (data, {"data": None})
 
 
-def _predict(source: Analysis | SavedModel, data: Any) -> "pd.DataFrame":
+def _predict(source: Analysis | SavedModel, data: Any, given: str | None) -> "pd.DataFrame":
     frame, where = _frame_or_path(data)
-    settings = prediction_settings(source.settings).changed(where)
+    settings = prediction_settings(source.settings).changed(
+        where | ({"given": given} if given else {})
+    )
     table = load_table(frame, settings)
     rows, notices = new_rows(source, table, settings)
     reports = [OF_ROWS[name](rows) for name in PREDICTION_REPORTS]

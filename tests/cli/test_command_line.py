@@ -74,7 +74,7 @@ def test_the_default_template_explains_every_setting():
     assert read_template(TEMPLATES / "default.toml") == Settings()
     for key in OPTIONS:
         Path("t.toml").write_text(text.replace(f"\n# {key} = ", f"\n{key} = "))
-        assert read_template(Path("t.toml")).given().keys() == (
+        assert read_template(Path("t.toml")).chosen().keys() == (
             {key} if OPTIONS[key].example else set()
         )
 

@@ -35,7 +35,7 @@ class Job:
 
     def fingerprint(self, settings: Settings) -> str:
         """Changes with anything that could change the result."""
-        given = {k: v for k, v in settings.given().items() if k not in ("jobs", "scheduler")}
+        given = {k: v for k, v in settings.chosen().items() if k not in ("jobs", "scheduler")}
         return _digest([__version__, self.identity, self.checksum, given])
 
 

@@ -16,6 +16,7 @@ from zipcli.data.read import read_file
 from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
 from zipcli.design.plan import draft_recipe
+from zipcli.design.random_terms import check_options_apply
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
 
@@ -71,7 +72,8 @@ def model_fault(job: Job, settings: Settings) -> ZipfitError | None:
         return None
     headers = table.subset(np.zeros(0, dtype=int))
     try:
-        draft_recipe(settings.changed({"y": job.y}), table, partial(_is_surely_categorical, table))
+        typed = partial(_is_surely_categorical, table)
+        check_options_apply(settings, [draft_recipe(settings.changed({"y": job.y}), table, typed)])
         if settings.filter:
             passing_rows(settings.filter, headers)
     except ZipfitError as error:

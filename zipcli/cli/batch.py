@@ -82,7 +82,7 @@ def batch(
         raise ZipfitError(
             "No data were named. Give files, as in: zipfit batch *.csv --y Y --out DIR"
         )
-    wants_report = bool({"report", "format"} & {*values, *settings.given()})
+    wants_report = bool({"report", "format"} & {*values, *settings.chosen()})
     plan = Batch(
         matching_files(data) or [str(settings.data)],
         ys or list(filter(None, [settings.y])),

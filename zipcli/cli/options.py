@@ -75,8 +75,9 @@ def with_settings(keys: Collection[str]) -> Callable[[Any], Any]:
 def _flag(key: str, option: Option) -> Callable[[Any], Any]:
     kind, shared = option.kind, {"cls": TabbedOption, "tab": option.tab}
     if kind is SWITCH:
-        opposite = flag(key.removeprefix("no_"))
-        text = f"{option.help} {opposite} restores it."
+        is_removal = key.startswith("no_")
+        opposite = flag(key.removeprefix("no_") if is_removal else f"no_{key}")
+        text = f"{option.help} {opposite} {'restores' if is_removal else 'undoes'} it."
         return click.option(f"{flag(key)}/{opposite}", key, default=None, help=text, **shared)  # type: ignore[arg-type]
     text = option.help + (f" Choices: {', '.join(kind.choices)}." if kind.choices else "")
     if option.default:

@@ -23,7 +23,17 @@ from zipcli.system.progress import shown_on_terminal
 _REPORTS = several("predicted", "intervals", "incidence", "residuals", "all")
 _KEYS = (
     *(key for key, option in OPTIONS.items() if option.tab == DATA),
-    *("alpha", "counts", "exposure_value", "seed", "format", "output", "decimals", "precision"),
+    *(
+        "alpha",
+        "counts",
+        "exposure_value",
+        "given",
+        "seed",
+        "format",
+        "output",
+        "decimals",
+        "precision",
+    ),
     *("store", "store_items", "store_at"),
 )
 
@@ -45,7 +55,8 @@ def predict(model: str, data: tuple[str, ...], report: tuple[str, ...], **flags:
     """Apply a saved model to new rows.
 
     DATA needs the model's variables, and its exposure, offsets and trials if it has them. The
-    fit's --alpha, --counts, --exposure-value and missing-value codes hold unless given again.
+    fit's --alpha, --counts, --exposure-value, --given and missing-value codes hold unless given
+    again.
 
     \b
     Example:

@@ -1,5 +1,6 @@
 """R formulas, read into the terms and codings that R would give them."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -8,13 +9,14 @@ from zipcli.design.calls import Atom, CallParser, Offset
 from zipcli.design.coding import FULL
 from zipcli.design.features import BOTH_TRUTHS, Factor, Feature, Numeric
 from zipcli.design.operators import MOST_OPERATORS, OperatorParser
-from zipcli.design.recipe import Part, Term, Trials, trial_columns
+from zipcli.design.random_terms import read_groupings
+from zipcli.design.recipe import Part, RandomTerm, Term, Trials, trial_columns
 from zipcli.design.response import read_response
 from zipcli.design.variables import Mention, Typist, advice_for_formula
 from zipcli.messages import ZipfitError
 
 _MISPLACED = {
-    "|": "a formula has at most one bar.",
+    "|": "a formula has one bar between its parts. A random term goes in brackets: (1|g).",
     ",": "--formula takes only the formula. The other arguments of R's call are flags here.",
     **dict.fromkeys("<>=!&", "a comparison goes inside I(), as in I(x > 2)."),
 }
@@ -41,19 +43,39 @@ def read_formula(text: str, typist: Typist, y: str | None, reserved: set[str]) -
     return Formula(response.y, count, zero, response.trials)
 
 
+@dataclass(frozen=True)
+class _Random:
+    terms: list[RandomTerm]
+
+
+def _opens_random_term(scanner: Scanner) -> bool:
+    """Whether a bracket opens here that holds a bar, outside any inner bracket, quote or name."""
+    if scanner.peek() != "(":
+        return False
+    names = sorted((name for name in scanner.table.names if "|" in name), key=len, reverse=True)
+    hidden = "|".join([r"`[^`]*`", r"""(?<!\w)(?:'[^']*'|"[^"]*")""", *map(re.escape, names)])
+    depth = 0
+    for character in re.sub(hidden, "", scanner.text[scanner.position :]):
+        depth += (character == "(") - (character == ")")
+        if not depth or (depth == 1 and character == "|"):
+            return bool(depth)
+    return False
+
+
 @dataclass
 class _Side:
     """One side of the bar. Only the columns that stay in it are typed, so any can be removed."""
 
     calls: CallParser
     other_columns: list[str]
-    atoms: list[Atom] = field(default_factory=list)
+    atoms: list[Atom | _Random] = field(default_factory=list)
     numbers: dict[object, int] = field(default_factory=dict)  # places in `atoms`
+    is_random: bool = False  # it is what stands before a random term's bar
 
     def read(self) -> Part:
         scanner = self.calls.scanner
         scanner.peek()
-        start, parser = scanner.position, OperatorParser(scanner, self._variables)
+        start, parser = scanner.position, OperatorParser(scanner, self._variables, self._random)
         products = parser.terms()
         offsets = {n: a.feature for n, a in enumerate(self.atoms) if isinstance(a, Offset)}
         if any(len(product) > 1 and offsets.keys() & product for product in products):
@@ -63,13 +85,43 @@ class _Side:
                 "an offset cannot be removed or subtracted. For its negative, use offset(-x).",
                 start,
             )
+        random = {n: a.terms for n, a in enumerate(self.atoms) if isinstance(a, _Random)}
+        if any(random.keys() & p for p in products if len(p) > 1) or any(
+            [n] not in products for n in random
+        ):
+            raise scanner.error("a random term can only be added, as in x + (1|g).", start)
+        if self.is_random and offsets:
+            raise scanner.error("an offset cannot be random.", start)
+        products = [product for product in products if product[0] not in random]
         used = sorted({number for product in products for number in product} - offsets.keys())
         features = {number: self._feature(self.atoms[number]) for number in used}
         terms: list[Term] = [()] if parser.has_intercept else []
         terms += [tuple(features[n] for n in p) for p in products if p[0] not in offsets]
-        return Part(_coded_as_in_r(terms), offsets=tuple(offsets.values()))
+        every = tuple(term for own in random.values() for term in own)
+        return Part(_coded_as_in_r(terms), offsets=tuple(offsets.values()), random=every)
 
-    def _feature(self, atom: Atom) -> Feature:
+    def _random(self) -> int | None:
+        scanner = self.calls.scanner
+        start = scanner.position
+        if not _opens_random_term(scanner):
+            return None
+        if self.is_random:
+            raise scanner.error("a random term cannot hold another.")
+        scanner.open_bracket()
+        design = _Side(self.calls, self.other_columns, is_random=True).read()
+        if not (bar := scanner.take(r"\|\|?")):
+            raise scanner.error("expected the random term's bar here, as in (1 + x|g).")
+        if not design.terms:
+            raise scanner.error("this random term has no effect. An intercept is (1|g).", start)
+        terms = [RandomTerm(columns, design, bar == "|") for columns in read_groupings(scanner)]
+        if scanner.peek() in tuple("+*"):
+            raise scanner.error("each factor needs its own term, as in (1|a) + (1|b), or (1|a/b).")
+        scanner.close_bracket(start)
+        self.atoms.append(_Random(terms))
+        return len(self.atoms) - 1
+
+    def _feature(self, atom: Atom | _Random) -> Feature:
+        assert not isinstance(atom, _Random)
         if not isinstance(atom, Mention):
             return atom.feature if isinstance(atom, Offset) else atom
         try:

@@ -34,6 +34,7 @@ class OperatorParser:
 
     scanner: Scanner
     read_variables: Callable[[], list[int]]  # one variable's number, or all those of a dot
+    read_random: Callable[[], int | None]  # a random term's number, if one stands here
     has_intercept: bool = True
     _is_removing: bool = False
     _operators: int = 0
@@ -149,10 +150,11 @@ class OperatorParser:
                 self.has_intercept = (number == "1") != self._is_removing
                 return _Terms()
             raise scanner.error("a number can only be + 1, - 1 or + 0 here; else use I().", start)
+        if (random := self.read_random()) is not None:
+            self._variables = max(self._variables, random + 1)
+            return _Terms(f"v{random}", 1)
         if scanner.open_bracket():
             inside = self._sum()
-            if scanner.peek() == "|":
-                raise scanner.error("there are no random effects. Use --x-absorb or --cluster.")
             if scanner.peek() in ("<", ">", "=", "!", "&"):
                 raise scanner.error("a comparison goes inside I(), as in I(x > 2).")
             scanner.close_bracket(start)

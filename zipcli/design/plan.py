@@ -12,6 +12,7 @@ from zipcli.data.table import Table
 from zipcli.design.coding import FIXED_REFERENCE, FULL, WITH_REFERENCE
 from zipcli.design.expression import column
 from zipcli.design.features import Factor, Feature, Inputs, Numeric
+from zipcli.design.random_terms import listed_terms, with_random_options
 from zipcli.design.recipe import PART_NAMES, Part, Recipe, Trials
 from zipcli.design.terms import custom_terms, standard_terms
 from zipcli.design.variables import Mention, Typist, read_list, with_coding
@@ -48,18 +49,30 @@ def draft_recipe(
     }
     trials: Trials = _trials(settings, table)
     y = _response(settings.y, typist) if settings.y else None
+    x_random, z_random = (
+        tuple(listed_terms(getattr(settings, key), flag(key), table))
+        for key in ("x_random", "z_random")
+    )
     if settings.formula:
-        reserved = {*roles.values(), str(trials)}
+        reserved = {
+            *roles.values(),
+            str(trials),
+            *(c for t in (*x_random, *z_random) for c in t.columns),
+        }
         y, count, zero, in_formula = _from_formula(settings, typist, y, reserved, drop_idle_bar)
         trials = trials or in_formula
     else:
         count, zero = (_from_lists(settings, side, typist) for side in "xz")
     assert y is not None
+    count, zero = (
+        replace(count, random=count.random + x_random),
+        replace(zero, random=zero.random + z_random),
+    )
     model = model_of(settings)
     if model.is_tied:
         zero = Part(((),) if model.has_zero_constant else ())
     elif model.has_cells:
-        zero = _cells(zero, bool(settings.formula))
+        zero = replace(_cells(zero, bool(settings.formula)), random=zero.random)
     parts = {COUNT: _completed(count, roles.get("x_absorb"), roles.get("offset"), True)}
     if model.has_zero_part:
         extras = roles.get("z_absorb"), roles.get("z_offset"), has_exposure_in_zero(settings)
@@ -76,7 +89,7 @@ def draft_recipe(
         raise ZipfitError(
             f"{y!r} is the counts, so it cannot also help to explain them. Remove it."
         )
-    return recipe
+    return with_random_options(recipe, settings)
 
 
 def _response(text: str, typist: Typist) -> str:
@@ -112,7 +125,18 @@ def _from_formula(
         raise ZipfitError(
             f"--zeros {settings.zeros} has no zero terms. Remove the formula's bar and the rest."
         )
-    same_in_both = Part(((),)) if model.has_cells else formula.count
+    same_in_both = Part(((),)) if model.has_cells else replace(formula.count, random=())
+    if (
+        formula.zero is None
+        and formula.count.random
+        and model.has_zero_terms
+        and not settings.z_random
+    ):
+        message = (
+            "With no bar between the parts, the zero part has the formula's fixed terms, and the "
+            "random effects stay in the count part."
+        )
+        typist.table.notices.append(Notice(NOTE, message))
     return str(y or formula.y), formula.count, formula.zero or same_in_both, formula.trials
 
 
@@ -210,7 +234,7 @@ def level_orders(
     draft: Recipe, levels: Mapping[str, Mapping[str, float]]
 ) -> dict[str, tuple[str, ...]]:
     """One order for each categorical column: the first that a formula lists, or else its own."""
-    features = [feature for part in draft.parts.values() for feature in part.features]
+    features = [feature for part in draft.parts.values() for feature in part.all_features]
     asked = {f.label: f for f in reversed(features) if isinstance(f, Factor) and f.levels}
     return {
         name: asked.get(name, factor).in_order(tuple(levels[name]))

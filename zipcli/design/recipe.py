@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.design import expression
 from zipcli.design.features import Factor, Feature, Inputs, Numeric
+from zipcli.design.groups import Groups, groups_label
 from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
 
 Term = tuple[Feature, ...]  # a product; the intercept is the empty one
@@ -37,11 +38,25 @@ def term_width(term: Term) -> int:
 
 
 @dataclass(frozen=True)
+class RandomTerm:
+    """An effect for each group on each column of a design."""
+
+    columns: tuple[str, ...]  # whose combinations make the groups
+    design: "Part"
+    is_correlated: bool = True
+
+    @property
+    def label(self) -> str:
+        return groups_label(self.columns)
+
+
+@dataclass(frozen=True)
 class Part:
     terms: tuple[Term, ...] = ()
     absorb: Factor | None = None
     offsets: tuple[Numeric, ...] = ()
     has_exposure: bool = False
+    random: tuple[RandomTerm, ...] = ()
 
     @property
     def has_intercept(self) -> bool:
@@ -55,6 +70,12 @@ class Part:
     def features(self) -> list[Feature]:
         """Those of the terms, each once."""
         return list(dict.fromkeys(feature for term in self.terms for feature in term))
+
+    @property
+    def all_features(self) -> list[Feature]:
+        """With those that have random slopes."""
+        slopes = (feature for term in self.random for feature in term.design.features)
+        return list(dict.fromkeys([*self.features, *slopes]))
 
     @cached_property
     def spans(self) -> dict[Term, slice]:
@@ -104,6 +125,9 @@ class Part:
             terms=tuple(dict.fromkeys(terms)),  # two spellings of a factor may turn out to be one
             absorb=self.absorb and change(self.absorb),
             offsets=tuple(map(change, self.offsets)),
+            random=tuple(
+                replace(t, design=t.design.changing_features(change)) for t in self.random
+            ),
         )
 
 
@@ -113,18 +137,33 @@ class Recipe:
     parts: dict[Channel, Part]
     exposure: str | None = None
     trials: Trials = None
+    groups: dict[str, Groups] = field(default_factory=dict)  # of the random factors
+    is_gamma: bool = False
+    correlates_parts: bool = False
+
+    @cached_property
+    def random_terms(self) -> list[tuple[Channel, RandomTerm]]:
+        return [(channel, term) for channel, part in self.parts.items() for term in part.random]
+
+    @cached_property
+    def random_factors(self) -> list[str]:
+        return list(dict.fromkeys(term.label for _, term in self.random_terms))
+
+    @property
+    def group_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for _, term in self.random_terms for name in term.columns))
 
     @property
     def factors(self) -> dict[str, Factor]:
         """A factor for each categorical column. All that share a column share its levels."""
         found: list[Feature | None] = [f for feature in self.numerics for f in feature.categories]
-        found += [f for part in self.parts.values() for f in (*part.features, part.absorb)]
+        found += [f for part in self.parts.values() for f in (*part.all_features, part.absorb)]
         return {feature.label: feature for feature in found if isinstance(feature, Factor)}
 
     @property
     def numerics(self) -> list[Numeric]:
         """The numeric features and the offsets."""
-        found = [f for part in self.parts.values() for f in (*part.features, *part.offsets)]
+        found = [f for part in self.parts.values() for f in (*part.all_features, *part.offsets)]
         return [feature for feature in found if isinstance(feature, Numeric)]
 
     @property
@@ -160,7 +199,7 @@ class Recipe:
 
     @property
     def is_exposure_a_covariate(self) -> bool:
-        features = (feature for part in self.parts.values() for feature in part.features)
+        features = (feature for part in self.parts.values() for feature in part.all_features)
         return any(isinstance(f, Numeric) and self.exposure_column in f.names for f in features)
 
     def at_exposure(self, inputs: Inputs, exposure: float | None) -> Inputs:
@@ -197,7 +236,12 @@ class Recipe:
 
     def to_json(self) -> dict[str, Any]:
         parts = {PART_NAMES[channel]: _part_to_json(part) for channel, part in self.parts.items()}
-        return {"y": self.y, "exposure": self.exposure, "trials": self.trials, "parts": parts}
+        data = {"y": self.y, "exposure": self.exposure, "trials": self.trials, "parts": parts}
+        if not self.random_terms:
+            return data
+        groups = {label: asdict(self.groups[label]) for label in self.random_factors}
+        options = {"is_gamma": self.is_gamma, "correlates_parts": self.correlates_parts}
+        return data | {"groups": groups} | options
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> "Recipe":
@@ -207,7 +251,9 @@ class Recipe:
             if name in data["parts"]
         }
         trials = tuple(data["trials"]) if isinstance(data["trials"], list) else data["trials"]
-        return Recipe(data["y"], parts, data["exposure"], trials)
+        groups = {label: Groups.from_json(own) for label, own in data.get("groups", {}).items()}
+        options = (bool(data.get(key)) for key in ("is_gamma", "correlates_parts"))
+        return Recipe(data["y"], parts, data["exposure"], trials, groups, *options)
 
 
 def _logged_column(offset: Numeric) -> str | None:
@@ -219,13 +265,14 @@ def _logged_column(offset: Numeric) -> str | None:
 
 def _part_to_json(part: Part) -> dict[str, Any]:
     place = {feature: index for index, feature in enumerate(part.features)}
+    random = [vars(term) | {"design": _part_to_json(term.design)} for term in part.random]
     return {
         "features": [_feature_to_json(feature) for feature in place],
         "terms": [[place[feature] for feature in term] for term in part.terms],
         "absorb": part.absorb and asdict(part.absorb),
         "offsets": [_feature_to_json(offset) for offset in part.offsets],
         "has_exposure": part.has_exposure,
-    }
+    } | ({"random": random} if random else {})
 
 
 def _feature_to_json(feature: Feature) -> dict[str, Any]:
@@ -248,4 +295,10 @@ def _part_from_json(data: dict[str, Any]) -> Part:
         data["absorb"] and _feature_from_json(data["absorb"]),
         tuple(_feature_from_json(offset) for offset in data["offsets"]),
         data["has_exposure"],
+        tuple(
+            RandomTerm(
+                tuple(term["columns"]), _part_from_json(term["design"]), term["is_correlated"]
+            )
+            for term in data.get("random", ())
+        ),
     )

@@ -1,16 +1,17 @@
 """The estimate in the user's units: each coefficient has a standard error, or a flag."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.design.recipe import PART_NAMES, Recipe, Term
 from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.random.variances import variation_names, variations, widening_effects
 from zipcli.messages import listed
 from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel, Jet, Predictors
 from zipcli.models.model import Model
@@ -24,7 +25,7 @@ _FLAG_OF_SIGN = {1: "+inf", -1: "-inf", 0: "undetermined"}
 
 @dataclass(frozen=True)
 class Coefficient:
-    channel: Channel
+    channel: Channel | None  # None for a random effect's SD or correlation
     term: str
     source: Term | None  # the model term that it belongs to; None for a shape
     functional: Floats  # of the core; for a shape it gives the solver's scale
@@ -33,6 +34,7 @@ class Coefficient:
     flag: str | None = None
     shape: Shape | None = None
     slope: float = 1.0  # of the estimate with respect to the functional
+    effects: tuple[int, ...] = ()  # the random effect that it is the SD of, or the two correlated
 
     @property
     def lacks_only_error(self) -> bool:
@@ -40,6 +42,8 @@ class Coefficient:
 
     @property
     def part(self) -> str:
+        if self.channel is None:
+            return "random"
         return "shape" if self.shape else PART_NAMES[self.channel]
 
 
@@ -53,7 +57,9 @@ def column_names(
     return part.column_names(show)
 
 
-def prefix(model: Model, channel: Channel) -> str:
+def prefix(model: Model, channel: Channel | None) -> str:
+    if channel is None:
+        return ""
     return {COUNT: f"{model.family.prefix}_", ZERO: "Lg_"}.get(channel, "")
 
 
@@ -155,7 +161,32 @@ def coefficients_of(estimate: Estimate, infinities: Infinities) -> list[Coeffici
                 )
             )
     found = _with_p_at_bound(estimate, [_with_runaway(estimate, item) for item in found])
+    if estimate.recipe.random_terms:
+        found = [*(_with_widening(estimate, item) for item in found), *_of_effects(estimate)]
     return [_finished(item) for item in found]
+
+
+def _of_effects(estimate: Estimate) -> Iterator[Coefficient]:
+    found = variations(estimate.recipe, estimate.problem, estimate.solution)
+    for name, item in zip(variation_names(estimate.recipe), found, strict=True):
+        size = float(np.hypot.reduce(item.gradient)) or 1.0
+        error = size * float(estimate.covariance.std_errors(item.gradient[None] / size)[0])
+        flag = item.flag or ("boundary" if estimate.is_at_corner else None)
+        yield Coefficient(
+            None, name, None, item.gradient, item.estimate, error, flag, effects=item.effects
+        )
+
+
+def _with_widening(estimate: Estimate, item: Coefficient) -> Coefficient:
+    """A part's coefficients grow in step with an SD that has no top."""
+    widenings, channels = estimate.solution.widenings, estimate.posterior.structure.channels
+    if item.flag or not widenings:
+        return item
+    is_wide = widening_effects(estimate.problem, estimate.solution)
+    if item.channel not in list(compress(channels, is_wide)):
+        return item
+    trend = float(item.functional @ widenings[-1].trend) / float(np.linalg.norm(item.functional))
+    return replace(item, flag=_FLAG_OF_SIGN[int(np.sign(trend)) * (abs(trend) > 0.05)])
 
 
 def _with_runaway(estimate: Estimate, item: Coefficient) -> Coefficient:

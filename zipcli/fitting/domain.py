@@ -26,7 +26,7 @@ class Domain:
             values = covariate_numbers(table, name)
             values = values if len(rows) == table.size else values[rows]
             ranges[name] = float(values.min()), float(values.max())
-        labels = {name: levels_by_code(table.column(name)) for name in recipe.factors}
+        labels = {name: levels_by_code(table.column(name)) for name in _categorical(recipe)}
         return Domain(ranges, {name: found for name, found in labels.items() if found})
 
     def __add__(self, other: "Domain") -> "Domain":
@@ -40,7 +40,11 @@ class Domain:
         """Without the variables that a selection has removed."""
         return Domain(
             {name: self.ranges[name] for name in _variables(recipe) if name in self.ranges},
-            {name: found for name, found in self.value_labels.items() if name in recipe.factors},
+            {
+                name: found
+                for name, found in self.value_labels.items()
+                if name in _categorical(recipe)
+            },
         )
 
     @staticmethod
@@ -62,8 +66,12 @@ def levels_by_code(column: Column) -> dict[str, str]:
     return found
 
 
+def _categorical(recipe: Recipe) -> list[str]:
+    return [*recipe.factors, *recipe.group_columns]
+
+
 def _variables(recipe: Recipe) -> list[str]:
     """Offsets, exposures and trials have no fitted coefficient, so they can take any value."""
-    features = [feature for part in recipe.parts.values() for feature in part.features]
+    features = [feature for part in recipe.parts.values() for feature in part.all_features]
     names = (name for f in features if isinstance(f, Numeric) for name in f.names)
     return list(dict.fromkeys(names))

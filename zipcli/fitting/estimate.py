@@ -6,7 +6,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from zipcli.arrays import Mask
+from zipcli.design.effects import correlated_sets
 from zipcli.design.recipe import Recipe
+from zipcli.fitting.random.posing import with_effects
 from zipcli.fitting.sample import Sample, Samples, Survey
 from zipcli.fitting.sieve import describe_dropped
 from zipcli.messages import ZipfitError, counted
@@ -20,6 +22,10 @@ from zipcli.solver.climb import Solution
 from zipcli.solver.covariance import Covariance, estimate_covariance
 from zipcli.solver.em import maximise_by_em
 from zipcli.solver.layout import Layout
+from zipcli.solver.mixed.finish import integral_of
+from zipcli.solver.mixed.integral import patched
+from zipcli.solver.mixed.laplace_error import laplace_error
+from zipcli.solver.mixed.posterior import Posterior
 from zipcli.solver.modified import fit_in_two_steps
 from zipcli.solver.newton import Control
 from zipcli.solver.objective import RowSum, log_density
@@ -61,10 +67,34 @@ class Estimate:
 
     @cached_property
     def covariance(self) -> Covariance:
-        clusters = len(cluster_levels(self.survey))
         point, is_robust = self.solution.point, self.settings.is_robust
-        covariance = estimate_covariance(self.problem, point, is_robust, clusters)
+        covariance = estimate_covariance(self.problem, point, is_robust, self.cluster_count)
         return covariance.voided() if self.is_at_corner else covariance
+
+    @property
+    def cluster_count(self) -> int:
+        """With random effects and no --cluster, the sets of rows that share no group."""
+        if self.recipe.random_terms and not self.survey.cluster:
+            return patched(self.problem.store).unit_count
+        return len(cluster_levels(self.survey))
+
+    @property
+    def integration(self) -> str | None:
+        if not self.recipe.random_terms:
+            return None
+        return "laplace" if integral_of(self.problem).is_laplace else "quadrature"
+
+    @cached_property
+    def integration_error(self) -> float:
+        """Laplace's log-likelihood less the true one; or how far off quadrature's may be."""
+        problem, theta = self.problem, self.solution.point.theta
+        if self.integration == "laplace":
+            return laplace_error(problem, theta)
+        return self.solution.point.sums.error
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(self.problem, self.solution.point.theta)
 
     @property
     def is_at_corner(self) -> bool:
@@ -75,7 +105,9 @@ class Estimate:
 
     def refitted(self, recipe: Recipe, **changes: object) -> "Estimate":
         """Another model of the same rows, with those of the recipe's parts that it has."""
-        settings = self.settings.changed({"method": "newton", **changes})
+        # Likelihoods are comparable only if they are approximated alike.
+        same = {"integration": "laplace"} if self.integration == "laplace" else {}
+        settings = self.settings.changed({"method": "newton", **same, **changes})
         recipe = recipe.keeping(model_of(settings).channels)
         return estimate(settings, recipe, self.samples, self.survey)
 
@@ -100,13 +132,17 @@ def layout_of(model: Model, recipe: Recipe, bases: dict[Channel, Basis]) -> Layo
             f"{MAX_SECOND_ABSORBED_LEVELS:,} levels, and here it has {min(groups.values()):,}. "
             "Absorb the same factor in both parts, or only one."
         )
-    return Layout.of(widths, groups, shared)
+    own = sum(len(members) * (len(members) + 1) // 2 for members in correlated_sets(recipe))
+    return Layout.of(widths, groups, shared, own)
 
 
 def estimate(settings: Settings, recipe: Recipe, samples: Samples, survey: Survey) -> Estimate:
     levels = cluster_levels(survey)
     store = samples.store(partial(Sample.blocks, recipe=recipe, cluster_levels=levels))
-    return solve(settings, recipe, samples, survey, pose(model_of(settings), recipe, store, survey))
+    problem = pose(model_of(settings), recipe, store, survey)
+    if recipe.random_terms:
+        problem = with_effects(problem, recipe, settings)
+    return solve(settings, recipe, samples, survey, problem)
 
 
 def solve(

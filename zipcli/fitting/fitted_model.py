@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from zipcli.design.recipe import Recipe
 from zipcli.fitting.coefficients import Infinities
 from zipcli.fitting.domain import Domain
 from zipcli.fitting.estimate import Estimate, layout_of
+from zipcli.fitting.random.known import Given
+from zipcli.fitting.random.population import Population, Quantity, Scatter
 from zipcli.fitting.sample import chunk_rows, design_block
-from zipcli.models.jet import ZERO, Channel, Predictors
+from zipcli.models.distribution import Distribution
+from zipcli.models.jet import ZERO, Channel, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.solver.basis import Basis, in_working_columns
 from zipcli.solver.blocks import Block
@@ -23,6 +27,7 @@ from zipcli.solver.covariance import RowCovariance
 from zipcli.solver.layout import Layout
 
 _DRIFT_STEP = 1e-4
+_STEP = 1e-4  # in a loading
 _MOVES = 1e-5
 _ANY_PREDICTOR = 0.318
 
@@ -30,6 +35,19 @@ _ANY_PREDICTOR = 0.318
 def is_steady(values: Floats, drifted: Floats) -> Mask:
     """Whether predictions stayed put when the parameters drifted along a flat direction."""
     return np.asarray(np.abs(drifted - values) <= 1e-7 * np.abs(values) + 1e-14)
+
+
+def mean_of(model: Model, at: Predictors, trials: Floats | None) -> Jet:
+    return model.log_mean(at, trials).exp()
+
+
+@dataclass(frozen=True)
+class Expected:
+    """A quantity for each row, with all that its error comes through."""
+
+    jet: Jet
+    gradients: Any = 0.0  # core by rows: those that pass through no predictor's own columns
+    effect_slopes: Floats | None = None  # in the effects of the row's own groups
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,14 @@ class FittedModel:
     drift: Floats | None = None
     rays: Floats | None = None
     domain: Domain | None = None  # older saved models lack it
+    given: Given | None = None  # if there are random effects
+
+    @staticmethod
+    def bare(estimate: Estimate, given: str = "typical") -> "FittedModel":
+        """With no errors, and no knowledge of what is undetermined."""
+        problem, theta = estimate.problem, estimate.solution.point.theta
+        effects = Given(estimate.posterior, given) if estimate.recipe.random_terms else None
+        return FittedModel(problem.model, estimate.recipe, problem.bases, theta, given=effects)
 
     @staticmethod
     def of(estimate: Estimate, infinities: Infinities) -> "FittedModel":
@@ -56,21 +82,36 @@ class FittedModel:
             # No excess zeros anywhere, not just within the range of the data.
             place = problem.layout.dense[ZERO]
             theta[place] = np.eye(1, place.stop - place.start) * theta[place.start]
-        flat = _drift(estimate, infinities), _rays(estimate, infinities)
-        covariance = estimate.covariance.for_rows()
-        recipe, domain = estimate.recipe, estimate.survey.domain.within(estimate.recipe)
-        return FittedModel(problem.model, recipe, problem.bases, theta, covariance, *flat, domain)
+        return replace(
+            FittedModel.bare(estimate, estimate.settings.given or "groups"),
+            theta=theta,
+            covariance=estimate.covariance.for_rows(),
+            drift=_drift(estimate, infinities),
+            rays=_rays(estimate, infinities),
+            domain=estimate.survey.domain.within(estimate.recipe),
+        )
+
+    def taking(self, given: str) -> "FittedModel":
+        """With this in place of --given."""
+        return replace(self, given=self.given and replace(self.given, mode=given))
 
     @cached_property
     def layout(self) -> Layout:
         return layout_of(self.model, self.recipe, self.bases)
 
+    def _theta(self, drifted: bool) -> Floats:
+        return (
+            self.theta + _DRIFT_STEP * self.drift
+            if drifted and self.drift is not None
+            else self.theta
+        )
+
     def at(self, block: Block, drifted: bool = False) -> Predictors:
         """The block's predictors or, if `drifted`, others that fit the data as well."""
-        if not drifted or self.drift is None:
-            return self.layout.predictors(self.theta, block)
-        at = self.layout.predictors(self.theta + _DRIFT_STEP * self.drift, block)
-        if self.rays is not None:
+        at = self.layout.predictors(self._theta(drifted), block)
+        if self.given:
+            at = self.given.shifted(at, block)
+        if drifted and self.drift is not None and self.rays is not None:
             bare = replace(block, offsets={})
             moves = [self.layout.predictors(ray, bare) for ray in self.rays]
             for channel in self.bases:
@@ -99,10 +140,56 @@ class FittedModel:
         chunks = self.blocks(inputs, exposure)
         return np.concatenate([np.where(ok, function(block), np.nan) for block, ok in chunks], -1)
 
+    def distribution(self, block: Block, drifted: bool = False) -> Distribution:
+        at, trials = self.at(block, drifted), block.counts.trials
+        if not (self.given and self.given.has_scatter(block)):
+            return Distribution(self.model, at, trials)
+        own = self._theta(drifted)[self.layout.own]
+        scatter = self.given.scatter(self.given.scatter_slopes(block, own), own)
+        return Population(self.model, at, trials, scatter=scatter)
+
+    def scatter(self, inputs: Inputs, drifted: bool, exposure: float | None) -> Scatter | None:
+        """How the effects that are averaged over move each row, if there are any."""
+        if self.given is None:
+            return None
+        own = self._theta(drifted)[self.layout.own]
+        slopes = self.per_row(inputs, partial(self.given.scatter_slopes, own=own), exposure)
+        return self.given.scatter(np.nan_to_num(slopes), own) if (slopes > 0).any() else None
+
+    def value(self, quantity: Quantity, block: Block, drifted: bool = False) -> Floats:
+        found = self.distribution(block, drifted)
+        if isinstance(found, Population):
+            return found.average(quantity)
+        return np.asarray(quantity(self.model, found.at, found.trials).value)
+
+    def expected(self, quantity: Quantity, block: Block) -> Expected:
+        found, layout = self.distribution(block), self.layout
+        if not isinstance(found, Population):
+            return self._with_known_effects(quantity(self.model, found.at, found.trials), block)
+        gradients = np.zeros((layout.core_size, len(block)))
+        for place in range(layout.own.start, layout.own.stop):
+            step = _STEP * np.eye(1, layout.size, place)[0]
+            above, below = (replace(self, theta=self.theta + way * step) for way in (1, -1))
+            gradients[place] = (above.value(quantity, block) - below.value(quantity, block)) / (
+                2 * _STEP
+            )
+        known = self._with_known_effects(found.jet(quantity), block)
+        return replace(known, gradients=gradients + known.gradients)
+
+    def _with_known_effects(self, jet: Jet, block: Block) -> Expected:
+        if self.given is None or self.given.mode != "groups":
+            return Expected(jet)
+        slopes = self.given.effect_slopes(block, jet)
+        return Expected(jet, self.given.through_effects(block, slopes), slopes)
+
     def log_mean_variance(self, block: Block) -> Floats:
         assert self.covariance is not None
-        log_mean = self.model.log_mean(self.at(block), block.counts.trials)
-        return self.covariance.variance(self.layout, block, log_mean)
+        is_averaged = self.given and self.given.has_scatter(block)
+        found = self.expected(mean_of if is_averaged else Model.log_mean, block)
+        variance = self.covariance.variance(self.layout, block, found.jet, found.gradients)
+        if self.given and found.effect_slopes is not None:
+            variance += self.given.variances(block.members, found.effect_slopes)
+        return np.asarray(variance / found.jet.value**2 if is_averaged else variance)
 
     def predictors(
         self, inputs: Inputs, drifted: bool = False, exposure: float | None = None
@@ -112,17 +199,12 @@ class FittedModel:
             return np.array([found[channel] for channel in self.bases])
 
         parts = dict(zip(self.bases, self.per_row(inputs, by_part, exposure), strict=True))
-        theta = (
-            self.theta + _DRIFT_STEP * self.drift
-            if drifted and self.drift is not None
-            else self.theta
-        )
+        theta = self._theta(drifted)
         return {c: parts.get(c, theta[place.start]) for c, place in self.layout.dense.items()}
 
 
 def predictors_of(estimate: Estimate, inputs: Inputs) -> Predictors:
-    problem, theta = estimate.problem, estimate.solution.point.theta
-    return FittedModel(problem.model, estimate.recipe, problem.bases, theta).predictors(inputs)
+    return FittedModel.bare(estimate).predictors(inputs)
 
 
 def _drift(estimate: Estimate, infinities: Infinities) -> Floats | None:

@@ -1,6 +1,6 @@
 """What a fitted model says of each row of a table. NaN stands where it can say nothing."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
@@ -9,8 +9,11 @@ import numpy as np
 
 from zipcli.arrays import Floats, Indices, Mask
 from zipcli.data.table import Table
+from zipcli.design.effects import members
 from zipcli.design.features import Inputs
+from zipcli.design.groups import UNKNOWN
 from zipcli.fitting.fitted_model import FittedModel, is_steady
+from zipcli.fitting.random.population import Population
 from zipcli.fitting.sample import UNSEEN, read_inputs
 from zipcli.fitting.sieve import RowSet
 from zipcli.messages import Notice, counted, listed
@@ -68,6 +71,8 @@ class Prediction:
             unusable |= fitted.model.is_undefined(at, trials)
         for channel in fitted.bases:
             at[channel][unusable] = np.nan
+        if scatter := fitted.scatter(self._inputs, drifted, self.exposure):
+            return Population(fitted.model, at, trials, scatter=scatter)
         return Distribution(fitted.model, at, trials)
 
     @cached_property
@@ -147,8 +152,23 @@ class Prediction:
             factor = np.exp(normal_quantile(alpha) * error)
             return self.mean * error, self.mean / factor, _snapped(self.mean * factor)
 
+    def _new_groups(self) -> Iterator[Notice]:
+        recipe, given = self.fitted.recipe, self.fitted.given
+        if given is None or given.mode != "groups":
+            return
+        for label, codes in zip(
+            recipe.random_factors, members(recipe, self._all_inputs), strict=True
+        ):
+            if (rows := RowSet.of(self.wanted & (codes == UNKNOWN), self.table)).count:
+                yield Notice(
+                    "unseen_group",
+                    f"The fit has no effect for the group of {label} in "
+                    f"{counted(rows.count, 'row')} ({rows}), which is new or missing. The "
+                    f"prediction there is the average over all groups of {label}.",
+                )
+
     def notices(self) -> list[Notice]:
-        """Of the wanted rows that get no prediction."""
+        """Of the wanted rows that get no prediction, or none for their own group."""
         found = []
         explained = np.zeros_like(self.wanted)
         for name, codes in self._all_inputs.codes.items():
@@ -161,6 +181,7 @@ class Prediction:
                 )
                 found.append(Notice("unseen_level", message))
                 explained |= unseen
+        found += self._new_groups()
         rows = RowSet.of(self.wanted & ~explained & np.isnan(self.mean), self.table)
         if rows.count:
             message = (

@@ -8,6 +8,7 @@ from zipcli.design.plan import learn_recipe, level_orders
 from zipcli.design.recipe import Recipe
 from zipcli.design.variables import advice_for_formula
 from zipcli.fitting.estimate import Estimate, estimate
+from zipcli.fitting.random.grouping import with_groups
 from zipcli.fitting.sample import Samples, Survey, level_codes
 from zipcli.fitting.sieve import FILTERED, covariate_numbers, describe_dropped
 from zipcli.messages import Notice, ZipfitError
@@ -31,6 +32,12 @@ def fit_samples(settings: Settings, draft: Recipe, samples: Samples) -> Estimate
         notices = (_for_formula(notice, draft) for notice in survey.notices)
         survey = replace(survey, notices=tuple(notices))
     recipe = learn_recipe(draft, settings, levels, fitted_rows)
+    if recipe.random_terms:
+        sample = samples.whole("A random effect")
+        trials = recipe.trials_of(fitted_rows()[0]) if recipe.trials else None
+        observations = sample.used_frequencies.sum()
+        recipe, left_out = with_groups(recipe, sample.table, sample.rows, observations, trials)
+        survey = replace(survey, notices=(*left_out, *survey.notices))
     if samples.local:
         widths = {part.terms: part.width for part in recipe.parts.values()}
         check_memory(survey.rows_used, sum(widths.values()))

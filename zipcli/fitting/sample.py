@@ -11,7 +11,9 @@ from zipcli.arrays import Floats, Indices, Mask
 from zipcli.data.filter import passing_rows
 from zipcli.data.levels import sorted_labels
 from zipcli.data.table import Table
+from zipcli.design.effects import effect_columns, effects_of, members
 from zipcli.design.features import Inputs
+from zipcli.design.groups import groups_key
 from zipcli.design.recipe import Recipe
 from zipcli.fitting.domain import Domain
 from zipcli.fitting.sieve import FILTERED, RowSet, Sieve, covariate_numbers
@@ -80,6 +82,8 @@ class Sample:
         if settings.filter:
             sieve.drop(~passing_rows(settings.filter, table), FILTERED)
         sieve.drop_unpredictable(recipe)
+        for column in recipe.group_columns:
+            sieve.drop(table.column(column).categories.codes < 0, f"{column} missing")
         unanswered = sieve.kept & np.isnan(table.column(recipe.y).numbers)
         hint = "If they are rates, give the counts as --y and their denominators as --exposure."
         y = sieve.whole_numbers(recipe.y, "the counts", hint)
@@ -172,16 +176,20 @@ class Sample:
 
     def _check_finite(self, recipe: Recipe, block: Block, rows: Indices) -> None:
         for channel, part in recipe.parts.items():
-            for values in (block.matrices[channel], block.offsets.get(channel, np.zeros(1))[None]):
-                if not np.abs(values.sum()) < 1e150 and (bad := ~(np.abs(values) < 1e100)).any():
-                    column, row = np.argwhere(bad)[0]
-                    number = self.table.numbering.of(rows[row])
-                    is_term = values is block.matrices[channel]
-                    raise ZipfitError(
-                        f"{part.column_names()[column] if is_term else 'The offset'} is "
-                        f"{values[column, row]:g} in row {number}, which cannot "
-                        "be fitted. Shift or rescale the variable, or --filter the row out."
-                    )
+            self._check_columns(block.matrices[channel], part.column_names, rows)
+            if channel in block.offsets:
+                self._check_columns(block.offsets[channel][None], lambda: ["The offset"], rows)
+        if recipe.random_terms:
+            self._check_columns(block.effects, lambda: [e.column for e in effects_of(recipe)], rows)
+
+    def _check_columns(self, values: Floats, names: Callable[[], list[str]], rows: Indices) -> None:
+        if not np.abs(values.sum()) < 1e150 and (bad := ~(np.abs(values) < 1e100)).any():
+            column, row = np.argwhere(bad)[0]
+            raise ZipfitError(
+                f"{names()[column]} is {values[column, row]:g} in row "
+                f"{self.table.numbering.of(rows[row])}, which cannot be fitted. Shift or rescale "
+                "the variable, or --filter the row out."
+            )
 
 
 def _sum_row(table: Table, name: str, y: Floats, used: Mask) -> list[Notice]:
@@ -251,8 +259,22 @@ def read_inputs(recipe: Recipe, table: Table) -> Inputs:
     return Inputs(
         table.size,
         {name: covariate_numbers(table, name) for name in recipe.numeric_columns},
-        {name: level_codes(table, name, f.levels) for name, f in recipe.factors.items()},
+        read_codes(recipe, table),
     )
+
+
+def read_codes(
+    recipe: Recipe,
+    table: Table,
+    match: Callable[[Table, str, Sequence[str]], Indices] = level_codes,
+) -> dict[str, Indices]:
+    """Of each factor, and of each random one whose columns the table has."""
+    codes = {name: match(table, name, f.levels) for name, f in recipe.factors.items()}
+    for label, groups in recipe.groups.items():
+        if label in recipe.random_factors and all(map(table.find, groups.levels)):
+            levels = [match(table, name, known) for name, known in groups.levels.items()]
+            codes[groups_key(label)] = groups.codes(levels)
+    return codes
 
 
 def design_block(recipe: Recipe, inputs: Inputs, y: Floats) -> Block:
@@ -266,4 +288,6 @@ def design_block(recipe: Recipe, inputs: Inputs, y: Floats) -> Block:
             block.offsets[channel] = offset
         if part.absorb:
             block.groups[channel] = Grouping(inputs.codes[part.absorb.label])
+    if recipe.random_terms:
+        block.effects, block.members = effect_columns(recipe, inputs), members(recipe, inputs)
     return block

@@ -1,7 +1,7 @@
 """One fit and everything that can be worked out from it, each piece when first asked for."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -17,6 +17,8 @@ from zipcli.fitting.diagnosis.notices import blind_spot_cause, diagnose
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.prediction import Prediction
+from zipcli.fitting.random.known import Given, StoredEffects
+from zipcli.fitting.random.variances import variation_names
 from zipcli.fitting.sample import Sample
 from zipcli.inference.intervals import Intervals, coefficient_intervals
 from zipcli.inference.selection import Step, select_backward
@@ -74,6 +76,11 @@ class Analysis:
     def fitted(self) -> FittedModel:
         return FittedModel.of(self.estimate, self.infinities)
 
+    @cached_property
+    def averaged(self) -> FittedModel:
+        """For what is not about one row, which is of the population unless --given says not."""
+        return self.fitted.taking(self.settings.given or "population")
+
     @property
     def sample(self) -> Sample:
         return self.estimate.samples.whole("A row-by-row report or a plot")
@@ -81,6 +88,18 @@ class Analysis:
     @cached_property
     def prediction(self) -> Prediction:
         return Prediction(self.fitted, self.table, self.sample.predicted)
+
+    @cached_property
+    def for_quantile_residuals(self) -> Prediction:
+        """Given predicted effects, residuals look too good. Given one draw from the effects'
+        posterior, they are again independent and standard (Waagepetersen, 2006)."""
+        given = self.fitted.given
+        if given is None or given.mode != "groups":
+            return self.prediction
+        posterior = self.estimate.posterior
+        values = posterior.drawn([self.settings.seed, 0])
+        drawn = Given(StoredEffects(posterior.structure, values, [], posterior.cells), "groups")
+        return replace(self.prediction, fitted=replace(self.fitted, given=drawn))
 
     @cached_property
     def notices(self) -> list[Notice]:
@@ -125,7 +144,10 @@ class Analysis:
     def coefficient_names(self, labelled: bool = False) -> list[str]:
         """As they are printed, each with its part's prefix."""
         model, recipe = self.model, self.estimate.recipe
-        labels: dict[tuple[Channel, str], str] = {}
+        labels: dict[tuple[Channel | None, str], str] = {}
+        if labelled:
+            names = zip(variation_names(recipe), variation_names(recipe, self.label), strict=True)
+            labels = {(None, name): label for name, label in names}
         for channel in recipe.parts if labelled else ():
             pairs = (column_names(model, recipe, channel, show) for show in (str, self.label))
             labels |= {(channel, name): label for name, label in zip(*pairs, strict=True)}

@@ -5,21 +5,24 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, product
 from typing import Any, cast
 
 import numpy as np
 
-from zipcli.arrays import Floats
+from zipcli.arrays import Floats, Indices
 from zipcli.fitting.coefficients import Coefficient, Infinities, coefficients_of, listed_names
 from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS
 from zipcli.fitting.estimate import Estimate, control_of, solve
+from zipcli.fitting.random.posing import clustered_by_units
 from zipcli.fitting.sample import Sample, level_codes, read_inputs
 from zipcli.messages import Notice, ZipfitError
 from zipcli.models.jet import ZERO
 from zipcli.solver.basis import in_working_columns
-from zipcli.solver.blocks import Block, LocalStore
+from zipcli.solver.blocks import Block, LocalStore, joined
 from zipcli.solver.climb import climb
+from zipcli.solver.mixed.finish import settled
+from zipcli.solver.mixed.integral import PatchedStore
 from zipcli.solver.newton import Point
 from zipcli.system.limits import core_count
 from zipcli.system.progress import progress
@@ -46,10 +49,10 @@ def bootstrap_intervals(
         for column, is_given in zip(draws.T, wanted & ~displaced, strict=True)
     ]
     notices = []
-    if groups != estimate.survey.cluster and resampler.clusters < FEW_CLUSTERS:
+    if not estimate.survey.cluster and 0 < resampler.clusters < FEW_CLUSTERS:
         message = (
-            f"With only {resampler.clusters} groups of {groups} to draw, bootstrap limits tend to "
-            "be too narrow."
+            f"With only {resampler.clusters} groups{f' of {groups}' if groups else ''} to draw, "
+            "bootstrap limits tend to be too narrow."
         )
         notices.append(Notice("few_clusters", message))
     if displaced.any():
@@ -147,6 +150,10 @@ class _Resampler:
             problem=replace(problem, store=LocalStore([])),
         )
         working = [in_working_columns(problem.bases, block) for block in blocks]
+        if estimate.recipe.random_terms:
+            return _Resampler(
+                light, list(clustered_by_units(working)), estimate.cluster_count, width
+            )
         return _Resampler(light, working, len(levels), width)
 
     def draws(self, numbers: range) -> Floats:
@@ -155,14 +162,19 @@ class _Resampler:
 
     def _draw(self, number: int) -> Floats:
         original, blocks = self.estimate, self._resample(number)
-        problem = original.problem.on(LocalStore(blocks))
+        store = LocalStore(blocks)
+        if original.recipe.random_terms:
+            store = PatchedStore(blocks, original.posterior.structure)
+        problem = original.problem.on(store)
         failure = np.full(self.width, np.nan)
         if problem.totals.zero_weight == problem.totals.weight:
             return failure
         found = None
         if original.solution.status == "converged" and not problem.model.is_two_step:
-            start = Point.at(problem, original.solution.point.theta)
-            solution = climb(problem, start, control_of(original.settings))
+            theta, control = original.solution.point.theta, control_of(original.settings)
+            solution = climb(problem, Point.at(problem, theta), control)
+            if original.recipe.random_terms:
+                solution = settled(problem, solution, control)
             found = replace(original, problem=problem, solution=solution)
         if found is None or not _is_finite_but_for_absent_groups(found, blocks):
             try:
@@ -186,6 +198,8 @@ class _Resampler:
         frequencies = [cast(Floats, block.frequencies) for block in self.blocks]
         if self.clusters:
             times = random.multinomial(self.clusters, np.full(self.clusters, 1 / self.clusters))
+            if self.estimate.recipe.random_terms:
+                return _as_new_groups(self.blocks, times)
             drawn = [f * times[b.clusters] for b, f in zip(self.blocks, frequencies, strict=True)]
         else:
             together = np.concatenate(frequencies)
@@ -200,8 +214,21 @@ class _Resampler:
         ]
 
 
+def _as_new_groups(blocks: Sequence[Block], times: Indices) -> list[Block]:
+    """A group that is drawn twice is two groups, each with its own effects."""
+    groups, found = 1 + max(block.members.max() for block in blocks), []
+    for copy, block in product(range(times.max()), blocks):
+        if len(rows := np.flatnonzero(times[block.clusters] > copy)):
+            found.append(block.take(rows))
+            found[-1].members += copy * groups
+    return joined(found)
+
+
 def _is_finite_but_for_absent_groups(found: Estimate, blocks: Sequence[Block]) -> bool:
     point, layout = found.solution.point, found.problem.layout
+    if found.recipe.random_terms and point.converged and point.freedom.core is not None:
+        held = 1 - (point.freedom.core**2).sum(axis=1)  # an SD of 0 is an ordinary result
+        return bool(held[: layout.own.start].sum() < 1e-9 and not found.solution.widenings)
     if point.freedom.frozen is None:
         return found.solution.status == "converged"
     present = np.concatenate([block.groups[layout.tail[0]].codes for block in blocks])

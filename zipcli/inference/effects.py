@@ -33,7 +33,7 @@ def average_effects(estimate: Estimate, fitted: FittedModel) -> Iterator[Effect]
     shares = sample.used_weights / sample.used_weights.sum()
     uses: dict[str, list[Numeric | Factor]] = {}
     for part in estimate.recipe.parts.values():
-        for feature in part.features:
+        for feature in part.all_features:
             names = [feature.label] if isinstance(feature, Factor) else feature.names
             for name in names:
                 uses.setdefault(name, []).append(feature)
@@ -47,7 +47,7 @@ def average_effects(estimate: Estimate, fitted: FittedModel) -> Iterator[Effect]
         else:
             found = [(None, None, _slope(fitted, inputs, shares, name, numeric))]
         for level, reference, change in found:
-            (value,), (error,) = change.values, change.std_errors(estimate.covariance)
+            (value,), (error,) = change.values, change.std_errors(estimate)
             yield Effect(name, level, reference, float(value), float(error))
 
 

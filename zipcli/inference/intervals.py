@@ -47,7 +47,10 @@ def resampled_groups(estimate: Estimate) -> str | None:
 
 
 def _wald(item: Coefficient, z: float) -> tuple[float, float]:
-    if item.shape and item.shape.has_log_limits and item.flag is None:
+    if len(item.effects) == 2 and item.flag is None:
+        centre, reach = math.atanh(item.estimate), z * item.std_error / (1 - item.estimate**2)
+        return math.tanh(centre - reach), math.tanh(centre + reach)
+    if (item.effects or (item.shape and item.shape.has_log_limits)) and item.flag is None:
         reach = z * item.std_error / item.estimate
         factor = math.exp(reach) if reach < 700 else math.inf
         return item.estimate / factor, item.estimate * factor

@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from zipcli.design.recipe import Part, Recipe
+from zipcli.design.effects import MULTIPLIER, Effect
+from zipcli.design.recipe import Part, Recipe, term_name
 from zipcli.fitting.estimate import Estimate
 from zipcli.inference.p_values import boundary_p, chi_square_p, upper_p
 from zipcli.inference.score import is_swamped, score_z
@@ -28,6 +29,7 @@ class ModelTest:
     p_value: float
     credit: str = ""  # completes "The score test ..."
     is_swamped: bool = False
+    term: str | None = None  # the random effect that is tested
 
 
 def chi_square_test(test: str, description: str, statistic: float, df: int) -> ModelTest:
@@ -46,6 +48,7 @@ def model_tests(neighbours: "Neighbours") -> list[ModelTest]:
         neighbours.modification,
         neighbours.shape,
         neighbours.tau,
+        neighbours.random,
     ):
         with suppress(ZipfitError):  # a richer neighbour may have more parameters than rows
             found += tests()
@@ -74,6 +77,11 @@ class Neighbours:
 
     fit: Estimate
 
+    @property
+    def has_independent_rows(self) -> bool:
+        """As the score tests need."""
+        return not self.fit.recipe.random_terms
+
     @cached_property
     def plain(self) -> Estimate:
         fit = self.fit
@@ -91,7 +99,7 @@ class Neighbours:
 
     def inflation(self) -> Iterator[ModelTest]:
         model = self.fit.model
-        if model.has_zeros and (score := model.family.zeros_score):
+        if model.has_zeros and (score := model.family.zeros_score) and self.has_independent_rows:
             z = score_z(score, self.plain)
             description = f"Too {'few' if z < 0 else 'many'} zeros for {model.family.title} (score)"
             test = chi_square_test("score_inflation", description, z * z, 1)
@@ -127,7 +135,11 @@ class Neighbours:
         small, large = (other, fit) if model.family.simpler else (fit, other)
         family = large.model.family
         departure = family.shape.departure if family.shape else ""
-        if family.shape_score and (model.is_mixture or model.is_plain):
+        if (
+            family.shape_score
+            and (model.is_mixture or model.is_plain)
+            and self.has_independent_rows
+        ):
             z, description = score_z(family.shape_score, small), f"{capitalised(departure)} (score)"
             credit = f"of {departure} is {family.shape_score.authors}'s, and is one-sided"
             yield ModelTest(
@@ -141,8 +153,8 @@ class Neighbours:
 
     def tau(self) -> Iterator[ModelTest]:
         fit, count = self.fit, self.fit.recipe.parts[COUNT]
-        # Tau multiplies an offset too, which no free zero part can imitate.
-        if has_offsets(fit.recipe) or not count.has_intercept:
+        # Tau multiplies an offset or a random effect too, which no free zero part can imitate.
+        if has_offsets(fit.recipe) or not count.has_intercept or fit.recipe.random_terms:
             return
         if fit.model.is_tied:
             tied, free = fit, fit.refitted(fit.recipe.with_part(ZERO, count), zeros="inflated")
@@ -154,3 +166,28 @@ class Neighbours:
             statistic = twice_the_gain(free.solution, tied.solution)
             description = "Free zero part against tau (LR)"
             yield chi_square_test("lr_tau", description, statistic, df)
+
+    def random(self) -> Iterator[ModelTest]:
+        """Each random effect, with its correlations, against an SD of 0."""
+        fit, recipe = self.fit, self.fit.recipe
+        for channel, term in recipe.random_terms:
+            part = recipe.parts[channel]
+            for dropped in term.design.terms:
+                less = replace(term, design=term.design.without(dropped))
+                kept = (less if other is term else other for other in part.random)
+                random = tuple(other for other in kept if other.design.terms)
+                smaller = fit.refitted(recipe.with_part(channel, replace(part, random=random)))
+                names = term.design.column_names()[term.design.spans[dropped]]
+                column = (
+                    MULTIPLIER
+                    if recipe.is_gamma
+                    else names[0]
+                    if len(names) == 1
+                    else term_name(dropped)
+                )
+                name = Effect(channel, term.label, column, None).sd_name
+                statistic = twice_the_gain(fit.solution, smaller.solution)
+                df = fit.parameters - smaller.parameters
+                yield replace(
+                    boundary_test("lr_random", f"{name} against 0 (LR)", statistic, df), term=name
+                )

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.design.effects import correlated_sets, effects_of
 from zipcli.design.features import Inputs
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel, predictors_of
@@ -63,8 +64,7 @@ def _inputs(fit: Estimate) -> Inputs:
 
 
 def _working(fit: Estimate, channel: Channel) -> Floats:
-    fitted = FittedModel(fit.model, fit.recipe, fit.problem.bases, fit.solution.point.theta)
-    return fitted.per_row(_inputs(fit), lambda block: block.matrices[channel])
+    return FittedModel.bare(fit).per_row(_inputs(fit), lambda block: block.matrices[channel])
 
 
 def _generators(fit: Estimate, channel: Channel) -> Floats:
@@ -115,8 +115,37 @@ def _edges(small: Estimate, large: Estimate) -> float | None:
         return None
     if is_simpler and DISPERSION in large.recipe.parts:
         return math.inf  # the shape's slopes vanish with it
-    zeros = _zero_edges(small, large)
-    return None if zeros is None else zeros + is_simpler
+    zeros, random = _zero_edges(small, large), _random_edges(small, large)
+    if zeros is None or random is None:
+        return None
+    return zeros + random + is_simpler
+
+
+def _random_edges(small: Estimate, large: Estimate) -> float | None:
+    if not small.recipe.random_terms and not large.recipe.random_terms:
+        return 0
+    (few, few_pairs), (many, many_pairs) = map(_random_parameters, (small, large))
+    if not (few <= many and few_pairs <= many_pairs):
+        return None
+    is_alike = (small.recipe.is_gamma, small.integration) == (
+        large.recipe.is_gamma,
+        large.integration,
+    )
+    a, b = small.model, large.model
+    # A hurdle or a tie can imitate another model's zeros only through fixed terms.
+    has_same_zeros = type(a) is type(b) or (a.is_plain and b.is_mixture)
+    has_same_link = (a.link, a.models_zero) == (b.link, b.models_zero)
+    if few and not (is_alike and has_same_zeros and (has_same_link or not a.has_zero_part)):
+        return None
+    return len(many - few)
+
+
+def _random_parameters(fit: Estimate) -> tuple[set[str], set[frozenset[str]]]:
+    """The effects by name, and the pairs of them that are correlated."""
+    names, sets = [effect.sd_name for effect in effects_of(fit.recipe)], correlated_sets(fit.recipe)
+    return set(names), {
+        frozenset((names[a], names[b])) for s in sets for a, b in combinations(s, 2)
+    }
 
 
 def _zero_edges(small: Estimate, large: Estimate) -> float | None:
@@ -174,6 +203,8 @@ def _suits_vuong(a: Estimate, b: Estimate) -> bool:
     """Never a model with a zero part against one without: that would be a test of inflation,
     and the null hypothesis would lie on the edge of the larger model."""
     if a.settings.family != b.settings.family or a.model.is_two_step or b.model.is_two_step:
+        return False
+    if a.recipe.random_terms or b.recipe.random_terms:  # it needs independent rows
         return False
     are_nested = _edges(a, b) is not None or _edges(b, a) is not None
     return not are_nested and (ZERO in a.recipe.parts) == (ZERO in b.recipe.parts)

@@ -13,7 +13,9 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.messages import Notice, listed
 from zipcli.solver.information import Freedom
+from zipcli.solver.mixed.polar import Polar
 from zipcli.solver.newton import Control, Point, hold_at
+from zipcli.solver.objective import WIDEST_SPREAD
 from zipcli.solver.problem import Problem
 from zipcli.solver.starts import first_start
 from zipcli.system.progress import progress
@@ -42,9 +44,15 @@ def profile_intervals(
 
 
 def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, float]:
-    if item.flag in ("aliased", "undetermined") or estimate.solution.ridges is not None:
-        return math.nan, math.nan
     problem, solution = estimate.problem, estimate.solution
+    if (
+        item.flag in ("aliased", "undetermined")
+        or solution.ridges is not None
+        or solution.widenings
+    ):
+        return math.nan, math.nan
+    if item.effects:
+        return _of_random_effects(estimate, item)
     size = float(np.hypot.reduce(item.functional))
     is_shape = item.shape is not None
     fresh = Point.at(problem, first_start(problem))
@@ -70,6 +78,27 @@ def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, floa
         return ends[0] * size, ends[1] * size
     low, high = (item.shape.natural(end)[0] for end in ends)
     return -math.inf if low < -1e20 else low, math.inf if high > 1e20 else high
+
+
+def _of_random_effects(estimate: Estimate, item: Coefficient) -> tuple[float, float]:
+    """An SD, which ends at 0; or a correlation, as an angle from 0 to pi."""
+    own, is_sd = estimate.problem.layout.own, len(item.effects) == 1
+    polar = Polar(estimate.posterior.structure, item.effects)
+    problem, theta = polar.problem(estimate.problem), estimate.solution.point.theta.copy()
+    theta[own] = polar.from_triangle(theta[own])
+    functional = np.eye(1, len(theta), own.start + polar.first + (not is_sd))[0]
+    z, inside = normal_quantile(estimate.settings.alpha), Point.at(problem, theta)
+    restarts = (
+        [Point.at(problem, first_start(problem))] if estimate.solution.status == "boundary" else []
+    )
+    profile = _Profile(problem, functional, inside.value, z, restarts, WIDEST_SPREAD)
+    if not is_sd:
+        step = 0.5 if item.flag else z * item.std_error / math.sqrt(1 - item.estimate**2)
+        ends = [profile.bounded_end(inside, bound, step) for bound in (math.pi, 0.0)]
+        return math.cos(ends[0]), math.cos(ends[1])
+    scale = float(polar.scales[item.effects[0]])
+    step = 0.3 if item.flag else min(z * item.std_error / scale, 2.0)
+    return profile.bounded_end(inside, 0.0, step) * scale, profile.end(inside, 1, step) * scale
 
 
 @dataclass(frozen=True)
@@ -102,10 +131,17 @@ class _Profile:
             point, step = self.held(point, self.position(point) + way * step), 2 * step
         return self.end(point, -way, 0.5)
 
-    def end(self, inside: Point, way: int, step: float) -> float:
+    def bounded_end(self, inside: Point, bound: float, step: float) -> float:
+        """Towards the edge of a parameter's range, which may itself be inside."""
+        gap = bound - self.position(inside)
+        if abs(gap) < 1e-9 or self.excess(self.held(inside, bound)) < 0:
+            return bound
+        return self.end(inside, 1 if gap > 0 else -1, min(step, 0.7 * abs(gap)), bound)
+
+    def end(self, inside: Point, way: int, step: float, bound: float | None = None) -> float:
         """Newton's method on the excess: at most doubling outwards, and within any bracket."""
-        outside, position = way * math.inf, self.position(inside) + way * step
-        branches = 0
+        outside = bound = way * math.inf if bound is None else bound
+        position, branches = self.position(inside) + way * step, 0
         for _ in range(_MOST_STEPS):
             point, inner = self.held(inside, position), self.position(inside)
             is_met = abs(self.excess(point)) < 3e-4  # Newton's correction then leaves 1e-7 or so
@@ -116,7 +152,7 @@ class _Profile:
                 if self.excess(better) > -1e-3 or branches == _MOST_BRANCHES:
                     corrected = self._newton(point)
                     return corrected if is_met and abs(corrected - position) < step else position
-                point, outside, branches = better, way * math.inf, branches + 1
+                point, outside, branches = better, bound, branches + 1
             if self.excess(point) < 0:
                 has_levelled = (
                     way * position > _LEVEL_FROM and abs(point.value - inside.value) < 1e-7

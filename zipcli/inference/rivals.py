@@ -10,6 +10,7 @@ import numpy as np
 from zipcli.arrays import Mask
 from zipcli.data.table import Table
 from zipcli.design.plan import draft_recipe
+from zipcli.design.random_terms import check_options_apply
 from zipcli.fitting.coefficients import Infinities, coefficients_of
 from zipcli.fitting.diagnosis.notices import diagnose
 from zipcli.fitting.estimate import Estimate
@@ -62,6 +63,8 @@ def fit_rivals(rivals: Mapping[str, Settings], table: Table, lenient: bool) -> R
         drafts[name] = draft_recipe(settings, table, drop_idle_bar=lenient)
         samples[name] = Sample.select(table, drafts[name], settings)
     _check_comparable(rivals, samples)
+    for settings in rivals.values():
+        check_options_apply(settings, drafts.values())
     shared = np.all([sample.used for sample in samples.values()], axis=0)
     fits, failures = {}, {}
     with progress("Fitting", len(rivals)) as advance:

@@ -89,8 +89,10 @@ def _removable(
 
 
 def _is_needed(part: Part, term: Term) -> bool:
-    """Because a higher term contains it, or because it is all that the part has."""
+    """Because a higher term contains it, it has a random slope, or it is all that the part has."""
     contained = any(_powers(term) < _powers(other) for other in part.terms)
+    slopes = (other for random in part.random for other in random.design.terms)
+    contained |= any(_powers(term) <= _powers(other) for other in slopes)
     return contained or (len(part.terms) == 1 and not part.absorb)
 
 

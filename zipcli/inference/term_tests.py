@@ -154,6 +154,7 @@ def twice_the_gain(larger: Solution, smaller: Solution) -> float:
     gain = larger.value - smaller.value
     if gain < -1e-6 and larger.higher_at_boundary is not None:
         gain = larger.higher_at_boundary - smaller.value
-    if gain < -1e-4:  # the larger model's maximum is only a local one
+    error = larger.point.sums.error + smaller.point.sums.error
+    if gain < -1e-4 - error:  # the larger model's maximum is only a local one
         return math.nan
-    return 2 * gain if gain > 1e-8 else 0.0
+    return 2 * gain if gain > 1e-8 + min(error, 1e-3) else 0.0

@@ -90,12 +90,32 @@ def _loglog(p: float) -> float:
     return -math.log(-math.log(p))
 
 
+def _logit_of_log(log_p: Floats) -> Floats:
+    return np.asarray(log_p - np.log1p(-np.exp(log_p)))
+
+
+def _probit_of_log(log_p: Floats) -> Floats:
+    from scipy.special import ndtri_exp
+
+    return np.asarray(ndtri_exp(log_p))
+
+
+def _cloglog_of_log(log_p: Floats) -> Floats:
+    p = np.exp(np.maximum(log_p, -_LARGEST_EXPONENT))
+    return np.asarray(log_p + np.log(-np.log1p(-p) / p))
+
+
+def _loglog_of_log(log_p: Floats) -> Floats:
+    return np.asarray(-np.log(-log_p))
+
+
 @dataclass(frozen=True)
 class Link:
     name: str
     log_p: Callable[[Floats], Curve]
     log_q: Callable[[Floats], Curve]
     of_probability: Callable[[float], float]
+    of_log: Callable[[Floats], Floats]  # the same from log p, precise for p up to a half
     inverse: str  # as an equation is printed, with {} for the predictor
     mirror: str  # the link that gives 1 - p from minus the predictor
     gives_odds: bool = False
@@ -104,21 +124,40 @@ class Link:
 LINKS = {
     link.name: link
     for link in (
-        Link("logit", _logit_log_p, _logit_log_q, _logit, "1/(1 + Exp(-({})))", "logit", True),
+        Link(
+            "logit",
+            _logit_log_p,
+            _logit_log_q,
+            _logit,
+            _logit_of_log,
+            "1/(1 + Exp(-({})))",
+            "logit",
+            True,
+        ),
         Link(
             "probit",
             _Mirrored(_probit_log_q),
             _probit_log_q,
             NormalDist().inv_cdf,
+            _probit_of_log,
             "NormalCDF({})",
             "probit",
         ),
-        Link("cloglog", _cloglog_log_p, _cloglog_log_q, _cloglog, "1 - Exp(-Exp({}))", "loglog"),
+        Link(
+            "cloglog",
+            _cloglog_log_p,
+            _cloglog_log_q,
+            _cloglog,
+            _cloglog_of_log,
+            "1 - Exp(-Exp({}))",
+            "loglog",
+        ),
         Link(
             "loglog",
             _Mirrored(_cloglog_log_q),
             _Mirrored(_cloglog_log_p),
             _loglog,
+            _loglog_of_log,
             "Exp(-Exp(-({})))",
             "cloglog",
         ),

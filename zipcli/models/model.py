@@ -20,7 +20,7 @@ from zipcli.models.shape import Shape
 RowFunction = Callable[["Model", Counts, Predictors], Jet]
 
 ZERO_VARIABLES = ("z", "z_cat")
-ZERO_TERMS = ("z_terms", "z_model", "z_max_order", "no_z_intercept", "z_absorb")
+ZERO_TERMS = ("z_terms", "z_model", "z_max_order", "no_z_intercept", "z_absorb", "z_random")
 ZERO_LINK = ("zero_link", "zero_param", "z_offset")
 
 
@@ -39,6 +39,7 @@ class Model(ABC):
     unsupported: ClassVar[Mapping[str, str]] = {}  # settings, each with the reason
     why_no_em: ClassVar[str | None] = None
     why_no_profile: ClassVar[str | None] = None
+    why_no_random: ClassVar[str | None] = None
 
     # Its defaults.
     modelled_state: ClassVar[str] = "zero"

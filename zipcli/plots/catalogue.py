@@ -1,32 +1,43 @@
 """Which plots a fit has, and the numbers in each."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
 
+from zipcli.design.effects import effects_of
 from zipcli.design.features import Factor
 from zipcli.design.recipe import term_name
+from zipcli.fitting.fitted_model import FittedModel
+from zipcli.fitting.frequencies import Frequencies, frequencies
+from zipcli.fitting.random.known import GIVEN_TITLES
 from zipcli.fitting.sample import read_inputs
 from zipcli.inference.analysis import Analysis
-from zipcli.inference.frequencies import Frequencies, frequencies
+from zipcli.inference.groups import predicted_effects
 from zipcli.inference.margins import has_margins, marginal_means
 from zipcli.inference.residuals import observations_quantile_residuals
 from zipcli.inference.rivals import Rivals
-from zipcli.messages import percent
+from zipcli.messages import capitalised, percent
 from zipcli.models.jet import COUNT, ZERO
 from zipcli.plots import charts
 from zipcli.plots.canvas import Plot
 from zipcli.plots.scatter import Axis, draw_scatter
 
 PLOTS_FROM_SUMS = ("rootogram", "coefficients")
+_OF_ROWS, _OF_AVERAGES = ("qq", "residuals"), ("rootogram", "margins")
 
 
 def plots_of(analysis: Analysis) -> list[Plot]:
     kinds = analysis.settings.plot_kinds
     if "all" in kinds:
         kinds = tuple(_KINDS) if analysis.estimate.samples.local else PLOTS_FROM_SUMS
-    return [plot for kind, make in _KINDS.items() if kind in kinds for plot in make(analysis)]
+    found: list[Plot] = []
+    for kind in (kind for kind in _KINDS if kind in kinds):
+        plots = _KINDS[kind](analysis)
+        if analysis.estimate.recipe.random_terms and kind in (*_OF_ROWS, *_OF_AVERAGES):
+            plots = _saying_given(plots, analysis.fitted if kind in _OF_ROWS else analysis.averaged)
+        found += plots
+    return found
 
 
 def _y_name(analysis: Analysis) -> str:
@@ -114,7 +125,9 @@ def _rootogram(analysis: Analysis) -> Iterator[Plot]:
 
 def _qq(analysis: Analysis) -> Iterator[Plot]:
     settings = analysis.settings
-    values = observations_quantile_residuals(analysis.prediction, analysis.sample, settings.seed)
+    values = observations_quantile_residuals(
+        analysis.for_quantile_residuals, analysis.sample, settings.seed
+    )
     draw = partial(
         charts.draw_qq, residuals=values, level=percent(settings.alpha), alpha=settings.alpha
     )
@@ -148,7 +161,11 @@ def _margins(analysis: Analysis) -> Iterator[Plot]:
     labels = {"mean": f"Mean of {_y_name(analysis)}{held}"}
     if ZERO in recipe.parts:
         labels = {"pi": "pi (zero state)", "mu": "mu (count state)", **labels}
-    for margin in marginal_means(analysis.estimate, analysis.fitted) if has_margins(recipe) else ():
+    for margin in (
+        marginal_means(analysis.estimate, analysis.averaged)
+        if has_margins(analysis.averaged)
+        else ()
+    ):
         of = margin.numbers
         panels = [
             charts.Estimates(label, margin.levels, of[key], of[f"{key}_lower"], of[f"{key}_upper"])
@@ -159,11 +176,44 @@ def _margins(analysis: Analysis) -> Iterator[Plot]:
         yield Plot(f"margins_{term_name(margin.term)}", f"Marginal means by {term}{held}", draw)
 
 
+def _groups(analysis: Analysis) -> Iterator[Plot]:
+    recipe, level = analysis.estimate.recipe, percent(analysis.settings.alpha)
+    if not recipe.random_terms and "all" in analysis.settings.plot_kinds:
+        return
+    pairs = list(
+        zip(predicted_effects(analysis.estimate), effects_of(recipe, analysis.label), strict=True)
+    )
+    for label in recipe.random_factors:
+        own = [(found, shown) for found, shown in pairs if found.effect.factor == label]
+        panels = [
+            charts.Estimates(shown.name, found.levels, found.estimate, found.lower, found.upper)
+            for found, shown in own
+        ]
+        factor = own[0][1].factor
+        draw = partial(
+            charts.draw_groups, factor=factor, panels=panels, centre=int(recipe.is_gamma)
+        )
+        yield Plot(
+            f"groups_{label}", f"Effects of the groups of {factor}, with {level} limits", draw
+        )
+
+
+def _saying_given(plots: Iterable[Plot], fitted: FittedModel) -> Iterator[Plot]:
+    for plot in plots:
+        if fitted.given is None:
+            yield plot
+        else:
+            words = GIVEN_TITLES[fitted.given.mode]
+            draw = partial(charts.draw_with_title, draw=plot.draw, title=capitalised(words.lower()))
+            yield Plot(plot.name, f"{plot.caption}, {words.lower()}", draw)
+
+
 _KINDS: dict[str, Callable[[Analysis], Iterator[Plot]]] = {
     "rootogram": _rootogram,
     "qq": _qq,
     "coefficients": _coefficients,
     "margins": _margins,
+    "groups": _groups,
     "incidence": _incidence,
     "residuals": _residuals,
 }

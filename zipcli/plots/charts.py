@@ -1,6 +1,6 @@
 """The plots that check and interpret a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.messages import printable
 from zipcli.plots.canvas import BLUE, GREY, ORANGE, PALETTE, fitted, label_levels
 
 _MOST_QQ_POINTS = 2_000
 _MOST_COEFFICIENTS = 60
+_MOST_GROUPS = 500
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,46 @@ def draw_margins(figure: Any, term: str, panels: Sequence[Estimates]) -> None:
         if axes is all_axes[-1] or not stacked:
             label_levels(axes, levels, room=60 if stacked else 22)
     figure.supxlabel(fitted(term, 60), fontsize=10)
+
+
+def draw_groups(figure: Any, factor: str, panels: Sequence[Estimates], centre: int) -> None:
+    """A caterpillar for each effect, with the groups in order of the first."""
+    order = np.argsort(panels[0].values.round(9), kind="stable")
+    is_named, places = len(order) <= _MOST_COEFFICIENTS, np.arange(len(order))
+    if len(order) > _MOST_GROUPS:  # evenly by rank, with both ends
+        places = np.linspace(0, len(order) - 1, _MOST_GROUPS).round().astype(int)
+    order, columns = order[places], min(len(panels), 3)
+    rows, height = -(-len(panels) // columns), 1.2 + 0.15 * len(order) if is_named else 4.5
+    figure.set_size_inches(2.2 + 2.7 * columns, max(height, 2.5) * rows)
+    all_axes = figure.subplots(rows, columns, sharey=True, squeeze=False)
+    for axes, panel in zip(all_axes.ravel(), panels, strict=False):
+        axes.axvline(centre, color=GREY, linewidth=0.8)
+        line = (
+            {"color": BLUE, "linewidth": 1.1}
+            if is_named
+            else {"color": "#C9DCEA", "linewidth": 0.7}
+        )
+        axes.hlines(places + 1, panel.lower[order], panel.upper[order], **line)
+        axes.plot(
+            panel.values[order], places + 1, "o", color=BLUE, markersize=4 if is_named else 1.5
+        )
+        axes.set_xlabel(fitted(panel.label, 34), fontsize=9)
+        axes.locator_params(axis="x", nbins=5)
+    for axes in all_axes.ravel()[len(panels) :]:
+        axes.remove()
+    for axes in all_axes[:, 0]:
+        axes.set_ylabel(fitted(factor + ", by rank" * (not is_named), 40))
+        if is_named:
+            names = [printable(panels[0].names[group]) for group in order]
+            axes.set_yticks(
+                places + 1, [n if len(n) < 25 else n[:22] + "..." for n in names], fontsize=8
+            )
+            axes.set_ylim(0.3, len(order) + 0.7)
+
+
+def draw_with_title(figure: Any, draw: Callable[[Any], None], title: str) -> None:
+    draw(figure)
+    figure.suptitle(title, x=0.01, ha="left", fontsize=8.5, color=GREY)
 
 
 def draw_rivals(figure: Any, labels: list[str], gaps: Mapping[str, Floats], y_name: str) -> None:

@@ -12,6 +12,8 @@ from zipcli.plots.canvas import Plot, file_names, image
 from zipcli.procedure.saved import SavedModel
 from zipcli.reports import catalogue, estimates, stored_files
 from zipcli.reports.formats import choose_format, render
+from zipcli.reports.groups import given_note
+from zipcli.reports.rowwise import Rows
 from zipcli.reports.table import Document, Picture
 from zipcli.settings.options import Settings
 from zipcli.system.extras import require
@@ -75,8 +77,7 @@ class Outputs:
 
             self.written_by_workers = partial(store_by_partition, analysis)
         elif settings.store:
-            path = Path(settings.store)
-            self.writers[path] = stored_files.stored_rows_writer(catalogue.rows_of(analysis), path)
+            self.add_rows(catalogue.rows_of(analysis))
         if settings.store_covariance:
             path = Path(settings.store_covariance)
             self.writers[path] = stored_files.covariance_writer(
@@ -84,6 +85,12 @@ class Outputs:
             )
         if settings.save_model:
             self.writers[Path(settings.save_model)] = text_writer(SavedModel.of(analysis).to_text())
+
+    def add_rows(self, rows: Rows) -> None:
+        path, fitted = Path(str(self.settings.store)), rows.prediction.fitted
+        self.writers[path] = stored_files.stored_rows_writer(rows, path)
+        if fitted.given:
+            self.notices.append(Notice(NOTE, given_note(fitted, "The stored columns")))
 
     def finish(self, document: Document, plots: Callable[[], Sequence[Plot]] = tuple) -> Document:
         """Add the plots and the report."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
@@ -10,16 +10,17 @@ from zipcli.data.read import load_table
 from zipcli.data.table import Table
 from zipcli.fitting.diagnosis.new_rows import carried_warnings, extrapolation
 from zipcli.fitting.exposure import reported_exposure
+from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.matching import matched_codes
 from zipcli.fitting.prediction import Prediction
+from zipcli.fitting.sample import read_codes
 from zipcli.fitting.sieve import Sieve, describe_dropped
 from zipcli.inference.analysis import Analysis
-from zipcli.messages import NOTE, Notice, ZipfitError, counted
+from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
 from zipcli.procedure.outputs import Outputs
 from zipcli.procedure.saved import SavedModel
 from zipcli.reports.catalogue import OF_ROWS, run_record
 from zipcli.reports.rowwise import Rows
-from zipcli.reports.stored_files import stored_rows_writer
 from zipcli.reports.table import Document, with_cautions_once
 from zipcli.settings.options import Settings
 
@@ -27,7 +28,7 @@ PREDICTION_REPORTS = ("predicted", "intervals", "incidence")
 # Of a fit's settings, those that still hold for another file's rows.
 _CARRIED = (
     *("na", "not_na", "family", "zeros", "zero_link", "zero_param", "tau_form", "exposure_in"),
-    *("alpha", "counts", "exposure_value", "seed"),
+    *("alpha", "counts", "exposure_value", "seed", "given"),
 )
 
 
@@ -56,10 +57,8 @@ def new_rows(
         )
     sieve = Sieve(table, np.ones(table.size, dtype=bool))
     sieve.drop_unpredictable(recipe)
-    codes = {
-        name: matched_codes(table, name, factor.levels, fitted.domain)
-        for name, factor in recipe.factors.items()
-    }
+    fitted = _as_given(fitted, table, settings)
+    codes = read_codes(recipe, table, partial(matched_codes, domain=fitted.domain))
     prediction = Prediction(fitted, table, sieve.kept, codes=codes)
     notices = [*prediction.notices(), *extrapolation(prediction)]
     if sieve.dropped:
@@ -77,6 +76,19 @@ def new_rows(
         warned.append("singular_sandwich")
     unconverged = [notice for notice in of_fit if notice.code == "not_converged"]
     return rows, [*unconverged, *notices, *table.notices, *carried_warnings(warned)]
+
+
+def _as_given(fitted: FittedModel, table: Table, settings: Settings) -> FittedModel:
+    mode, columns = settings.given or "groups", fitted.recipe.group_columns
+    if settings.given and not columns:
+        raise ZipfitError("--given has no meaning for a model with no random effect. Remove it.")
+    if mode == "groups" and (absent := [name for name in columns if not table.find(name)]):
+        raise ZipfitError(
+            f"To predict with each group's own effects, {table.source} needs "
+            f"{listed(map(repr, absent))}. Add that, with empty cells for new groups, or use "
+            "--given population or typical."
+        )
+    return fitted.taking(mode)
 
 
 @np.errstate(all="ignore")
@@ -102,7 +114,7 @@ def predict_table(
         if name in (wanted if "all" in settings.report else settings.report)
     ]
     if settings.store:
-        outputs.writers[Path(settings.store)] = stored_rows_writer(rows, Path(settings.store))
+        outputs.add_rows(rows)
     document = Document(
         f"Predictions from a {model.title} regression of {recipe.y}",
         saved.status,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from zipcli.design.random_terms import check_options_apply
 from zipcli.fitting.prepare import fit_samples
 from zipcli.fitting.source import opened
 from zipcli.inference.analysis import Analysis
@@ -31,6 +32,7 @@ def analyse(settings: Settings, data: Any = None) -> Analysis:
         for name in settings.variable_labels or ():
             source.table.resolve(name, "variable_labels")
         draft = source.draft(settings)
+        check_options_apply(settings, [draft])
         source.table.notices += left_out
         estimate = fit_samples(settings, draft, source.samples(settings, draft))
         return Analysis.of(estimate, source.table)

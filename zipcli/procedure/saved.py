@@ -10,9 +10,12 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.design.expression import pieces
 from zipcli.design.features import BOTH_TRUTHS, Inputs
+from zipcli.design.groups import groups_key
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.fitting.domain import Domain
 from zipcli.fitting.fitted_model import FittedModel
+from zipcli.fitting.random.known import Given, GroupEffects, StoredEffects
+from zipcli.fitting.random.posing import structure_of
 from zipcli.inference.analysis import Analysis
 from zipcli.messages import Notice, ZipfitError
 from zipcli.models.jet import ZERO
@@ -23,9 +26,10 @@ from zipcli.settings.options import Settings
 from zipcli.settings.template import oldest_version
 from zipcli.solver.basis import Basis
 from zipcli.solver.covariance import RowCovariance
+from zipcli.solver.mixed.posterior import Cells
 from zipcli.system.files import check_version, read_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KIND = "zipfit model"
 _REPORTS = ("summary", "coefficients", "rates", "equations")
 _BASIS_ARRAYS = ("centre", "transform", "aliases")
@@ -74,6 +78,8 @@ class SavedModel:
             "edges": None if fitted.rays is None else _packed(fitted.rays),
             "covariance": _covariance_to_json(fitted.covariance),
         }
+        if fitted.given:
+            members["effects"] = _effects_to_json(fitted.given.effects)
         encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
         return "{\n" + ",\n".join(f'  "{k}": {encode(v)}' for k, v in members.items()) + "\n}\n"
 
@@ -104,6 +110,8 @@ class SavedModel:
 def _oldest_version(fitted: FittedModel) -> int:
     """The first format that can hold the model, so that earlier releases open all they can."""
     recipe = fitted.recipe
+    if recipe.random_terms:
+        return 3
     kinds = {piece[0] for feature in recipe.numerics for piece in pieces(feature.expression)}
     needs_second = (
         kinds & {"level", "&", "|", "!"}
@@ -139,6 +147,25 @@ def _covariance_from_json(data: dict[str, Any]) -> RowCovariance:
     return RowCovariance(core, cross, tail, blind)
 
 
+def _effects_to_json(effects: GroupEffects) -> dict[str, Any]:
+    return {
+        "transform": _packed(effects.structure.transform),
+        "predicted": list(map(_packed, effects.predicted)),
+        "slopes": list(map(_packed, effects.slopes)),
+        "cells": {key: _packed(array) for key, array in vars(effects.cells).items()},
+    }
+
+
+def _effects_from_json(data: dict[str, Any], recipe: Recipe) -> GroupEffects:
+    predicted, slopes = (list(map(_unpacked, data[key])) for key in ("predicted", "slopes"))
+    members, covariances = (_unpacked(data["cells"][key]) for key in ("members", "covariances"))
+    sizes = [len(recipe.groups[label]) for label in recipe.random_factors]
+    if any([array.shape[-1] for array in arrays] != sizes for arrays in (predicted, slopes)):
+        raise ValueError("the effects do not match the groups")
+    structure = structure_of(recipe, _unpacked(data["transform"]))
+    return StoredEffects(structure, predicted, slopes, Cells(members.astype(np.intp), covariances))
+
+
 def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
     settings = Settings().changed(data["record"]["settings"], where=str(path))
     recipe = Recipe.from_json(data["recipe"])
@@ -164,6 +191,9 @@ def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
         data["drift"] and _unpacked(data["drift"]),
         data["edges"] and _unpacked(data["edges"]),
         Domain.from_json(data["domain"]).within(recipe) if data.get("domain") else None,
+        Given(_effects_from_json(data["effects"], recipe), "groups")
+        if recipe.random_terms
+        else None,
     )
     _rehearse(fitted)
     notices = [Notice(item.pop("code"), item.pop("message"), item) for item in data["notices"]]
@@ -179,6 +209,8 @@ def _rehearse(fitted: FittedModel) -> None:
         raise ValueError("the parameters do not match the terms")
     numbers = {name: np.ones(1) for name in recipe.numeric_columns}
     codes = {name: np.array([len(factor.levels) - 1]) for name, factor in recipe.factors.items()}
+    for label in recipe.random_factors:
+        codes[groups_key(label)] = np.array([len(recipe.groups[label].names) - 1])
     with np.errstate(all="ignore"):
         fitted.per_row(Inputs(1, numbers, codes), fitted.log_mean_variance)
         fitted.predictors(Inputs(1, numbers, codes), drifted=True)

@@ -1,13 +1,14 @@
 """Every report by name, and the document that gathers those asked for."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from zipcli.data.table import Table
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.margins import has_margins
 from zipcli.messages import capitalised
-from zipcli.reports import estimates, expectations, ratios, rowwise, summary, tests
+from zipcli.reports import estimates, expectations, groups, ratios, rowwise, summary, tests
 from zipcli.reports.table import Document, Report, with_cautions_once
 from zipcli.settings.options import OPTIONS, REPORTS, Settings
 from zipcli.system.progress import progress
@@ -26,6 +27,7 @@ _OF_THE_FIT: dict[str, Callable[[Analysis], Report]] = {
     "fit": expectations.fit,
     "margins": expectations.margins,
     "effects": expectations.effects,
+    "groups": groups.groups,
     "selection": tests.selection,
 }
 OF_ROWS: dict[str, Callable[[rowwise.Rows], Report]] = {
@@ -53,7 +55,8 @@ def rows_of(analysis: Analysis, only_used: bool = False) -> rowwise.Rows:
     listed = sample.rows if only_used else sample.predicted.nonzero()[0]
     heading = f"{analysis.label(analysis.estimate.recipe.y)} (Y)"
     settings = analysis.settings
-    return rowwise.Rows(settings, analysis.prediction, listed, sample.y, heading, settings)
+    rows = rowwise.Rows(settings, analysis.prediction, listed, sample.y, heading, settings)
+    return replace(rows, for_quantiles=lambda: analysis.for_quantile_residuals)
 
 
 def build_report(analysis: Analysis, name: str) -> Report:
@@ -71,12 +74,13 @@ def chosen_reports(analysis: Analysis) -> list[str]:
         return [name for name in REPORTS if name in wanted]
     absent = set() if analysis.estimate.samples.local else set(NEED_ALL_ROWS)
     absent |= set() if settings.select else {"selection"}
-    absent |= set() if has_margins(analysis.estimate.recipe) else {"margins"}
+    absent |= set() if has_margins(analysis.averaged) else {"margins"}
+    absent |= set() if analysis.estimate.recipe.random_terms else {"groups"}
     return [name for name in REPORTS if name not in absent]
 
 
 def run_record(settings: Settings, table: Table) -> dict[str, Any]:
-    given = {key: v for key, v in settings.given().items() if key not in DESTINATION_KEYS}
+    given = {key: v for key, v in settings.chosen().items() if key not in DESTINATION_KEYS}
     return {
         "zipfit_version": __version__,
         "data": settings.data,

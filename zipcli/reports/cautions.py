@@ -16,6 +16,10 @@ BLIND_SPOT = Caution(
     "A robust error and its limits are left out where they would rest on an effect that lies "
     "within one cluster or row."
 )
+FLATTERED_RESIDUALS = Caution(
+    "Residuals from a fitted group's own predicted effects are too small, the more so in small "
+    "groups. The quantile residuals and their Q-Q plot allow for that."
+)
 DOUBTFUL_INFLATION = Caution(
     "These data show little sign of excess zeros. Likelihood ratios of zero-part terms then "
     "reject too often (about 12% of the time at the 5% level), so distrust their p-values."

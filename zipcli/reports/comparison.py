@@ -3,10 +3,11 @@
 import numpy as np
 
 from zipcli.fitting.estimate import Estimate
-from zipcli.inference.frequencies import expected_zeros
+from zipcli.fitting.frequencies import expected_zeros
 from zipcli.inference.model_tests import Neighbours, is_inflation_doubtful
 from zipcli.inference.pair_tests import pairwise_tests
 from zipcli.inference.rivals import Rivals
+from zipcli.messages import listed
 from zipcli.models.jet import TAU, ZERO
 from zipcli.reports import cautions
 from zipcli.reports.fields import attribute_fields
@@ -49,7 +50,18 @@ def ranking(rivals: Rivals) -> Report:
         "Likelihoods, AIC, BIC and tests count a weight of 2 as two observations. With sampling "
         "weights, they do not hold."
     )
-    return Report("models", "Models", fields, [note, *[weighted] * bool(fits[0].settings.weights)])
+    notes = [note, *[weighted] * bool(fits[0].settings.weights)]
+    if any(fit.integration for fit in fits):
+        fields.append(Field("integration", None, "text", [fit.integration for fit in fits]))
+        notes.append("Expected zeros are averaged over the distribution of the random effects.")
+    if rough := [str(n + 1) for n, fit in enumerate(fits) if fit.integration == "laplace"]:
+        worst = max(abs(fit.integration_error) for fit in fits if fit.integration == "laplace")
+        message = (
+            f"The likelihood of {listed(rough)} is Laplace's approximation, which may move AIC and "
+            f"BIC by about {2 * worst:.1f}."
+        )
+        notes.append(Caution(message))
+    return Report("models", "Models", fields, notes)
 
 
 def pairs(rivals: Rivals) -> Report:
@@ -75,6 +87,10 @@ def pairs(rivals: Rivals) -> Report:
         CHI_BAR_NOTE,
         "Pairs with no valid test are not listed. For inflation, use zipfit run --report tests.",
     ]
+    if any(fit.integration for fit in rivals.fits.values()):
+        notes.append(
+            "Vuong's test needs independent rows, so it takes no model with random effects."
+        )
     nested = [(rivals.fits[t.first], rivals.fits[t.second]) for t in tests if t.test == "lr"]
     of_zero_terms = {id(a): a for a, b in nested if _zero_size(a) > _zero_size(b) > 0}
     if any(is_inflation_doubtful(Neighbours(fit)) for fit in of_zero_terms.values()):

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from zipcli.design.recipe import PART_NAMES
+from zipcli.design.effects import MULTIPLIER, effects_of
+from zipcli.design.recipe import INTERCEPT, PART_NAMES, Recipe
 from zipcli.fitting.coefficients import Coefficient
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.intervals import resampled_groups
@@ -13,6 +14,7 @@ from zipcli.inference.p_values import two_sided_p
 from zipcli.messages import percent
 from zipcli.models.jet import COUNT, TAU, ZERO, Channel
 from zipcli.reports import cautions
+from zipcli.reports.groups import coefficient_notes
 from zipcli.reports.table import Caution, Field, Report
 
 
@@ -37,12 +39,19 @@ def open_ends(lower: Sequence[float], upper: Sequence[float]) -> Field:
     return Field("open", None, "text", ends)
 
 
+def _top_level(recipe: Recipe) -> str:
+    return min(recipe.random_factors, key=lambda label: len(recipe.groups[label]))
+
+
 def _method_notes(analysis: Analysis) -> Iterator[str]:
     settings, cluster = analysis.settings, analysis.estimate.survey.cluster
     group = resampled_groups(analysis.estimate)
+    if not cluster and analysis.estimate.recipe.random_terms:
+        group = _top_level(analysis.estimate.recipe)
     errors = "from the observed information"
     if settings.is_robust:
-        errors = f"robust to clustering by {cluster}" if cluster else "robust (sandwich)"
+        by = cluster or (group if analysis.estimate.recipe.random_terms else None)
+        errors = f"robust to clustering by {by}" if by else "robust (sandwich)"
     limits = {
         "wald": "Wald's",
         "profile": "from the profile likelihood; an infinite one is an open end",
@@ -66,6 +75,7 @@ def coefficients(analysis: Analysis) -> Report:
     errors = np.array([item.std_error for item in items])
     with np.errstate(all="ignore"):
         z = (np.array([item.estimate for item in items]) - tested) / errors
+    z[[bool(item.effects) for item in items]] = np.nan  # Wald's test fails at the edge of a range
     lower, upper = np.reshape(analysis.intervals.limits, (-1, 2)).T
     level = percent(settings.alpha)
     no_error = [item.flag if item.lacks_only_error else None for item in items]
@@ -80,9 +90,8 @@ def coefficients(analysis: Analysis) -> Report:
         Field("flag", None, "text", [item.flag for item in items]),
         open_ends(lower, upper),
     ]
-    return Report(
-        "coefficients", "Regression Coefficients", fields, [*model.notes, *_method_notes(analysis)]
-    )
+    notes = [*model.notes, *coefficient_notes(analysis), *_method_notes(analysis)]
+    return Report("coefficients", "Regression Coefficients", fields, notes)
 
 
 def equations(analysis: Analysis) -> Report:
@@ -122,6 +131,11 @@ def _predictor_text(analysis: Analysis, channel: Channel) -> str:
         if item.channel == channel and item.flag != "aliased"
     ]
     pieces += [f"(effect of {part.absorb.label})"] if part.absorb else []
+    for effect in effects_of(recipe):
+        if effect.channel == channel:
+            slope = "" if effect.column in (INTERCEPT, MULTIPLIER) else f"*{effect.column}"
+            kind = "log of the multiplier" if recipe.is_gamma else "random effect"
+            pieces.append(f"({kind} of {effect.factor}){slope}")
     pieces += [offset.label for offset in part.offsets]
     pieces += (
         [f"Log({_variable(recipe.exposure)})"] if recipe.exposure and part.has_exposure else []

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from zipcli.fitting.frequencies import Frequencies, frequencies
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.effects import average_effects
-from zipcli.inference.frequencies import Frequencies, frequencies
 from zipcli.inference.margins import marginal_means
 from zipcli.inference.p_values import two_sided_p
 from zipcli.messages import percent
 from zipcli.models.jet import ZERO
 from zipcli.reports import cautions
 from zipcli.reports.fields import attribute_fields, term_field
+from zipcli.reports.groups import saying_given
 from zipcli.reports.table import Field, Report, Style
 
 
@@ -42,12 +43,14 @@ def fit(analysis: Analysis) -> Report:
         Field("expected", "Expected", "statistic", found.expected),
         Field("difference", "Difference", "statistic", found.observed - found.expected),
     ]
-    return Report("fit", "Observed and Expected Frequencies", fields)
+    return saying_given(
+        Report("fit", "Observed and Expected Frequencies", fields), analysis.averaged
+    )
 
 
 def margins(analysis: Analysis) -> Report:
     settings, model, recipe = analysis.settings, analysis.model, analysis.estimate.recipe
-    found = list(marginal_means(analysis.estimate, analysis.fitted))
+    found = list(marginal_means(analysis.estimate, analysis.averaged))
     level = percent(settings.alpha)
     fields = [
         term_field(analysis, "Term", [margin.term for margin in found for _ in margin.levels]),
@@ -63,9 +66,10 @@ def margins(analysis: Analysis) -> Report:
             fields.append(Field(name + suffix, text if shown else None, style, values))
     offsets = " and offsets" if any(map(recipe.other_offsets, recipe.parts)) else ""
     exposure = f" and exposure {settings.exposure_value:g}" if recipe.exposure_column else ""
+    groups = " and of the fitted groups" * (settings.given == "groups")
     notes = [
-        "Each is the average over every combination of the other factors' levels, with numeric "
-        f"variables{offsets} at their means{exposure}. pi is {model.pi_meaning}. "
+        f"Each is the average over every combination of the other factors' levels{groups}, with "
+        f"numeric variables{offsets} at their means{exposure}. pi is {model.pi_meaning}. "
         "Limits are by the delta method.",
         *cautions.of_exposure(model, recipe, settings),
     ]
@@ -75,11 +79,11 @@ def margins(analysis: Analysis) -> Report:
         notes.append("A mean is left out if it needs a combination that the data do not determine.")
     if not found:
         notes = ["The model has no categorical term. For numeric variables, use --report effects."]
-    return Report("margins", "Marginal Means", fields, notes)
+    return saying_given(Report("margins", "Marginal Means", fields, notes), analysis.averaged)
 
 
 def effects(analysis: Analysis) -> Report:
-    found = list(average_effects(analysis.estimate, analysis.fitted))
+    found = list(average_effects(analysis.estimate, analysis.averaged))
     estimate, error = (
         np.array([getattr(e, key) for e in found]) for key in ("estimate", "std_error")
     )
@@ -112,4 +116,5 @@ def effects(analysis: Analysis) -> Report:
         notes.append(
             "An effect is left out if the fit does not determine it, or there is no slope."
         )
-    return Report("effects", "Average Marginal Effects on E(Y)", fields, notes)
+    report = Report("effects", "Average Marginal Effects on E(Y)", fields, notes)
+    return saying_given(report, analysis.averaged)

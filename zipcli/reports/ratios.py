@@ -60,6 +60,8 @@ def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
         notes.append(
             "Only under coding B does a level's ratio compare it with the reference level."
         )
+    if items and analysis.estimate.recipe.random_terms:
+        notes.append("They compare rows with the same random effects, as within one group.")
     notes += _ratios_easily_misread(analysis, items)
     notes += cautions.of_resamples(settings)
     return [*notes, *(cautions.of_weights(settings) if settings.ci != "bootstrap" else ())]
@@ -68,8 +70,9 @@ def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
 def _ratios_easily_misread(analysis: Analysis, items: Sequence[Coefficient]) -> Iterator[Caution]:
     curved: dict[str, None] = {}
     conditional: dict[str, None] = {}
-    for channel in dict.fromkeys(item.channel for item in items):
-        part = analysis.estimate.recipe.parts[channel]
+    for channel, part in analysis.estimate.recipe.parts.items():
+        if not any(item.channel == channel for item in items):
+            continue
         in_curves = _curved_variables(part)
         curved |= dict.fromkeys(map(analysis.label, in_curves))
         for term in filter(None, part.terms):

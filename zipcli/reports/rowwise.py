@@ -12,6 +12,7 @@ from zipcli.fitting.prediction import Prediction, normal_quantile
 from zipcli.inference.residuals import quantile_residuals
 from zipcli.messages import percent
 from zipcli.reports import cautions
+from zipcli.reports.groups import saying_given
 from zipcli.reports.table import Field, Report, Style
 from zipcli.settings.options import STORE_ITEMS, Settings
 
@@ -26,6 +27,14 @@ class Rows:
     y: Floats
     y_heading: str
     fitted_with: Settings
+    for_quantiles: Callable[[], Prediction] | None = None  # if not the same predictions
+
+    def report(self, name: str, title: str, fields: list[Field], notes: list[str]) -> Report:
+        return saying_given(Report(name, title, fields, notes), self.prediction.fitted)
+
+    def quantile_residuals(self) -> Floats:
+        prediction = self.for_quantiles() if self.for_quantiles else self.prediction
+        return quantile_residuals(prediction, self.y, self.settings.seed)
 
     @property
     def numbers(self) -> Field:
@@ -58,7 +67,9 @@ def residuals(rows: Rows) -> Report:
         rows.field("exposure", "Exposure T", "free", exposure),
     ]
     note = "Raw is Y - E(Y). Pearson divides that by the standard deviation of Y."
-    return Report("residuals", "Residuals", fields, [note])
+    given = prediction.fitted.given
+    flattered = [cautions.FLATTERED_RESIDUALS] if given and given.mode == "groups" else []
+    return rows.report("residuals", "Residuals", fields, [note, *flattered])
 
 
 def predicted(rows: Rows) -> Report:
@@ -78,7 +89,7 @@ def predicted(rows: Rows) -> Report:
         f"mu is the {model.family.title} mean; pi is {model.pi_meaning}. The last two columns "
         "are not confidence limits: for those, use --report intervals."
     ]
-    return Report("predicted", "Predicted Values", fields, notes)
+    return rows.report("predicted", "Predicted Values", fields, notes)
 
 
 def intervals(rows: Rows) -> Report:
@@ -103,7 +114,7 @@ def intervals(rows: Rows) -> Report:
     covariance = prediction.fitted.covariance
     if covariance and covariance.blind and (np.isnan(error) & (prediction.mean > 0)).any():
         notes.append(cautions.BLIND_SPOT)
-    return Report("intervals", "Intervals for the Mean and for a Count", fields, notes)
+    return rows.report("intervals", "Intervals for the Mean and for a Count", fields, notes)
 
 
 def incidence(rows: Rows) -> Report:
@@ -122,7 +133,7 @@ def incidence(rows: Rows) -> Report:
     for count in settings.counts:
         chance = prediction.probability(count)
         fields.append(rows.field(f"prob_{count}", f"P(Y={count})", "fixed", chance))
-    return Report("incidence", f"Incidence {where}", fields, notes)
+    return rows.report("incidence", f"Incidence {where}", fields, notes)
 
 
 def stored_items(rows: Rows) -> Iterator[tuple[str, Floats]]:
@@ -135,7 +146,7 @@ def stored_items(rows: Rows) -> Iterator[tuple[str, Floats]]:
         "sd": lambda: prediction.sd,
         "raw": lambda: rows.y - prediction.mean,
         "pearson": lambda: prediction.pearson(rows.y),
-        "quantile": lambda: quantile_residuals(prediction, rows.y, settings.seed),
+        "quantile": rows.quantile_residuals,
         "lower": lambda: rows.ncss_limit(-1),
         "upper": lambda: rows.ncss_limit(1),
         "posterior": lambda: prediction.posterior(rows.y),

@@ -10,9 +10,9 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.fitting.coefficients import column_names, prefix
+from zipcli.fitting.frequencies import unseen_zeros
 from zipcli.fitting.sample import Sample, chunk_rows, read_inputs
 from zipcli.inference.analysis import Analysis
-from zipcli.inference.frequencies import unseen_zeros
 from zipcli.messages import capitalised
 from zipcli.models.jet import ZERO
 from zipcli.reports.table import Field, Report, Style
@@ -58,9 +58,24 @@ def _specification(analysis: Analysis) -> Iterator[_Item]:
             slack = analysis.infinities.slack.get(channel)
             lost = int(slack.free_groups.sum()) if slack else 0
             yield f"{side}_groups_at_limit", "  with no finite effect", "integer", lost
+        if part.random:
+            factors = ", ".join(dict.fromkeys(term.label for term in part.random))
+            yield f"{side}_random", f"Random in the {name} part", "text", factors
+    yield from _random_effects(analysis)
     if cluster := analysis.estimate.survey.cluster:
         yield "cluster", "Cluster variable", "text", cluster
         yield "clusters", "Clusters", "integer", len(analysis.estimate.survey.levels_used[cluster])
+
+
+def _random_effects(analysis: Analysis) -> Iterator[_Item]:
+    estimate, recipe = analysis.estimate, analysis.estimate.recipe
+    if not recipe.random_terms:
+        return
+    for label in recipe.random_factors:
+        yield f"groups({label})", f"Groups of {label}", "integer", len(recipe.groups[label])
+    yield "random_dist", "Distribution of the effects", "text", analysis.settings.random_dist
+    yield "integration", "Integration", "text", estimate.integration
+    yield "integration_error", "  its estimated error", "fixed", estimate.integration_error
 
 
 def _sizes(analysis: Analysis) -> Iterator[_Item]:
@@ -73,7 +88,8 @@ def _sizes(analysis: Analysis) -> Iterator[_Item]:
     yield "zero_count", "Sum of frequencies where Y = 0", "integer", zeros
     yield "zero_percent", "  as a percentage", "statistic", 100 * zeros / observations
     if not analysis.model.has_zeros:
-        unseen, error = unseen_zeros(estimate)
+        # The estimator weights each row by its own chance of being seen, which is not known.
+        unseen, error = (None, None) if estimate.recipe.random_terms else unseen_zeros(estimate)
         yield "unseen_zeros", "Estimated unseen zeros", "statistic", unseen
         yield "unseen_zeros_std_error", "  its standard error", "statistic", error
 

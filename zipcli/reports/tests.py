@@ -52,9 +52,13 @@ def tests(analysis: Analysis) -> Report:
         ("df", "DF", "integer"),
         ("p_value", "P-Value", "p"),
     )
+    is_mixed = bool(analysis.estimate.recipe.random_terms)
+    fields += attribute_fields(found, ("term", None, "text")) if is_mixed else []
     notes = [
         "A small p-value favours what is named first. LR is the likelihood ratio."
-        + f" The score test {credits}." * bool(credits),
+        + f" The score test {credits}." * bool(credits)
+        + " Score tests need independent rows, so there are none. An SD is tested together with "
+        "its correlations." * is_mixed,
         CHI_BAR_NOTE,
         *cautions.of_likelihood(analysis.settings, "These tests"),
     ]
@@ -97,10 +101,11 @@ def selection(analysis: Analysis) -> Report:
             ("aic", "AIC", "statistic"),
         ),
     ]
+    slopes = ", it has a random slope," * bool(analysis.estimate.recipe.random_terms)
     note = (
         f"Each step removes the term with the largest p-value above {analysis.settings.select_p:g}"
-        " (Wald's, or else the likelihood ratio's), unless a higher term contains it or its "
-        "likelihood ratio disagrees. The other reports are of the last model, and its p-values are "
-        "optimistic."
+        f" (Wald's, or else the likelihood ratio's), unless a higher term contains it{slopes} or "
+        "its likelihood ratio disagrees. The other reports are of the last model, and its p-values "
+        "are optimistic."
     )
     return Report("selection", "Backward Selection", fields, [note])

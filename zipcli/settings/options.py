@@ -31,14 +31,14 @@ CODINGS = tuple("BPRNSLFA12345E")
 REFERENCES = ("first", "second", "third", "fourth", "fifth", "last", "most-frequent")
 REPORTS = (
     *("summary", "selection", "means", "coefficients", "equations", "rates", "terms", "tests"),
-    *("fit", "margins", "effects", "covariance", "iterations"),
+    *("fit", "margins", "effects", "groups", "covariance", "iterations"),
     *("residuals", "predicted", "intervals", "incidence"),
 )
 STORE_ITEMS = (
     *("design", "mu", "pi", "mean", "sd", "raw", "pearson", "quantile", "lower", "upper"),
     *("posterior", "probabilities"),
 )
-PLOT_KINDS = ("incidence", "residuals", "rootogram", "qq", "coefficients", "margins")
+PLOT_KINDS = ("incidence", "residuals", "rootogram", "qq", "coefficients", "margins", "groups")
 FORMATS = ("text", "json", "csv", "markdown", "latex", "html", "xlsx")
 _TERMS = choice("1way", "2way", "3way", "4way", "interaction")
 
@@ -140,6 +140,11 @@ class Settings:
         example="Site")
     z_absorb: str | None = _option(
         VARIABLES, COLUMN, "The same for the zero part.", example="Site")
+    x_random: tuple[str, ...] = _option(
+        VARIABLES, NAMES, "Factors with a random intercept in the count part. Site/Plot gives "
+        "one for each site and one for each plot within it.")
+    z_random: tuple[str, ...] = _option(
+        VARIABLES, NAMES, "The same for the zero part.")
 
     x_terms: str = _option(
         MODELS, _TERMS, "Terms of the count part: all products up to a degree, or every "
@@ -161,7 +166,7 @@ class Settings:
         MODELS, SWITCH, "Remove the zero part's intercept.", False)
     formula: str | None = _option(
         MODELS, text("FORMULA"), "An R formula, instead of the variable lists: count terms, a "
-        "bar, zero terms.", example="y ~ a*C(b) + log(c + 1) | a")
+        "bar, zero terms. (1|g) is a random intercept.", example="y ~ a*C(b) + log(c + 1) | a")
     family: str = _option(
         MODELS, one_of(FAMILIES.keys()), "The count distribution.", "poisson")
     zeros: str = _option(
@@ -174,10 +179,18 @@ class Settings:
     tau_form: str = _option(
         MODELS, choice("proportional", "additive", "linear"), "With --zeros tau, the zero "
         "predictor is -tau eta, -eta - log tau, or a - tau eta.", "proportional")
+    correlate_parts: bool = _option(
+        MODELS, SWITCH, "Let a factor's random effects in the two parts be correlated.", False)
+    random_dist: str = _option(
+        MODELS, choice("normal", "gamma"), "The random effects' distribution. gamma is one "
+        "multiplier of mu for each group, with mean 1.", "normal")
 
     method: str = _option(
         ITERATIONS, choice("newton", "em"), "The algorithm. Both end at the same maximum.",
         "newton")
+    integration: str = _option(
+        ITERATIONS, choice("auto", "quadrature", "laplace"), "How random effects are integrated "
+        "out. auto is by quadrature, which is exact, wherever that is offered.", "auto")
     max_iter: int = _option(
         ITERATIONS, whole_number(1), "Most iterations from one start.", 100)
     tol: float = _option(
@@ -212,6 +225,10 @@ class Settings:
         (0, 1, 2, 3, 4))
     exposure_value: float = _option(
         REPORT_TAB, number_between(0, math.inf), "The exposure of the incidence report.", 1.0)
+    given: str | None = _option(
+        REPORT_TAB, choice("groups", "population", "typical"), "Predict with each group's own "
+        "random effects, averaged over all groups, or with effects of 0. If not given: groups for "
+        "rows, and population for margins, effects and frequencies.", example="population")
 
     format: str | None = _option(
         REPORT_OPTIONS, choice(*FORMATS), "The reports' format. If not given: by the output's "
@@ -276,7 +293,7 @@ class Settings:
             checked[key] = option.default if unset else option.kind.read(value, source)
         return replace(self, **checked)
 
-    def given(self) -> dict[str, Any]:
+    def chosen(self) -> dict[str, Any]:
         """The settings that differ from their defaults."""
         values = {key: getattr(self, key) for key in OPTIONS}
         return {key: value for key, value in values.items() if value != OPTIONS[key].default}
@@ -292,6 +309,7 @@ class Settings:
 
 OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
 PATH_KEYS = tuple(key for key, option in OPTIONS.items() if option.kind in (FILE, FOLDER))
+RANDOM_OPTIONS = ("correlate_parts", "random_dist", "integration", "given")
 REPLACED_BY_FORMULA = (
     *("x", "z", "xz", "x_cat", "z_cat", "x_terms", "z_terms", "x_model", "z_model"),
     *("x_max_order", "z_max_order", "no_x_intercept", "no_z_intercept"),

@@ -45,7 +45,7 @@ def family_with_trials() -> str:
 
 
 def _problems(settings: Settings) -> Iterator[str]:
-    given, model = settings.given(), model_of(settings)
+    given, model = settings.chosen(), model_of(settings)
     if not settings.y and not settings.formula:
         yield "No counts were named. Give their column with --y, as in --y Articles."
     for key, reason in inapplicable(settings).items():

@@ -1,6 +1,7 @@
 """Templates: settings in a TOML file, with paths relative to that file."""
 
 import os
+import re
 import textwrap
 import tomllib
 from collections.abc import Mapping
@@ -10,10 +11,16 @@ from typing import Any
 
 from zipcli.messages import ZipfitError
 from zipcli.settings.kinds import COLUMN
-from zipcli.settings.options import OPTIONS, PATH_KEYS, REPLACED_BY_FORMULA, Settings
+from zipcli.settings.options import (
+    OPTIONS,
+    PATH_KEYS,
+    RANDOM_OPTIONS,
+    REPLACED_BY_FORMULA,
+    Settings,
+)
 from zipcli.system.files import check_version, home_expanded, read_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def settings_from(template: str | os.PathLike[str] | None, values: Mapping[str, Any]) -> Settings:
@@ -67,12 +74,17 @@ def _read(path: Path) -> tuple[Settings, str | None]:
 
 def oldest_version(settings: Settings) -> int:
     """The first format whose releases read these settings rightly, and so can be let open them."""
+    has_random_term = re.search(r"\([^()]*(\([^()]*\)[^()]*)*\|", settings.formula or "")
+    if has_random_term or {"x_random", "z_random", *RANDOM_OPTIONS} & settings.chosen().keys():
+        return 3
+    if "groups" in (*settings.report, *settings.plot_kinds):
+        return 3
     return 2 if settings.no_header or any("=" in code for code in settings.na) else 1
 
 
 def template_text(settings: Settings, folder: Path) -> str:
     """The template for a file in this folder, with every setting explained."""
-    given = settings.given()
+    given = settings.chosen()
     for key in PATH_KEYS:
         if given.get(key, "-") != "-":
             given[key] = _relative(given[key], folder)

@@ -9,7 +9,7 @@ import numpy as np
 
 from zipcli.arrays import Floats, Indices
 from zipcli.models.family import Counts
-from zipcli.models.jet import Channel
+from zipcli.models.jet import Channel, Jet
 from zipcli.system.threads import apply_to_each, in_shares
 
 Result = TypeVar("Result")
@@ -52,7 +52,13 @@ class Grouping:
         """Add values (the last axis is rows) to totals (the last axis is groups)."""
         order, starts, present = self._runs
         ordered = values if order is None else values.take(order, axis=-1)
-        totals[..., present] += np.add.reduceat(ordered, starts, axis=-1)
+        sums = np.add.reduceat(ordered, starts, axis=-1)
+        totals[..., present if len(present) < totals.shape[-1] else slice(None)] += sums
+
+    def add_products(self, totals: Floats, columns: Floats, values: Any) -> None:
+        """The same for each column times the values, into one of `totals` for each."""
+        for total, column in zip(totals, columns, strict=True):
+            self.add(total, column * values)
 
 
 @dataclass
@@ -67,6 +73,8 @@ class Block:
     frequencies: Floats | None = None
     clusters: Indices | None = None
     latent: Floats | None = None  # what EM's E step expects of each row
+    effects: Any = None  # the random effects' columns, by rows
+    members: Any = None  # each row's group, as random factors by rows
 
     def __len__(self) -> int:
         return len(self.counts.y)
@@ -89,11 +97,17 @@ class Block:
             return np.asarray(values * self.weights)
         return values if getattr(values, "ndim", 0) else np.full(len(self), values)
 
-    def take(self, rows: Indices | slice) -> "Block":
-        def part(values: Floats | None) -> Floats | None:
-            return None if values is None else values[rows]
+    def weighted_jet(self, jet: Jet) -> Jet:
+        return jet if self.weights is None else jet.scaled(self.weights)
 
-        copies = {id(m): np.ascontiguousarray(m[:, rows]) for m in self.matrices.values()}
+    def take(self, rows: Indices | slice) -> "Block":
+        def part(values: Floats | None) -> Any:
+            if values is None or isinstance(rows, slice):
+                return None if values is None else np.ascontiguousarray(values[..., rows])
+            return values.take(rows, axis=-1)
+
+        distinct = {id(matrix): matrix for matrix in self.matrices.values()}
+        copies = {key: part(matrix) for key, matrix in distinct.items()}
         return Block(
             self.counts.take(rows),
             {channel: copies[id(matrix)] for channel, matrix in self.matrices.items()},
@@ -102,6 +116,8 @@ class Block:
             part(self.weights),
             part(self.frequencies),
             part(self.clusters),
+            effects=part(self.effects),
+            members=part(self.members),
         )
 
 
@@ -121,6 +137,8 @@ def joined(blocks: Sequence[Block]) -> list[Block]:
             join([b.weights for b in kind]),
             join([b.frequencies for b in kind]),
             join([b.clusters for b in kind]),
+            effects=join([b.effects for b in kind]),
+            members=join([b.members for b in kind]),
         )
         for kind in kinds
         if kind

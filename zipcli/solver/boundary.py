@@ -57,7 +57,7 @@ class Movable:
 def push_to_limit(problem: Problem, point: Point) -> Point | None:
     """The point moved out to the limit that it is heading for; None if it is heading for none."""
     theta, value = point.theta, point.value
-    allowance = problem.totals.rounding + 1e-8 * problem.totals.unit
+    allowance = problem.noise + 1e-8 * problem.totals.unit
     slack = find_slack(problem, theta, _QUIET)
     if not any(slack.values()):
         return None

@@ -11,6 +11,7 @@ from zipcli.models.jet import FAR, Channel
 from zipcli.solver.boundary import push_to_limit
 from zipcli.solver.information import invert
 from zipcli.solver.newton import Control, Point, ascend, hold_at
+from zipcli.solver.objective import WIDE_SPREAD, WIDEST_SPREAD
 from zipcli.solver.problem import Problem
 
 _MOST_LEGS = 12
@@ -27,6 +28,14 @@ class Runaway:
 
 
 @dataclass(frozen=True)
+class Widening:
+    """A random effect whose spread grows without limit, and how the parameters follow."""
+
+    direction: Floats
+    trend: Floats
+
+
+@dataclass(frozen=True)
 class Solution:
     point: Point
     start: Floats
@@ -34,6 +43,7 @@ class Solution:
     ridges: Floats | None = None  # core directions, as rows, that the data cannot tell apart
     higher_at_boundary: float | None = None
     other_ends: tuple[Floats, ...] = ()  # where other starts ended
+    widenings: tuple[Widening, ...] = ()
 
     @property
     def value(self) -> float:
@@ -79,7 +89,7 @@ def approach(
 
 
 def climb(problem: Problem, point: Point, control: Control) -> Solution:
-    start, runaway = point.theta, None
+    start, runaway, widenings = point.theta, None, list[Widening]()
     pause = partial(_is_leaving, problem)
     point, paused = ascend(problem, point, control, pause), True
     for _ in range(_MOST_LEGS):
@@ -88,24 +98,35 @@ def climb(problem: Problem, point: Point, control: Control) -> Solution:
         limit = push_to_limit(problem, point)
         if limit is None and runaway is None:
             limit, runaway = _follow_runaway(problem, point, control)
+        if limit is None:
+            limit, found = _follow_widening(problem, point, control)
+            widenings += found
         if limit is not None:
-            if runaway is not None:
-                held = problem.layout.unit_vector(runaway.channel)[None]
-                limit = replace(limit, freedom=limit.freedom.holding(held))
+            held = [widening.direction for widening in widenings]
+            held += [problem.layout.unit_vector(runaway.channel)] if runaway else []
+            if held:
+                limit = replace(limit, freedom=limit.freedom.holding(np.array(held)))
             point, paused = ascend(problem, limit, control, pause), True
         elif paused and not point.converged:
             point, paused = ascend(problem, point, control), False
         else:
             break
+    return holding_ridges(problem, Solution(point, start, runaway, widenings=tuple(widenings)))
+
+
+def holding_ridges(problem: Problem, solution: Solution) -> Solution:
+    point = solution.point
     ridges = _ridges(problem, point) if point.converged else None
     if ridges is not None:
         point = replace(point, freedom=point.freedom.holding(ridges))
-    return Solution(point, start, runaway, ridges)
+    return replace(solution, point=point, ridges=ridges)
 
 
 def _is_leaving(problem: Problem, point: Point, step: Floats, decrement: float) -> bool:
     """Long steps that gain next to nothing are the mark of a top at infinity."""
     if decrement < 1e-6 * problem.totals.unit and np.abs(step).max(initial=0) > 0.01:
+        return True
+    if _far_directions(problem, point):
         return True
     shapes = _large_shapes(problem, point)
     return any(step[problem.layout.dense[channel].start] != 0 for channel in shapes)
@@ -126,6 +147,8 @@ def _large_shapes(problem: Problem, point: Point) -> dict[Channel, float]:
 
 def _is_well_inside(problem: Problem, point: Point) -> bool:
     """True when every direction is so well determined that no row needs looking at."""
+    if _far_directions(problem, point):
+        return False
     totals = problem.totals
     inverse = invert(point.sums, point.freedom, totals.unit)
     widest_group = inverse.tail.max(initial=0) * totals.unit
@@ -147,7 +170,7 @@ def _follow_runaway(
         path = [hold_at(problem, point, functional, value, control)]
         for size in np.arange(abs(value) + 0.5, max(end, abs(value) + 1.2), 0.5):
             further = hold_at(problem, path[-1], functional, sign * size, control)
-            if not further.value >= path[-1].value - problem.totals.rounding - 1e-9:
+            if not further.value >= path[-1].value - problem.noise - 1e-9:
                 break
             path.append(further)
         if len(path) > 2:
@@ -157,9 +180,33 @@ def _follow_runaway(
     return None, None
 
 
+def _far_directions(problem: Problem, point: Point) -> list[Floats]:
+    """Of the core; not those that are held already."""
+    layout, free, found = problem.layout, point.freedom.core, []
+    for own in problem.objective.far_directions(point.theta[layout.own]):
+        found.append(np.zeros(layout.core_size))
+        found[-1][layout.own] = own
+    return [way for way in found if free is None or np.linalg.norm(way @ free) > 0.9]
+
+
+def _follow_widening(
+    problem: Problem, point: Point, control: Control
+) -> tuple[Point | None, list[Widening]]:
+    """When some groups have only zeros and the others none, the zero part's SD has no top."""
+    for direction in _far_directions(problem, point):
+        near = hold_at(problem, point, direction, WIDE_SPREAD, control)
+        far = hold_at(problem, near, direction, WIDEST_SPREAD, control)
+        if far.value >= near.value - problem.noise:
+            trend = far.theta - near.theta
+            return point.moved(far.theta, far.sums, "limit"), [Widening(direction, trend)]
+    return None, []
+
+
 def _ridges(problem: Problem, point: Point) -> Floats | None:
     inverse = invert(point.sums, point.freedom, problem.totals.unit)
     lengths = (inverse.axes**2).sum(axis=0)
     per_predictor_unit = inverse.curvatures / lengths / problem.totals.unit
-    flat = (inverse.curvatures < 1e-8) & (per_predictor_unit < 1e-6 + problem.totals.rounding)
+    blur = min(100 * problem.objective.imprecision, 1e-4)
+    is_weak = per_predictor_unit < 1e-6 + problem.totals.rounding + blur
+    flat = (inverse.curvatures < 1e-8 + blur) & is_weak
     return (inverse.axes / np.sqrt(lengths))[:, flat].T if flat.any() else None

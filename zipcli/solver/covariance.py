@@ -31,9 +31,9 @@ class RowCovariance:
     # A form that is positive for the rows which rest on the sandwich's blind spots.
     blind: "RowCovariance | None" = None
 
-    def variance(self, layout: Layout, block: Block, jet: Jet) -> Floats:
-        """The delta method, for each row's value of the jet."""
-        gradient = core_gradients(layout, block, jet)
+    def variance(self, layout: Layout, block: Block, jet: Jet, more: Any = 0.0) -> Floats:
+        """The delta method, for each row's value of the jet. `more` adds to the core's gradient."""
+        gradient = core_gradients(layout, block, jet) + more
         variance = (gradient * (self.core @ gradient)).sum(axis=0)
         for a, channel in enumerate(layout.tail):
             slope, codes = jet.first.get(channel, 0.0), block.groups[channel].codes
@@ -41,7 +41,7 @@ class RowCovariance:
             for b, other in enumerate(layout.tail):
                 variance += slope * jet.first.get(other, 0.0) * self.tail[a, b][codes]
         if self.blind is not None:
-            variance[self.blind.variance(layout, block, jet) > 0] = np.nan
+            variance[self.blind.variance(layout, block, jet, more) > 0] = np.nan
         return np.asarray(np.maximum(variance, 0))
 
 

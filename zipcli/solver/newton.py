@@ -82,7 +82,7 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
             break
         moved, length = _search_line(problem, point, step, decrement, _MOST_BACKTRACKS)
         if moved is None:
-            return replace(point, converged=decrement < max(problem.totals.rounding, 1e-7 * unit))
+            return replace(point, converged=decrement < max(problem.noise, 1e-7 * unit))
         taken = length * math.hypot(*step[: problem.layout.core_size])
         radius = max(radius, 2 * taken) if length == 1 else max(taken, 0.25)
         point = moved
@@ -104,7 +104,7 @@ def _search_line(
     sums = problem.sums(theta)
     gain = sums.value - point.value
     # Near the top, gains drown in rounding; the slope along the step still tells.
-    flat = abs(gain) <= problem.totals.rounding and abs(step @ sums.score) < 0.9 * decrement
+    flat = abs(gain) <= problem.noise and abs(step @ sums.score) < 0.9 * decrement
     if sums.is_finite and (gain > 1e-4 * decrement or flat):
         if gain > max(0.6 * decrement, 100 * problem.totals.weight):
             theta = _stretch(problem, point.theta, step, sums.value)
@@ -138,7 +138,7 @@ def _leave_saddle(problem: Problem, point: Point, inverse: Inverse) -> Point | N
     direction = np.concatenate([axis, -(axis @ inverse.regression).ravel()])
     for length in (1, -1, 0.1, -0.1):
         theta = point.theta + length * direction
-        if problem.value(theta) > point.value + problem.totals.rounding + 1e-8:
+        if problem.value(theta) > point.value + problem.noise + 1e-8:
             return point.moved(theta, problem.sums(theta), "newton")
     return None
 

@@ -1,8 +1,8 @@
 """What the solver maximises: anything that gives a value, a score and an information matrix.
 
-Today that is always a sum over independent rows. Rows that share a random effect are not
-independent: their objective integrates the same row terms over the effect, group by group, and
-keeps its own parameters in `Layout.own`. Nothing that climbs needs to know which it has.
+Usually that is a sum over independent rows. Rows that share a random effect are not independent:
+their objective, in `mixed`, integrates the same row terms over the effect, and keeps its own
+parameters in `Layout.own`. Nothing that climbs needs to know which it has.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,6 +21,9 @@ from zipcli.solver.sums import Sums, add_jet, core_gradients, summed_gradients
 
 RowTerm = Callable[[Block, Predictors], Jet]
 
+# A random effect's SD may be running away from the first of these, and is followed to the second.
+WIDE_SPREAD, WIDEST_SPREAD = 12.0, 16.0
+
 
 def log_density(model: Model, block: Block, at: Predictors) -> Jet:
     return model.log_density(block.counts, at)
@@ -38,6 +41,13 @@ class Objective(Protocol):
     @property
     def own_start(self) -> Sequence[float]:
         """A starting value for each parameter of its own."""
+
+    @property
+    def imprecision(self) -> float:
+        """How far its value may be off, apart from rounding."""
+
+    def far_directions(self, own: Floats) -> Floats:
+        """As unit rows: where its own parameters are so large that they may be running away."""
 
     def with_term(self, term: RowTerm) -> "Objective":
         """The same objective of another term, such as that of the positive counts alone."""
@@ -59,6 +69,11 @@ class RowSum:
     term: RowTerm
     are_rows_independent = True
     own_start: ClassVar[Sequence[float]] = ()
+
+    imprecision = 0.0
+
+    def far_directions(self, own: Floats) -> Floats:
+        return np.zeros((0, 0))
 
     def with_term(self, term: RowTerm) -> "RowSum":
         return RowSum(term)

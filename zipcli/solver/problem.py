@@ -65,6 +65,11 @@ class Problem:
     totals: Totals
     objective: Objective
 
+    @property
+    def noise(self) -> float:
+        """A change in the objective that may mean nothing."""
+        return self.totals.rounding + self.objective.imprecision
+
     def maximising(self, term: RowTerm) -> "Problem":
         """With this in place of each row's log-density."""
         return replace(self, objective=self.objective.with_term(term))

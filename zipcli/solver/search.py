@@ -16,6 +16,7 @@ from zipcli.models.model import Model
 from zipcli.solver.blocks import Block
 from zipcli.solver.climb import Solution, approach, climb
 from zipcli.solver.information import invert
+from zipcli.solver.mixed.finish import finished, roughly, without_effects
 from zipcli.solver.newton import Control, Point
 from zipcli.solver.planes import plane_starts
 from zipcli.solver.problem import Problem
@@ -30,6 +31,7 @@ from zipcli.solver.starts import (
 )
 from zipcli.solver.tau_starts import tau_starts
 
+_ROUGH_TOLERANCE = 1e-3
 _THINNED_ROWS = 20_000
 _THIN_FROM_ROWS = 80_000
 # Doubt is the zero predictor's root-mean-square standard error. In benchmarks/proving, the first
@@ -41,12 +43,35 @@ _FEW_ZEROS, _MOST_ZEROS = 50, 120
 
 
 def maximise(problem: Problem, control: Control) -> Solution:
-    found = _candidates(problem, control)
+    search = _candidates if problem.objective.are_rows_independent else _refined_candidates
+    found = search(problem, control)
     best = _best(problem, found)
     unit = problem.totals.unit
     apart = (s for s in found if abs(s.value - best.value) > 1e-3 * unit)
     others = {round(s.value / unit, 3): s.point.theta for s in apart}
     return replace(best, other_ends=tuple(others[value] for value in sorted(others, reverse=True)))
+
+
+def _refined_candidates(problem: Problem, control: Control) -> list[Solution]:
+    """An integral is dear. So the search uses a rough one, and only its best ends are finished."""
+    rough = roughly(problem)
+    ends = _candidates(rough, replace(control, tolerance=_ROUGH_TOLERANCE))
+    waiting = list({(round(s.value, 2), _is_tame(rough, s)): s for s in ends[::-1]}.values())
+    found: list[Solution] = []
+    while waiting:
+        # The answer so far, and anything that may turn out higher, whether tame or not.
+        best, top = _best(rough, [*found, *waiting]), max(waiting, key=lambda s: s.value)
+        chosen = next((s for s in waiting if s.point is best.point), top)
+        if found and chosen is top and not top.value > max(s.value for s in found) - rough.noise:
+            break
+        waiting = [s for s in waiting if s is not chosen]
+        found.append(finished(problem, chosen, control))
+    if problem.totals.rows < _THINNED_ROWS:  # SDs of 0 can be a peak of their own
+        plain = maximise(without_effects(problem), control)
+        if plain.value > _best(problem, found).value + problem.noise:
+            theta = np.pad(plain.point.theta, (0, problem.layout.own_count))
+            found.append(finished(problem, Solution(Point.at(problem, theta), theta), control))
+    return [*found, *(s for s in waiting if s.value < _best(problem, found).value - rough.noise)]
 
 
 def _candidates(problem: Problem, control: Control) -> list[Solution]:
@@ -63,7 +88,7 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
         return _doubt(problem, _best(problem, found))
 
     def disagree() -> bool:
-        return bool(np.ptp([solution.value for solution in found]) > 1e-3 * unit)
+        return bool(np.ptp([solution.value for solution in found]) > 1e-3 * unit + problem.noise)
 
     can_thin = problem.objective.are_rows_independent and not problem.layout.groups
     if can_thin and problem.totals.rows >= _THIN_FROM_ROWS:
@@ -141,7 +166,7 @@ def _is_tame(problem: Problem, solution: Solution) -> bool:
     """
     if solution.status != "boundary" or not problem.model.is_mixture:
         return solution.status != "not_converged"
-    if solution.runaway or solution.ridges is not None:
+    if solution.runaway or solution.widenings or solution.ridges is not None:
         return False
     return not problem.row_total(partial(_reassigned_zeros, problem.model), solution.point.theta)
 
@@ -155,7 +180,9 @@ def _reassigned_zeros(model: Model, block: Block, at: Predictors) -> Jet:
 
 
 def _best(problem: Problem, found: list[Solution]) -> Solution:
-    tie = problem.totals.rounding + 1e-7 * problem.totals.unit
+    rounding = problem.totals.rounding + 1e-7 * problem.totals.unit
+    imprecision = problem.objective.imprecision
+    tie = rounding + imprecision
 
     def highest(solutions: Iterable[Solution]) -> Solution | None:
         best = None
@@ -166,6 +193,6 @@ def _best(problem: Problem, found: list[Solution]) -> Solution:
 
     finite = highest(solution for solution in found if _is_tame(problem, solution))
     limit = highest(solution for solution in found if solution.status == "boundary")
-    if finite and limit and limit.value > finite.value + 100 * tie:
+    if finite and limit and limit.value > finite.value + 100 * rounding + 10 * imprecision:
         return replace(finite, higher_at_boundary=limit.value)
     return finite or limit or highest(found) or found[0]

@@ -22,6 +22,7 @@ class Sums:
     core: Floats  # core by core
     cross: Floats  # tail parts by core by groups
     tail: Floats  # tail parts by tail parts by groups
+    error: float = 0.0  # how far off the value may be, if it is an integral
 
     @staticmethod
     def zeros(layout: Layout) -> "Sums":

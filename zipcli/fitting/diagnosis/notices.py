@@ -9,16 +9,17 @@ from zipcli.design.plan import coding_notes
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.fitting.coefficients import Coefficient, Infinities, listed_names
 from zipcli.fitting.diagnosis.overdispersion import overdispersion_notices
+from zipcli.fitting.diagnosis.random_effects import random_notices
 from zipcli.fitting.diagnosis.separation import separation_notices
 from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS, small_group_notices
 from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.frequencies import expected_zeros
 from zipcli.fitting.sample import Sample, read_inputs
 from zipcli.fitting.sieve import FILTERED, describe_dropped
 from zipcli.messages import Notice, counted, listed
 from zipcli.models import family_named
 from zipcli.models.jet import ZERO
 from zipcli.settings.chosen import model_of
-from zipcli.solver.starts import expected_count_zeros
 
 _COLLINEAR_FROM = 1_000  # variance inflation factor
 _LARGEST_PLAUSIBLE_LOG = 30
@@ -33,6 +34,7 @@ def diagnose(
         *_vanishing(estimate, infinities, coefficients),
         *separation_notices(estimate, infinities, coefficients),
         *_ridges(estimate, coefficients),
+        *(random_notices(estimate, coefficients) if estimate.recipe.random_terms else ()),
         *overdispersion_notices(estimate),
         *small_group_notices(estimate),
         *_columns(estimate, coefficients),
@@ -69,9 +71,7 @@ def _vanishing(
     problem, title = estimate.problem, estimate.model.family.title
     if infinities.no_inflation:
         observed = problem.totals.zero_weight / problem.totals.unit
-        expected = (
-            expected_count_zeros(problem, estimate.solution.point.theta) / problem.totals.unit
-        )
+        expected = expected_zeros(estimate)
         finding = (
             f"There are no excess zeros: the data have {counted(observed, 'zero')}, and the "
             f"{title} distribution alone expects {expected:,.1f}."
@@ -145,6 +145,12 @@ def blind_spot_cause(estimate: Estimate) -> str:
             f"an effect that lies within one cluster of {cluster}, whose error no comparison of "
             "clusters can show. Use the model's standard errors, or take that effect out."
         )
+    if factors := estimate.recipe.random_factors:
+        return (
+            f"an effect that lies within one group of {listed(factors, last='or')}, whose error no "
+            "comparison of groups can show. Use the model's standard errors, or take that effect "
+            "out."
+        )
     return (
         "a single row, or on rows that are alike, so that no variation can be seen. Use the "
         "model's standard errors, or merge levels."
@@ -212,7 +218,7 @@ def _rows(estimate: Estimate) -> Iterator[Notice]:
             f"{total:,} of {counted(survey.rows_read, 'row')} left out of the fit: "
             f"{describe_dropped(dropped)}.",
         )
-    if survey.cluster and (count := len(survey.levels_used[survey.cluster])) < FEW_CLUSTERS:
+    if estimate.settings.is_robust and 0 < (count := estimate.cluster_count) < FEW_CLUSTERS:
         yield Notice(
             "few_clusters",
             f"With only {count} clusters, cluster-robust standard errors tend to be too small.",

@@ -18,11 +18,13 @@ from zipcli.models.jet import COUNT, Jet
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.covariance import RowCovariance
 from zipcli.solver.layout import Layout
+from zipcli.solver.mixed.integral import term_given
 from zipcli.solver.objective import RowTerm, log_density
 from zipcli.solver.starts import positive_counts_only
 
 _MATTERS_FROM = 1.2  # errors this much too small make 95% limits cover 90%
 _SURE_FROM_Z = 3.0
+_SEED = 1
 
 
 @dataclass(frozen=True)
@@ -52,17 +54,24 @@ def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
     counted = totals.observations - totals.zero_observations * (not model.is_plain)
     if rough.factor**2 < _MATTERS_FROM**2 * (1 - 3 * estimate.parameters / counted):
         return
-    spread = _spread(estimate, estimate.covariance.for_rows())
+    is_mixed = bool(estimate.recipe.random_terms)
+    spread = rough if is_mixed else _spread(estimate, estimate.covariance.for_rows())
     if spread.factor < _MATTERS_FROM or not spread.is_sure:
         return
     remedy = f"--family {family.richer}, or --se robust" if family.richer else "--se robust"
     limits = " and limits" * (estimate.settings.ci != "bootstrap")
     zeros = " If extra zeros are the cause, use --zeros inflated." * model.is_plain
+    errors = (
+        "standard errors of count terms that vary within groups"
+        if is_mixed
+        else "count part's standard errors"
+    )
     yield Notice(
         "overdispersion",
         f"The counts vary more than a {family.title} distribution allows, so the "
-        f"count part's standard errors are about {spread.factor:.1f} times too small, and its "
-        f"p-values{limits} overstate the evidence. Use {remedy}.{zeros}",
+        f"{errors} are about {spread.factor:.1f} times too small, and "
+        f"{'their' if is_mixed else 'its'} p-values{limits} overstate the evidence. Use "
+        f"{remedy}.{zeros}",
         {"factor": spread.factor},
     )
 
@@ -70,9 +79,14 @@ def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
 def _spread(estimate: Estimate, covariance: RowCovariance | None) -> _Spread:
     problem = estimate.problem
     term = log_density if estimate.model.is_plain else positive_counts_only
+    of_rows: RowTerm = partial(term, problem.model)
+    if estimate.recipe.random_terms:
+        # Predicted effects leave residuals too small. A draw from their posterior does not.
+        posterior = estimate.posterior
+        of_rows = partial(term_given, of_rows, posterior.structure, posterior.drawn(_SEED))
     of_block = partial(
         _block_spread,
-        partial(term, problem.model),
+        of_rows,
         problem.layout,
         estimate.solution.point.theta,
         covariance,

@@ -22,6 +22,7 @@ class Modified(Model):
         "The zero-modified model is fitted in two steps, so it has no one likelihood to "
         "profile. Use --ci bootstrap, or --zeros truncated for the count part's profiles."
     )
+    why_no_random = "its p has a bound that depends on each row's mu. Use --zeros hurdle."
     has_cells = is_two_step = True
 
     title_pattern = "zero-modified {}"

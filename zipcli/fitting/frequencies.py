@@ -8,11 +8,10 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.fitting.estimate import Estimate
-from zipcli.models.distribution import Distribution
+from zipcli.fitting.fitted_model import FittedModel
 from zipcli.models.jet import Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
-from zipcli.solver.layout import Layout
 
 _MOST_SINGLE_COUNTS = 100
 _RANGES = 40
@@ -34,7 +33,9 @@ class Frequencies:
 def frequencies(estimate: Estimate) -> Frequencies:
     problem = estimate.problem
     starts = _starts(np.concatenate(each_block(problem.store, _distinct_counts)))
-    tally = partial(_tally, problem.model, problem.layout, estimate.solution.point.theta, starts)
+    tally = partial(
+        _tally, FittedModel.bare(estimate, estimate.settings.given or "population"), starts
+    )
     observed, expected = np.sum(each_block(problem.store, tally), axis=0) / problem.totals.unit
     first = int(not estimate.model.has_zeros)
     return Frequencies(starts[first:], observed[first:], expected[first:])
@@ -56,10 +57,10 @@ def _starts(counts: Floats) -> Floats:
     return np.concatenate([[0], np.arange(1, top + width + 1, width)])
 
 
-def _tally(model: Model, layout: Layout, theta: Floats, starts: Floats, block: Block) -> Floats:
+def _tally(fitted: FittedModel, starts: Floats, block: Block) -> Floats:
     weights = block.weighted(1.0)
     places = np.searchsorted(starts, block.counts.y, "right") - 1
-    distribution = Distribution(model, layout.predictors(theta, block), block.counts.trials)
+    distribution = fitted.distribution(block)
     if starts[-1] == len(starts) - 1:
         expected = [weights @ distribution.probability(count) for count in starts[:-1]]
     else:
@@ -70,13 +71,12 @@ def _tally(model: Model, layout: Layout, theta: Floats, starts: Floats, block: B
 
 
 def expected_zeros(estimate: Estimate) -> float:
-    problem = estimate.problem
-    chance = partial(_chance_of_zero, problem.model)
-    return problem.row_total(chance, estimate.solution.point.theta) / problem.totals.unit
+    problem, zeros = estimate.problem, partial(_zeros, FittedModel.bare(estimate, "population"))
+    return sum(each_block(problem.store, zeros)) / problem.totals.unit
 
 
-def _chance_of_zero(model: Model, block: Block, at: Predictors) -> Jet:
-    return Jet(np.exp(model.log_zero(at, block.counts.trials).value))
+def _zeros(fitted: FittedModel, block: Block) -> float:
+    return float(block.weighted(fitted.distribution(block).probability(0)).sum())
 
 
 def unseen_zeros(estimate: Estimate) -> tuple[float, float]:

@@ -1,0 +1,268 @@
+"""The objective of a model with random effects, and the store that keeps its patches."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from zipcli.arrays import Floats, Indices
+from zipcli.models.jet import Jet, Predictors
+from zipcli.models.model import Model
+from zipcli.solver.blocks import Block, LocalStore, Store
+from zipcli.solver.layout import Layout
+from zipcli.solver.mixed.laplace import Laplace
+from zipcli.solver.mixed.louis import derivatives
+from zipcli.solver.mixed.modes import Joint, Site, find_peak, find_peaks
+from zipcli.solver.mixed.patches import Patch, arrange
+from zipcli.solver.mixed.quadrature import FIRST_LEVEL, Refinement, levels_to_reach
+from zipcli.solver.mixed.structure import Structure
+from zipcli.solver.objective import WIDE_SPREAD, RowSum, RowTerm, log_density
+from zipcli.solver.sums import Sums
+from zipcli.system.threads import in_threads
+
+Result = TypeVar("Result")
+
+EXACT_TO = 1e-3  # what quadrature promises of the log-likelihood
+_TOLERANCE, _ROUGH_TOLERANCE = 3e-4, 0.1  # for the sum of the units' estimated errors
+_START = 0.6
+_WIDEST = 40.0  # a loading; no rule could follow a trial point beyond it
+_STEP = 2e-5  # in a parameter, for the derivative of Laplace's score
+_SEARCH_AGAIN_FROM = 0.05  # a change in a parameter, after which there may be new peaks
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What the last evaluation found of a patch, so that the next starts near its end."""
+
+    u: Floats
+    levels: Indices
+    least_levels: Indices
+    searched_at: Floats | None = None
+
+    @staticmethod
+    def blank(patch: Patch) -> "Memory":
+        levels = np.zeros((2, patch.unit_count), dtype=np.intp)
+        return Memory(np.zeros(patch.size), levels + FIRST_LEVEL, levels)
+
+
+@dataclass(frozen=True)
+class PatchedStore(LocalStore):
+    structure: Structure
+    memories: dict[int, Memory] = field(default_factory=dict)  # by patch
+
+    @cached_property
+    def patches(self) -> list[Patch]:
+        return arrange(self.structure, self.blocks)
+
+    @cached_property
+    def unit_count(self) -> int:
+        return sum(patch.unit_count for patch in self.patches)
+
+    def rewritten(self, function: Callable[[Block], Block]) -> "PatchedStore":
+        return PatchedStore(super().rewritten(function).blocks, self.structure)
+
+    def afresh(self) -> "PatchedStore":
+        """With no memories, so that results do not depend on what was worked out before."""
+        store = PatchedStore(self.blocks, self.structure)
+        vars(store)["patches"] = self.patches
+        return store
+
+
+def patched(store: Store) -> PatchedStore:
+    assert isinstance(store, PatchedStore)
+    return store
+
+
+@dataclass(frozen=True)
+class _Share:
+    """What one patch adds."""
+
+    value: float
+    scores: Floats | None = None  # parameters by units
+    information: Floats | None = None
+    error: float = 0.0
+
+
+@dataclass(frozen=True)
+class Integral:
+    term: RowTerm
+    structure: Structure
+    is_laplace: bool
+    extremes: tuple[RowTerm, ...] = ()  # see `find_peaks`
+    is_rough: bool = False
+    is_differenced: bool = False  # so the peaks must be found to the last digit
+
+    are_rows_independent = False
+
+    @staticmethod
+    def of(model: Model, structure: Structure, is_laplace: bool) -> "Integral":
+        extremes = [partial(_zeros_taken_as, model, excess) for excess in (0.0, 1.0)]
+        term = partial(log_density, model)
+        return Integral(term, structure, is_laplace, tuple(extremes if model.is_mixture else ()))
+
+    @property
+    def own_start(self) -> Sequence[float]:
+        return list(_START * np.equal(*self.structure.entries))
+
+    @property
+    def imprecision(self) -> float:
+        if self.is_laplace:
+            return 1e-6
+        return (_ROUGH_TOLERANCE if self.is_rough else _TOLERANCE) / 3
+
+    def far_directions(self, own: Floats) -> Floats:
+        rows = own * (self.structure.entries[0] == np.arange(self.structure.size)[:, None])
+        lengths = np.hypot.reduce(rows, axis=1, keepdims=True, initial=0)
+        is_far = lengths[:, 0] > WIDE_SPREAD
+        return np.asarray(rows[is_far] / lengths[is_far])
+
+    def with_term(self, term: RowTerm) -> "Integral":
+        return replace(self, term=term, extremes=())
+
+    def value(self, store: Store, layout: Layout, theta: Floats) -> float:
+        return sum(share.value for share in self._shares(store, layout, theta, order=0))
+
+    def sums(self, store: Store, layout: Layout, theta: Floats) -> Sums:
+        sums = Sums.zeros(layout)
+        for share in self._shares(store, layout, theta, order=2):
+            sums.value += share.value
+            sums.error += share.error
+            if share.scores is not None and share.information is not None:
+                sums.score += share.scores.sum(axis=1)
+                sums.core += share.information
+        return sums
+
+    def scores(self, store: Store, layout: Layout, theta: Floats, clusters: int) -> Any:
+        store = patched(store).afresh()
+        scores = np.zeros((clusters, layout.size))
+        for patch, share in zip(store.patches, self._shares(store, layout, theta, 1), strict=True):
+            assert share.scores is not None
+            np.add.at(scores, _clusters(store, patch), share.scores.T)
+        return scores * np.sqrt(clusters / max(clusters - 1, 1))
+
+    def row_jets(self, store: Store, layout: Layout, theta: Floats) -> Callable[[Block], Jet]:
+        peaks = self.each_patch(store, partial(self.peak, patched(store), layout, theta))
+        effects = natural_effects(patched(store), theta[layout.own], [peak.u for peak in peaks])
+        term = partial(term_given, self.term, self.structure, effects)
+        return RowSum(term).row_jets(store, layout, theta)
+
+    def each_patch(self, store: Store, function: Callable[[int], Result]) -> list[Result]:
+        return in_threads(function, range(len(patched(store).patches)))
+
+    def _shares(self, store: Store, layout: Layout, theta: Floats, order: int) -> list[_Share]:
+        """`order` is that of the derivatives wanted."""
+        if not np.abs(theta[layout.own]).max() < _WIDEST:
+            return [_Share(-np.inf)]
+        share = self._by_laplace if self.is_laplace else self._by_quadrature
+        return self.each_patch(store, partial(share, patched(store), layout, theta, order))
+
+    def joint(self, patch: Patch, layout: Layout, theta: Floats) -> Joint:
+        if patch.structure is not self.structure:  # the same effects, with other parameters
+            patch = patch.with_structure(self.structure)
+        return Joint(patch, self.term, layout, theta, 1e-3 if self.is_laplace else 0.25)
+
+    @property
+    def _peak_tolerance(self) -> float:
+        if self.is_laplace or self.is_differenced:
+            return 1e-19
+        return 1e-2 if self.is_rough else 1e-5
+
+    def peak(self, store: PatchedStore, layout: Layout, theta: Floats, place: int) -> Site:
+        patch = store.patches[place]
+        memory = store.memories.get(place) or Memory.blank(patch)
+        start = Site(self.joint(patch, layout, theta), memory.u, self.term)
+        moved = np.inf if memory.searched_at is None else np.abs(theta - memory.searched_at).max()
+        if self.extremes and moved > _SEARCH_AGAIN_FROM:
+            peaks = find_peaks(start, self.extremes, self._peak_tolerance)
+            least = memory.least_levels if self.is_laplace else levels_to_reach(peaks)
+            peak, memory = peaks[0], replace(memory, least_levels=least, searched_at=theta)
+        else:
+            peak = find_peak(start, self._peak_tolerance)
+        if np.isfinite(peak.values).all():
+            store.memories[place] = replace(memory, u=peak.u)
+        return peak
+
+    def refinement(self, store: PatchedStore, peak: Site, place: int) -> Refinement:
+        memory = store.memories[place]
+        tolerance = (_ROUGH_TOLERANCE if self.is_rough else _TOLERANCE) / store.unit_count
+        return Refinement(peak, np.maximum(memory.levels, memory.least_levels), tolerance)
+
+    def _by_quadrature(
+        self, store: PatchedStore, layout: Layout, theta: Floats, order: int, place: int
+    ) -> _Share:
+        peak = self.peak(store, layout, theta, place)
+        if not np.isfinite(peak.values).all():
+            return _Share(-np.inf)
+        refinement, count = self.refinement(store, peak, place), peak.joint.patch.unit_count
+        value, errors = 0.0, np.zeros((2, count))
+        scores, information = np.zeros((layout.size, count)), np.zeros((layout.size,) * 2)
+        for piece in refinement.pieces():
+            value += piece.grid.values[piece.counted].sum()
+            errors[:, piece.units] = piece.grid.errors
+            if order:
+                scores[:, piece.units], own = derivatives(piece.grid, piece.counted)
+                information += own
+        is_wasteful = (errors < 1e-3 * refinement.tolerance) & (refinement.levels > 0)
+        levels = refinement.levels - is_wasteful
+        store.memories[place] = replace(store.memories[place], levels=levels)
+        return _Share(float(value), scores, information, float(errors.sum()))
+
+    def _by_laplace(
+        self, store: PatchedStore, layout: Layout, theta: Floats, order: int, place: int
+    ) -> _Share:
+        here = Laplace(self.peak(store, layout, theta, place))
+        if not order or not np.isfinite(here.value):
+            return _Share(here.value)
+        if order == 1:
+            return _Share(here.value, here.unit_scores)
+        information = here.rough_information if self.is_rough else np.empty((layout.size,) * 2)
+        first = layout.own.start if self.is_rough else 0
+        for index in range(first, layout.size):
+            moved = replace(here.peak.joint, theta=theta + _STEP * np.eye(1, layout.size, index)[0])
+            there = Laplace(find_peak(replace(here.peak, joint=moved), self._peak_tolerance))
+            information[index] = (here.score - there.score) / _STEP
+        information[:first, first:] = information[first:, :first].T
+        return _Share(here.value, here.score[:, None], (information + information.T) / 2)
+
+
+def term_given(
+    term: RowTerm, structure: Structure, effects: list[Floats], block: Block, at: Predictors
+) -> Jet:
+    """With these values of each factor's effects added to the predictors."""
+    return term(
+        block, structure.shifted(at, structure.of_rows(effects, block.members) * block.effects)
+    )
+
+
+def _zeros_taken_as(model: Model, excess: float, block: Block, at: Predictors) -> Jet:
+    if not block.counts.are_zero:
+        return model.log_density(block.counts, at)
+    return model.complete_data(block.counts, np.asarray(excess), at)
+
+
+def _clusters(store: PatchedStore, patch: Patch) -> Indices:
+    """The cluster that each of its units lies in."""
+    of_groups = np.empty(max(block.members[0].max() for block in store.blocks) + 1, dtype=np.intp)
+    for block in store.blocks:
+        of_groups[block.members[0]] = block.clusters
+    found = np.empty(patch.unit_count, dtype=np.intp)
+    found[patch.units[0]] = of_groups[patch.groups[0]]
+    return found
+
+
+def natural_effects(
+    store: PatchedStore, own: Floats, coordinates: Sequence[Floats]
+) -> list[Floats]:
+    """Each factor's effects by groups, in the user's units, from each patch's coordinates."""
+    structure, found = store.structure, []
+    loadings = structure.natural_loadings(own)
+    for factor in range(structure.factor_count):
+        place = structure.effects_of(factor)
+        count = max(patch.groups[factor][-1] for patch in store.patches) + 1
+        values = np.zeros((place.stop - place.start, count))
+        for patch, u in zip(store.patches, coordinates, strict=True):
+            values[:, patch.groups[factor]] = loadings[place, place] @ u[patch.places[factor]]
+        found.append(values)
+    return found

@@ -1,0 +1,176 @@
+"""What the data say of each group's effects, at the estimate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from zipcli.arrays import Floats, Indices
+from zipcli.solver.mixed.finish import integral_of
+from zipcli.solver.mixed.grid import Grid
+from zipcli.solver.mixed.integral import PatchedStore, natural_effects, patched
+from zipcli.solver.mixed.patches import Patch
+from zipcli.solver.mixed.spread import Spread
+from zipcli.solver.mixed.structure import Structure
+from zipcli.solver.problem import Problem
+
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class _Normal:
+    """A patch's coordinates."""
+
+    mean: Floats
+    spread: Spread
+    # The predicted effects and their errors. For a multiplier, its mean and its relative SD.
+    centre: Floats
+    about_centre: Spread
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The combinations of groups that occur, each with the covariances of its effects."""
+
+    members: Indices  # factors by cells
+    covariances: Floats  # effects by effects by cells
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Effects are in the user's units. Lists run over the factors, and arrays end in the groups."""
+
+    problem: Problem
+    theta: Floats
+
+    @property
+    def structure(self) -> Structure:
+        return integral_of(self.problem).structure
+
+    @property
+    def _own(self) -> Floats:
+        return self.theta[self.problem.layout.own]
+
+    @cached_property
+    def _store(self) -> PatchedStore:
+        return patched(self.problem.store).afresh()
+
+    @cached_property
+    def _normals(self) -> list[_Normal]:
+        return self._normals_at(self._store, self.theta, refine=True)
+
+    def _normals_at(self, store: PatchedStore, theta: Floats, refine: bool) -> list[_Normal]:
+        return integral_of(self.problem).each_patch(
+            store, partial(self._normal, store, theta, refine)
+        )
+
+    def _normal(self, store: PatchedStore, theta: Floats, refine: bool, place: int) -> _Normal:
+        integral = replace(integral_of(self.problem), is_differenced=True)
+        peak = integral.peak(store, self.problem.layout, theta, place)
+        if integral.is_laplace:
+            return _Normal(peak.u, peak.spread, peak.u, peak.spread)
+        patch, refinement = peak.joint.patch, integral.refinement(store, peak, place)
+        refinement.tolerance *= 0.1 if refine else np.inf
+        groups, size = patch.lead_shape[0], self.structure.size
+        moments = np.empty((2, size + 1, size, groups))
+        for piece in refinement.pieces():
+            moments[..., np.isin(patch.units[patch.lead], piece.units)] = _moments(piece.grid)
+        store.memories[place] = replace(store.memories[place], levels=refinement.levels)
+        mean, centre = np.empty((2, patch.size))
+        mean[patch.lead_slots], centre[patch.lead_slots] = moments[:, 0]
+        spread, about_centre = (_spread_of(patch, found) for found in moments[:, 1:])
+        return _Normal(mean, spread, centre, about_centre)
+
+    @cached_property
+    def predicted(self) -> list[Floats]:
+        """Posterior means, or modes under Laplace's approximation: effects by groups. For a gamma
+        multiplier, the log of its mean."""
+        return natural_effects(self._store, self._own, [normal.centre for normal in self._normals])
+
+    @cached_property
+    def slopes(self) -> list[Floats]:
+        """How those move with the parameters: parameters by effects by groups."""
+        here, found = self.predicted, []
+        for step in _STEP * np.eye(len(self.theta)):
+            store, theta = self._store.afresh(), self.theta + step
+            store.memories.update(self._store.memories)
+            centres = [normal.centre for normal in self._normals_at(store, theta, refine=False)]
+            there = natural_effects(store, theta[self.problem.layout.own], centres)
+            found.append([(b - a) / _STEP for a, b in zip(here, there, strict=True)])
+        return [np.array(of_factor) for of_factor in zip(*found, strict=True)]
+
+    @cached_property
+    def cells(self) -> Cells:
+        loadings, members, covariances = self.structure.natural_loadings(self._own), [], []
+        for patch, normal in zip(self._store.patches, self._normals, strict=True):
+            local = np.hstack([block.members for block in patch.blocks])
+            local = np.unique(np.vstack([local[patch.lead], local]), axis=1)[1:]
+            among = normal.about_centre.among(patch, self.structure.of_rows(patch.places, local))
+            members.append(
+                [groups[codes] for groups, codes in zip(patch.groups, local, strict=True)]
+            )
+            covariances.append(np.einsum("ea,abn,fb->efn", loadings, among, loadings))
+        return Cells(np.hstack(members), np.concatenate(covariances, axis=-1))
+
+    def drawn(self, seed: int | Sequence[int]) -> list[Floats]:
+        """One draw of all effects, from the normal distribution with their posterior's moments."""
+        random = np.random.default_rng(seed)
+        draws = [
+            n.mean + n.spread.from_standard(random.normal(size=len(n.mean))) for n in self._normals
+        ]
+        return natural_effects(self._store, self._own, draws)
+
+    def variances(self, gradients: Sequence[Any]) -> Floats:
+        """Of linear functions of the effects, given the parameters. There is a sparse matrix of
+        gradients for each effect, as groups by functions."""
+        from scipy import sparse
+
+        structure, total = self.structure, np.zeros(gradients[0].shape[1])
+        loadings = structure.natural_loadings(self._own)
+        for patch, normal in zip(self._store.patches, self._normals, strict=True):
+            owners = structure.owners
+            local = [g[patch.groups[f]] for g, f in zip(gradients, owners, strict=True)]
+            by_coordinate: list[Any] = [
+                sum(loadings[e, j] * local[e] for e in range(len(local)) if owners[e] == factor)
+                for j, factor in enumerate(owners)
+            ]
+            order = np.argsort(np.concatenate([places.ravel() for places in patch.places]))
+            columns = sparse.vstack(by_coordinate, "csr")[order].tocsc()
+            used = np.flatnonzero(np.diff(columns.indptr))
+            for chunk in np.array_split(used, 1 + len(used) * patch.size // 2**22):
+                if len(chunk):
+                    standard = normal.about_centre.to_standard(columns[:, chunk].toarray())
+                    total[chunk] += (standard**2).sum(axis=0)
+        return total
+
+
+def _moments(grid: Grid) -> Floats:
+    """Each lead group's mean coordinates and then their covariances; and the same as predicted."""
+    mean = grid.mean(grid.u)
+    gaps = grid.u - mean[:, None, None]
+    plain = predicted = [mean, *grid.mean(gaps[:, None] * gaps)]
+    if grid.joint.patch.structure.is_gamma and (sd := grid.joint.loadings[0, 0]):
+        shift = np.log1p(grid.mean(np.expm1(np.minimum(sd * gaps, 300))))
+        relative = np.expm1(np.minimum(sd * gaps - shift[:, None, None], 300)) / sd
+        predicted = [mean + shift / sd, grid.mean(relative**2)]
+    return np.array([plain, predicted])
+
+
+def _spread_of(patch: Patch, covariances: Floats) -> Spread:
+    """From the covariances of each lead group's coordinates, an outer one's among them."""
+    own = patch.lead_effects
+    if patch.size == patch.lead_size:
+        values, axes = np.linalg.eigh(covariances.transpose(2, 0, 1))
+        return Spread((axes * np.sqrt(np.maximum(values, 0))[:, None]) @ axes.mT)
+    from scipy import sparse
+
+    inner, outer = own.start, 1 - own.start
+    slopes = covariances[inner, outer] / covariances[outer, outer]
+    left = np.maximum(covariances[inner, inner] - slopes * covariances[inner, outer], 0)
+    parents, width = patch.lead_slots[outer] - patch.lead_size, patch.size - patch.lead_size
+    regression = sparse.csr_array((slopes, (np.arange(len(slopes)), parents)), (len(slopes), width))
+    variances = np.empty(width)
+    variances[parents] = covariances[outer, outer]
+    return Spread(np.sqrt(left)[:, None, None], regression, np.diag(np.sqrt(variances)))
