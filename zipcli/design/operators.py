@@ -22,9 +22,11 @@ class _Terms:
     most: int = 0  # a bound on their number, so that a huge model is refused before it is expanded
 
     def expanded(self) -> list[set[int]]:
+        if re.fullmatch(r"[v\d+() ]*", self.text):  # formulaic takes longer to load than most fits
+            return [{int(number)} for number in dict.fromkeys(re.findall(r"\d+", self.text))]
         from formulaic import Formula
 
-        terms = Formula(f"0 + {self.text}") if self.text else ()
+        terms = Formula(f"0 + {self.text}")
         return [{int(factor.expr[1:]) for factor in term.factors} for term in terms]
 
 

@@ -13,6 +13,7 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.messages import Notice, listed
 from zipcli.solver.information import Freedom
+from zipcli.solver.mixed.finish import apart
 from zipcli.solver.mixed.polar import Polar
 from zipcli.solver.newton import Control, Point, hold_at
 from zipcli.solver.objective import WIDEST_SPREAD
@@ -44,7 +45,7 @@ def profile_intervals(
 
 
 def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, float]:
-    problem, solution = estimate.problem, estimate.solution
+    problem, solution = apart(estimate.problem), estimate.solution
     if (
         item.flag in ("aliased", "undetermined")
         or solution.ridges is not None
@@ -84,7 +85,7 @@ def _of_random_effects(estimate: Estimate, item: Coefficient) -> tuple[float, fl
     """An SD, which ends at 0; or a correlation, as an angle from 0 to pi."""
     own, is_sd = estimate.problem.layout.own, len(item.effects) == 1
     polar = Polar(estimate.posterior.structure, item.effects)
-    problem, theta = polar.problem(estimate.problem), estimate.solution.point.theta.copy()
+    problem, theta = polar.problem(apart(estimate.problem)), estimate.solution.point.theta.copy()
     theta[own] = polar.from_triangle(theta[own])
     functional = np.eye(1, len(theta), own.start + polar.first + (not is_sd))[0]
     z, inside = normal_quantile(estimate.settings.alpha), Point.at(problem, theta)

@@ -91,7 +91,8 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
 
 def _last_step(problem: Problem, point: Point, step: Floats, decrement: float) -> Point:
     """It squares the error. One too short to alter the information needs no pass over the rows."""
-    if np.abs(step).max(initial=0) > _NEGLIGIBLE_STEP:
+    blur = problem.objective.imprecision
+    if np.abs(step).max(initial=0) > (max(blur / 100, 1e-6) if blur else _NEGLIGIBLE_STEP):
         return _search_line(problem, point, step, decrement, 1)[0] or point
     sums = replace(point.sums, value=point.value + decrement / 2)
     return point.moved(point.theta + step, sums, "newton", decrement)

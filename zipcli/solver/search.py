@@ -16,7 +16,7 @@ from zipcli.models.model import Model
 from zipcli.solver.blocks import Block
 from zipcli.solver.climb import Solution, approach, climb
 from zipcli.solver.information import invert
-from zipcli.solver.mixed.finish import finished, roughly, without_effects
+from zipcli.solver.mixed.finish import finished, roughly, with_fewer_units, without_effects
 from zipcli.solver.newton import Control, Point
 from zipcli.solver.planes import plane_starts
 from zipcli.solver.problem import Problem
@@ -90,8 +90,7 @@ def _candidates(problem: Problem, control: Control) -> list[Solution]:
     def disagree() -> bool:
         return bool(np.ptp([solution.value for solution in found]) > 1e-3 * unit + problem.noise)
 
-    can_thin = problem.objective.are_rows_independent and not problem.layout.groups
-    if can_thin and problem.totals.rows >= _THIN_FROM_ROWS:
+    if not problem.layout.groups and problem.totals.rows >= _THIN_FROM_ROWS:
         follow(_starts_from_thinned(problem, control))
         if found and doubt() < _SOME_DOUBT:
             return found
@@ -133,7 +132,9 @@ def _both_kinds(
 
 def _starts_from_thinned(problem: Problem, control: Control) -> list[Floats]:
     """The distinct finite maxima of a thinned copy: a few full passes then finish the job."""
-    found = _candidates(thinned(problem, _THINNED_ROWS), replace(control, tolerance=1e-2))
+    thin = thinned if problem.objective.are_rows_independent else with_fewer_units
+    smaller = thin(problem, _THINNED_ROWS)
+    found = _candidates(smaller, replace(control, tolerance=1e-2)) if smaller else []
     finite = {
         round(s.value / problem.totals.unit): s.point.theta
         for s in found

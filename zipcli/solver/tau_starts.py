@@ -17,6 +17,7 @@ from zipcli.solver.starts import ROUGH, first_start, lambert_start
 
 _GRID = (-40, -15, -5, -2, -0.7, 0, 0.7, 2, 5, 15, 40)
 _POSITIVE_GRID = (0.01, 0.1, 1, 10)
+_FAR_FALL = 15.0
 
 
 def tau_starts(problem: Problem) -> tuple[list[Floats], list[Floats]]:
@@ -38,20 +39,36 @@ def tau_starts(problem: Problem) -> tuple[list[Floats], list[Floats]]:
     # For one tau there can be two maxima: the counts' own slopes, or those that suit the zeros.
     flat = base.copy()
     flat[layout.dense[COUNT]][int(problem.bases[COUNT].has_intercept) :] = 0
-    held = Freedom().holding(layout.unit_vector(TAU)[None])
     seen = set()
     for origin in (base, flat):
-        scan = [
-            ascend(problem, Point.at(problem, _at_tau(problem, origin, tau), held), ROUGH)
-            for tau in (_POSITIVE_GRID if model.shapes[TAU].is_positive else _GRID)
-        ]
+        scan = _scan(problem, origin)
         heights = np.nan_to_num([-np.inf, *(point.value for point in scan), -np.inf], nan=-np.inf)
         for index, point in enumerate(scan):
             is_peak = heights[index + 1] >= max(heights[index], heights[index + 2])
-            if (key := (index, round(point.value / problem.totals.unit, 1))) not in seen:
+            tau = round(point.theta[layout.dense[TAU].start], 3)
+            if (key := (tau, round(point.value / problem.totals.unit, 1))) not in seen:
                 seen.add(key)
                 (likeliest if is_peak else others).append(point.theta)
     return likeliest, others
+
+
+def _scan(problem: Problem, origin: Floats) -> list[Point]:
+    """In order of tau. An integral is dear, so its scan turns back once it has fallen far."""
+    held = Freedom().holding(problem.layout.unit_vector(TAU)[None])
+    grid = _POSITIVE_GRID if problem.model.shapes[TAU].is_positive else _GRID
+    middle, found = len(grid) // 2, dict[float, Point]()
+    for side in (grid[middle:], grid[middle - 1 :: -1]):
+        highest = -np.inf
+        for tau in side:
+            start = Point.at(problem, _at_tau(problem, origin, tau), held)
+            found[tau] = ascend(problem, start, ROUGH)
+            highest = max(highest, found[tau].value)
+            if (
+                found[tau].value < highest - _FAR_FALL
+                and not problem.objective.are_rows_independent
+            ):
+                break
+    return [found[tau] for tau in sorted(found)]
 
 
 def _at_tau(problem: Problem, origin: Floats, tau: float) -> Floats:

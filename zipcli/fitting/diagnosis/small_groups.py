@@ -35,7 +35,8 @@ def _message(estimate: Estimate, name: str, groups: int, size: float) -> str:
         remedy = f"To avoid it, take {name} out of the model and use --cluster {name}."
     return (
         f"{name} has {groups:,} groups of only {size:.1f} observations on average. Fitting an "
-        f"effect for each biases the other estimates{bias}. No interval allows for that. {remedy}"
+        f"effect for each biases the other estimates{bias}. No interval allows for that. {remedy} "
+        f"Or make {name} a random effect, if its groups are like a random sample."
     )
 
 

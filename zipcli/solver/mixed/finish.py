@@ -12,13 +12,15 @@ from zipcli.solver.blocks import Block, LocalStore, each_block
 from zipcli.solver.climb import Solution, climb, holding_ridges
 from zipcli.solver.information import Freedom
 from zipcli.solver.layout import Layout
-from zipcli.solver.mixed.integral import Integral, patched
+from zipcli.solver.mixed.integral import Integral, PatchedStore, patched
 from zipcli.solver.mixed.modes import second
+from zipcli.solver.mixed.patches import find_units
 from zipcli.solver.newton import Control, Point, ascend
 from zipcli.solver.objective import RowSum
 from zipcli.solver.problem import Problem
 
 _SMALL_LOADING = 0.03
+_FEWEST_THINNED_UNITS = 100
 _NO_LOSS = 1e-7
 _SPENT = 1e-13
 
@@ -30,6 +32,24 @@ def integral_of(problem: Problem) -> Integral:
 
 def roughly(problem: Problem) -> Problem:
     return replace(problem, objective=replace(integral_of(problem), is_rough=True))
+
+
+def apart(problem: Problem) -> Problem:
+    """For climbing elsewhere without disturbing what the fit's own store remembers."""
+    if problem.objective.are_rows_independent:
+        return problem
+    return replace(problem, store=patched(problem.store).copied())
+
+
+def with_fewer_units(problem: Problem, rows: int) -> Problem | None:
+    """Evenly spaced units with about this many rows, unless they would be too few."""
+    store, every = patched(problem.store), problem.totals.rows // rows
+    if store.unit_count < _FEWEST_THINNED_UNITS * every:
+        return None
+    units = find_units(np.hstack([block.members for block in store.blocks]))
+    kept = np.split(units % every == 0, np.cumsum([len(block) for block in store.blocks])[:-1])
+    blocks = [b.take(np.flatnonzero(k)) for b, k in zip(store.blocks, kept, strict=True) if k.any()]
+    return problem.on(PatchedStore(blocks, store.structure))
 
 
 def without_effects(problem: Problem) -> Problem:

@@ -20,6 +20,7 @@ from zipcli.solver.mixed.rules import Rule
 
 CACHED_NUMBERS = 2**16
 _KEPT_NUMBERS = 2**21
+_LONG_TAIL = 6  # what a log-gamma density has beyond the nodes makes no ripple
 
 
 @dataclass(frozen=True)
@@ -208,7 +209,7 @@ class Grid:
             totals, weights = self.by_unit(means), self.outer_weights
             bends = self.by_unit(bends + variances) * weights + (totals * np.sqrt(weights)) ** 2
             errors[1] = _ripple((totals * weights).sum(axis=1), bends.sum(axis=2), self.outer)
-        return errors
+        return errors * (_LONG_TAIL if self.joint.patch.structure.is_gamma else 1)
 
     def _along(self, axes: Floats) -> tuple[Floats, Floats]:
         """Each node's slopes along these axes, and the curvatures' mean over the inner nodes."""

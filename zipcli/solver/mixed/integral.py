@@ -63,9 +63,9 @@ class PatchedStore(LocalStore):
     def rewritten(self, function: Callable[[Block], Block]) -> "PatchedStore":
         return PatchedStore(super().rewritten(function).blocks, self.structure)
 
-    def afresh(self) -> "PatchedStore":
-        """With no memories, so that results do not depend on what was worked out before."""
-        store = PatchedStore(self.blocks, self.structure)
+    def copied(self) -> "PatchedStore":
+        """For work after the fit, so that no result depends on which was asked for first."""
+        store = PatchedStore(self.blocks, self.structure, dict(self.memories))
         vars(store)["patches"] = self.patches
         return store
 
@@ -135,7 +135,7 @@ class Integral:
         return sums
 
     def scores(self, store: Store, layout: Layout, theta: Floats, clusters: int) -> Any:
-        store = patched(store).afresh()
+        store = patched(store).copied()
         scores = np.zeros((clusters, layout.size))
         for patch, share in zip(store.patches, self._shares(store, layout, theta, 1), strict=True):
             assert share.scores is not None

@@ -26,7 +26,7 @@ _SEED = 1
 
 def laplace_error(problem: Problem, theta: Floats) -> float:
     """Its log-likelihood less the true one."""
-    store = patched(problem.store).afresh()
+    store = patched(problem.store).copied()
     return sum(integral_of(problem).each_patch(store, partial(_of_patch, problem, store, theta)))
 
 

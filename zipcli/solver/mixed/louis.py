@@ -87,10 +87,11 @@ def _mean_curvatures(grid: Grid, weights: Floats) -> _Means:
     ]
     by_effect[:, layout.own] = once[:, effects, coordinates]
     mixed = np.tensordot(loadings.T, by_effect, 1)
-    mixed[coordinates, np.arange(layout.own.start, layout.own.stop)] += mean(grid.effect_slopes)[
-        effects
-    ]
-    own = np.einsum("ea,efg,fb->abg", loadings, mean(curvatures), loadings)
+    # The joint slopes average to 0. With huge counts rounding upsets that, and a shift restores it.
+    shift, bends = _following(grid, mean(grid.slopes)[:, None])[:, 0], mean(curvatures)
+    slopes = mean(grid.effect_slopes) + np.einsum("efg,fg->eg", bends, loadings @ shift)
+    mixed[coordinates, np.arange(layout.own.start, layout.own.stop)] += slopes[effects]
+    own = np.einsum("ea,efg,fb->abg", loadings, bends, loadings)
     own[np.diag_indices(len(own))] += mean(grid.prior[2])
     if isinstance(prior, GammaPrior):
         _, curvature, both = prior.in_sd(u)

@@ -18,7 +18,7 @@ from zipcli.solver.objective import RowTerm
 
 _MOST_STEPS, _MOST_HALVINGS = 200, 25
 _LONGEST_STEP = 4.0  # in a predictor
-_ROUGH_DECREMENT = 0.5
+_ROUGH_DECREMENT, _NEAR_DECREMENT = 0.5, 1e-3
 
 
 def second(jet: Jet, a: Channel, b: Channel) -> Any:
@@ -173,11 +173,13 @@ def find_peaks(site: Site, extremes: Sequence[RowTerm], tolerance: float) -> lis
     can make a peak. `extremes` are the terms that take every zero one way.
     """
     starts = [find_peak(replace(site, term=term), _ROUGH_DECREMENT).u for term in extremes]
-    first, other = (find_peak(replace(site, u=u), tolerance) for u in starts)
-    if not np.abs(first.u - other.u).max() > 0.1:
-        return [first]
+    first, other = (find_peak(replace(site, u=u), _NEAR_DECREMENT) for u in starts)
+    if not np.abs(first.u - other.u).max() > 0.15:
+        return [find_peak(first, tolerance)]
     patch = site.joint.patch
-    best = np.where((other.values > first.values + 1e-6)[patch.coordinate_units], other.u, first.u)
+    best = np.where(
+        (other.values > first.values + _NEAR_DECREMENT)[patch.coordinate_units], other.u, first.u
+    )
     higher = replace(site, u=best)
     if patch.size > patch.lead_size:  # within a unit, each of the lead's groups has its own choice
         places = patch.places[patch.lead]
@@ -185,7 +187,7 @@ def find_peaks(site: Site, extremes: Sequence[RowTerm], tolerance: float) -> lis
             replace(site, u=np.r_[s.u[: places.size], best[places.size :]]) for s in (first, other)
         ]
         mixed = choices[0].u.copy()
-        is_other = choices[1].lead_values > choices[0].lead_values + 1e-6
+        is_other = choices[1].lead_values > choices[0].lead_values + _NEAR_DECREMENT
         mixed[places] = np.where(is_other, other.u[places], first.u[places])
-        higher = find_peak(replace(site, u=mixed), tolerance)
-    return [higher, first, other]
+        higher = replace(site, u=mixed)
+    return [find_peak(higher, tolerance), first, other]

@@ -111,14 +111,13 @@ class Patch:
         return [Grouping(block.members[self.lead]) for block in self.blocks]
 
     @cached_property
-    def crossings(self) -> tuple[list[Indices], Indices, Indices]:
-        """The pairs of a lead coordinate and one of the rest that share a row: each block's places
-        among them, and their columns and row starts in a compressed sparse matrix."""
+    def crossings(self) -> tuple[Indices, list[Indices]]:
+        """The pairs of a lead coordinate and one of the rest that share a row, as places in their
+        matrix; and each block's places among those pairs."""
         own, size, width = self.lead_effects, self.lead_size, self.size - self.lead_size
         keys = [(s[own, None] * width + np.delete(s, own, 0) - size).ravel() for s in self.slots]
         pairs, places = np.unique(np.concatenate(keys), return_inverse=True)
-        starts = np.searchsorted(pairs // width, np.arange(size + 1))
-        return np.split(places, np.cumsum([len(key) for key in keys])[:-1]), pairs % width, starts
+        return pairs, np.split(places, np.cumsum([len(key) for key in keys])[:-1])
 
     def by_unit(self, values: Floats) -> Floats:
         """Sums over each unit's coordinates."""

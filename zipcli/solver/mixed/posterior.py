@@ -17,6 +17,7 @@ from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.problem import Problem
 
 _STEP = 1e-5
+_TOLERANCE = 1e-7  # of a unit's integral, which leaves its effects right to about six digits
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Posterior:
 
     @cached_property
     def _store(self) -> PatchedStore:
-        return patched(self.problem.store).afresh()
+        return patched(self.problem.store).copied()
 
     @cached_property
     def _normals(self) -> list[_Normal]:
@@ -72,7 +73,7 @@ class Posterior:
         if integral.is_laplace:
             return _Normal(peak.u, peak.spread, peak.u, peak.spread)
         patch, refinement = peak.joint.patch, integral.refinement(store, peak, place)
-        refinement.tolerance *= 0.1 if refine else np.inf
+        refinement.tolerance = min(refinement.tolerance, _TOLERANCE) if refine else np.inf
         groups, size = patch.lead_shape[0], self.structure.size
         moments = np.empty((2, size + 1, size, groups))
         for piece in refinement.pieces():
@@ -94,8 +95,7 @@ class Posterior:
         """How those move with the parameters: parameters by effects by groups."""
         here, found = self.predicted, []
         for step in _STEP * np.eye(len(self.theta)):
-            store, theta = self._store.afresh(), self.theta + step
-            store.memories.update(self._store.memories)
+            store, theta = self._store.copied(), self.theta + step
             centres = [normal.centre for normal in self._normals_at(store, theta, refine=False)]
             there = natural_effects(store, theta[self.problem.layout.own], centres)
             found.append([(b - a) / _STEP for a, b in zip(here, there, strict=True)])

@@ -15,12 +15,13 @@ from zipcli.arrays import Floats, Indices
 from zipcli.solver.mixed.patches import Patch
 
 _DENSE_NUMBERS = 2**22
+_SPARSE_FROM = 50_000
 
 
 @dataclass(frozen=True)
 class Spread:
     lead_root: Floats  # of each group's covariance given the rest: groups by effects by effects
-    regression: Any = None  # of the lead on the rest; sparse, or None if there is no rest
+    regression: Any = None  # of the lead on the rest; None if there is no rest
     rest_root: Any = None
     log_volume: float = 0.0  # half the log of the determinant
     is_floored: bool = False  # some curvature was too weak, or negative, and was raised
@@ -37,8 +38,8 @@ class Spread:
         if patch.size == size:
             return Spread(root, None, None, log_volume, is_floored)
         cross, rest = _with_the_rest(patch, curvatures)
-        regression = -(block_diagonal(root @ root.mT) @ cross)
-        schur = rest + np.diag(prior[size:]) + (cross.T @ regression).toarray()
+        regression = _times_blocks(-(root @ root.mT), cross)
+        schur = rest + np.diag(prior[size:]) + _dense(cross.T @ regression)
         rest_root, rest_volume, is_rest_floored = _dense_inverse_root(schur, floor)
         return Spread(
             root, regression, rest_root, log_volume + rest_volume, is_floored or is_rest_floored
@@ -89,7 +90,7 @@ class Spread:
             rows = slice(*np.searchsorted(groups, [first, first + length]))
             regression = self.regression[first * width : (first + length) * width]
             cross = (regression @ covariance).reshape(-1, width, len(covariance))
-            through = cross @ regression.toarray().reshape(cross.shape).mT
+            through = cross @ _dense(regression).reshape(cross.shape).mT
             near = groups[rows] - first
             found[own, own, rows] = lead[..., groups[rows]] + through[near].transpose(1, 2, 0)
             found[others, own, rows] = mixed = cross[near, :, rest[:, rows]].transpose(0, 2, 1)
@@ -97,26 +98,36 @@ class Spread:
         return found
 
 
-def block_diagonal(blocks: Floats) -> Any:
+def _dense(matrix: Any) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
+def _times_blocks(blocks: Floats, matrix: Any) -> Any:
+    """The block-diagonal matrix times this one."""
+    if isinstance(matrix, np.ndarray):
+        return (blocks @ matrix.reshape(*blocks.shape[:2], -1)).reshape(matrix.shape)
     from scipy import sparse
 
     places = np.arange(len(blocks) + 1)
-    return sparse.bsr_array((blocks, places[:-1], places)).tocsr()
+    return sparse.bsr_array((blocks, places[:-1], places)).tocsr() @ matrix
 
 
 def _with_the_rest(patch: Patch, curvatures: Sequence[Floats]) -> tuple[Any, Floats]:
-    """The lead by the rest, which is sparse, and the rest by the rest."""
-    from scipy import sparse
-
+    """The lead by the rest, which is sparse if that pays, and the rest by the rest."""
     own, size, width = patch.lead_effects, patch.lead_size, patch.size - patch.lead_size
     others = np.delete(np.arange(patch.structure.size), own)
-    places, columns, starts = patch.crossings
-    cross, rest = np.zeros(len(columns)), np.zeros(width * width)
+    pairs, places = patch.crossings
+    cross, rest = np.zeros(len(pairs)), np.zeros(width * width)
     for slots, place, curvature in zip(patch.slots, places, curvatures, strict=True):
         cross += np.bincount(place, curvature[own, others].ravel(), len(cross))
-        pairs = (slots[others, None] - size) * width + slots[others] - size
-        rest += np.bincount(pairs.ravel(), curvature[others[:, None], others].ravel(), len(rest))
-    return sparse.csr_array((cross, columns, starts), (size, width)), rest.reshape(width, width)
+        within = (slots[others, None] - size) * width + slots[others] - size
+        rest += np.bincount(within.ravel(), curvature[others[:, None], others].ravel(), len(rest))
+    if size * width < _SPARSE_FROM + 8 * len(pairs):
+        return np.bincount(pairs, cross, size * width).reshape(size, width), rest.reshape(width, -1)
+    from scipy import sparse
+
+    starts = np.searchsorted(pairs, width * np.arange(size + 1))
+    return sparse.csr_array((cross, pairs % width, starts), (size, width)), rest.reshape(width, -1)
 
 
 def _inverse_root(curvatures: Floats, floor: float) -> tuple[Floats, float, bool]:
