@@ -58,8 +58,8 @@ class Kind:
         shapes = [0.4] * (self.family == "negbin") + [0.7] * (self.zeros == "tau")
         return np.array([0.2 if self.family == "binomial" else 1.0, 0.6, *zero, *shapes])
 
-    def probability(self, theta, data, y):
-        eta = theta[0] + theta[1] * data["x"].to_numpy()
+    def probability(self, theta, data, y, count_effect=0, zero_effect=0):
+        eta = theta[0] + theta[1] * data["x"].to_numpy() + count_effect
         if self.family == "negbin":
             alpha = theta[-2 if self.zeros == "tau" else -1]
             count = stats.nbinom(1 / alpha, 1 / (1 + alpha * np.exp(eta)))
@@ -73,7 +73,7 @@ class Kind:
         if self.zeros == "modified":
             return (1 - theta[2]) * is_zero + theta[2] * f
         if self.zeros != "tau":
-            zeta = theta[2] + theta[3] * data["z"].to_numpy()
+            zeta = theta[2] + theta[3] * data["z"].to_numpy() + zero_effect
         elif self.form == "additive":
             zeta = -eta - np.log(theta[-1])
         else:

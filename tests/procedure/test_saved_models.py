@@ -106,7 +106,7 @@ def test_a_model_holds_no_data_rows():
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        (lambda model: model.update(format_version=3), "upgrade zipfit"),
+        (lambda model: model.update(format_version=99), "upgrade zipfit"),
         (lambda model: model.pop("kind"), "not a whole zipfit model"),
         (lambda model: model.pop("theta"), "damaged"),
         (lambda model: model["recipe"]["parts"]["count"]["terms"].pop(), "damaged"),
@@ -152,6 +152,19 @@ def test_files_of_format_version_2_still_open():
         [3.071942, 0.9622642, 0.6395939],
         1e-6,
     )
+
+
+def test_files_of_format_version_3_still_open():
+    """Never regenerate these files. The values are those of lme4's glmer, with 25 nodes."""
+    folder, herds = FIXTURES / "version_3", example("cbpp")
+    for source in (
+        zipcli.fit(herds, template=folder / "template.toml"),
+        zipcli.load(folder / "model.json"),
+    ):
+        assert source.log_likelihood == pytest.approx(-91.983369, abs=1e-3)
+        typical = source.predict(herds, given="typical")["mean"][0]
+        assert_close(typical, 14 / (1 + np.exp(1.39923)), 1e-4)
+        assert source.predict(herds)["mean"][0] > 1.4 * typical
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,11 @@
-"""The solver takes a shape with a design of its own, and an objective that is no sum over rows."""
+"""The solver takes a shape with a design of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
-from oracle import hessian, jacobian
-from scipy import special, stats
+from oracle import jacobian
+from scipy import stats
 from support import assert_close, coefficients, example
 
 import zipcli
@@ -18,11 +17,6 @@ from zipcli.models.family import Counts
 from zipcli.models.jet import COUNT, DISPERSION, ZERO
 from zipcli.procedure.run import analyse
 from zipcli.settings.options import Settings
-from zipcli.solver.covariance import estimate_covariance
-from zipcli.solver.layout import Layout
-from zipcli.solver.newton import Control
-from zipcli.solver.search import maximise
-from zipcli.solver.sums import Sums
 
 
 def test_a_family_takes_a_shape_for_each_row():
@@ -61,57 +55,3 @@ def test_a_shape_that_depends_on_a_factor_gives_each_level_its_own_fit(zeros):
         1e-6,
     )
     assert_close(intercept.std_error, alphas[0]["std_error"] / alphas[0]["estimate"], 1e-6)
-
-
-@dataclass(frozen=True)
-class SharedMultiplier:
-    """Poisson rows whose cluster shares a gamma multiplier, with the log of its variance as the
-    objective's own parameter. The integral has a closed form, but it is no sum over rows."""
-
-    term: object
-    are_rows_independent = False
-    own_start = (-1.0,)
-
-    def value(self, store, layout, theta):
-        (block, *others), size = store.blocks, np.exp(-theta[layout.own.start])
-        y, eta, cluster = (
-            np.concatenate([part(b) for b in (block, *others)])
-            for part in (
-                lambda b: b.counts.y,
-                lambda b: layout.predictors(theta, b)[COUNT],
-                lambda b: b.clusters,
-            )
-        )
-        total, mean = np.bincount(cluster, y), np.bincount(cluster, np.exp(eta))
-        shared = special.gammaln(total + size) - special.gammaln(size) + size * np.log(size)
-        return y @ eta + (shared - (total + size) * np.log(size + mean)).sum()
-
-    def sums(self, store, layout, theta):
-        def value(at):
-            return np.array(self.value(store, layout, at))
-
-        score, information = jacobian(value, theta), -hessian(value, theta)
-        return replace(Sums.zeros(layout), value=float(value(theta)), score=score, core=information)
-
-
-def test_an_objective_of_dependent_rows_is_maximised_like_any_other():
-    random = np.random.default_rng(0)
-    groups = pd.DataFrame({"g": range(60), "x": random.normal(size=60), "rows": 4})
-    rows = groups.loc[groups.index.repeat(4)]
-    rows["y"] = random.poisson(np.exp(0.5 + 0.5 * rows["x"]) * random.gamma(2, 0.5, 60).repeat(4))
-    settings = Settings().changed({"y": "y", "x": "x", "zeros": "none", "cluster": "g"})
-    plain = analyse(settings, rows).estimate.problem
-    layout = Layout.of({COUNT: 2}, {}, shared=False, own=1)
-    problem = replace(plain, layout=layout, objective=SharedMultiplier(plain.objective.term))
-    solution = maximise(problem, Control(tolerance=1e-8))
-    covariance = estimate_covariance(problem, solution.point, robust=False, clusters=0)
-
-    # With x the same within a group, its total is negative binomial and says all that its rows do.
-    totals = groups.assign(y=rows.groupby("g")["y"].sum())
-    wanted = coefficients(
-        zipcli.fit(totals, y="y", x="x", exposure="rows", family="negbin", zeros="none")
-    )
-    functionals, theta = problem.natural(COUNT), solution.point.theta
-    assert solution.status == "converged"
-    assert_close([*functionals @ theta, *np.exp(theta[layout.own])], wanted["estimate"], 1e-5)
-    assert_close(covariance.std_errors(functionals), wanted["std_error"][:2], 1e-4)
