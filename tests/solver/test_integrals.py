@@ -9,6 +9,8 @@ from scipy import optimize, special, stats
 from support import assert_close, assert_same_numbers, codes, coefficients, example
 
 import zipcli
+from zipcli.procedure.run import analyse
+from zipcli.settings.options import Settings
 
 MODELS = [
     *(Grouped(kind) for kind in MAIN_KINDS if kind.zeros != "modified"),
@@ -162,3 +164,32 @@ def test_laplaces_error_with_two_factors():
     # The two maxima are so near that their difference is the error at either.
     error = laplace.log_likelihood - exact.log_likelihood
     assert summary(laplace)["integration_error"] == pytest.approx(error, abs=0.1)
+
+
+def with_flat_peaks():
+    """Large SDs, many excess zeros, and so groups of only zeros that can be read two ways."""
+    random = np.random.default_rng(5)
+    g, h = np.arange(40).repeat(3), random.integers(30, size=120)
+    mu = np.exp(random.normal(1.5, 1.5, 40)[g] + random.normal(0, 1, 30)[h])
+    return pd.DataFrame({"y": random.poisson(mu) * (random.random(120) > 0.55), "g": g, "h": h})
+
+
+def test_laplaces_score_is_its_slope_where_curvatures_are_softened():
+    settings = Settings().changed({"y": "y", "x_random": "g,h", "z_random": "g", "max_iter": 1})
+    problem, jagged = analyse(settings, with_flat_peaks()).estimate.problem, 0
+    for theta in np.random.default_rng(0).normal([1.4, 0.2, 1.5, 0.3, 0.6], 0.1, (6, 5)):
+        sums = problem.sums(theta)
+        jagged += sums.is_jagged
+        assert_close(sums.score, jacobian(problem.value, theta), 1e-5)
+    assert jagged >= 3
+
+
+def test_a_flat_peak_does_not_draw_laplace_to_infinity():
+    settings = {"y": "y", "x_random": "g", "z_random": "g"}
+    exact, laplace = (
+        zipcli.fit(with_flat_peaks(), **settings, integration=how) for how in ("auto", "laplace")
+    )
+    assert laplace.status != "not_converged"
+    error = laplace.log_likelihood - exact.log_likelihood
+    assert summary(laplace)["integration_error"] == pytest.approx(error, abs=0.5)
+    assert "laplace_error" in codes(laplace)

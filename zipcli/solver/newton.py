@@ -14,6 +14,8 @@ from zipcli.solver.sums import Sums
 _FIRST_RADIUS = 2.0
 _MOST_BACKTRACKS = 30
 _NEGLIGIBLE_STEP = 1e-9
+JAGGED_GAIN = 3e-3  # on a jagged objective, less is not worth a step
+_WITHIN_A_TOOTH = 10.0  # a decrement; at the edge of a cliff it need not be small
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
         spent = point.iterations >= control.max_iterations
         if pause is not None and pause(point, step, decrement):
             break
+        if point.sums.is_jagged and decrement < JAGGED_GAIN:
+            return replace(point, converged=True)
         if decrement < target:
             if not spent and (escape := _leave_saddle(problem, point, inverse)):
                 point = escape
@@ -80,7 +84,10 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
             return replace(last, converged=True)
         if spent:
             break
-        moved, length = _search_line(problem, point, step, decrement, _MOST_BACKTRACKS)
+        tries = 5 if point.sums.is_jagged else _MOST_BACKTRACKS
+        moved, length = _search_line(problem, point, step, decrement, tries)
+        if point.sums.is_jagged and (moved or point).value < point.value + JAGGED_GAIN:
+            return replace(moved or point, converged=decrement < _WITHIN_A_TOOTH)
         if moved is None:
             return replace(point, converged=decrement < max(problem.noise, 1e-7 * unit))
         taken = length * math.hypot(*step[: problem.layout.core_size])
@@ -117,6 +124,8 @@ def _search_line(
         shortfall = length * decrement - gain
         best = 0.5 * length * decrement / shortfall if shortfall > 0 else 0.0
         length *= min(max(best, 0.2), 0.5)
+        if length * decrement < point.sums.error / 100:  # such a gain would be the rule's ripple
+            break
         theta = point.theta + length * step
         gain = problem.value(theta) - point.value
         if gain > 1e-4 * length * decrement and (sums := problem.sums(theta)).is_finite:

@@ -23,6 +23,7 @@ class Sums:
     cross: Floats  # tail parts by core by groups
     tail: Floats  # tail parts by tail parts by groups
     error: float = 0.0  # how far off the value may be, if it is an integral
+    is_jagged: bool = False  # the objective has small cliffs hereabouts, so no exact top
 
     @staticmethod
     def zeros(layout: Layout) -> "Sums":

@@ -89,16 +89,22 @@ def _widenings(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Itera
 
 def _integration(estimate: Estimate) -> Iterator[Notice]:
     error = estimate.integration_error
-    if estimate.integration == "laplace" and not abs(error) < _LAPLACE_MATTERS_FROM:
+    is_jagged = estimate.solution.point.sums.is_jagged
+    if estimate.integration == "laplace" and (is_jagged or not abs(error) < _LAPLACE_MATTERS_FROM):
+        cause = ", as it does when groups have few rows or small counts"
+        if is_jagged:
+            cause = (
+                ", and is unreliable here: some groups' zeros fit two quite different effects "
+                "about equally well, so the estimates and their errors are only rough"
+            )
         remedy = "A model with one factor, or two nested intercepts, is integrated exactly."
         if estimate.settings.integration == "laplace":
             remedy = "Without --integration laplace, the integral is exact wherever it can be."
         yield Notice(
             "laplace_error",
             f"Laplace's approximation makes the log-likelihood about {abs(error):.1f} too "
-            f"{'high' if error > 0 else 'low'}, as it does when groups have few rows or small "
-            "counts. The SDs and intercepts may be biased, and AIC and likelihood ratios "
-            "misleading. " + remedy,
+            f"{'high' if error > 0 else 'low'}{cause}. The SDs and intercepts may be biased, "
+            f"and AIC and likelihood ratios misleading. {remedy}",
             {"error": error},
         )
     if (

@@ -15,7 +15,7 @@ from zipcli.solver.layout import Layout
 from zipcli.solver.mixed.integral import Integral, PatchedStore, patched
 from zipcli.solver.mixed.modes import second
 from zipcli.solver.mixed.patches import find_units
-from zipcli.solver.newton import Control, Point, ascend
+from zipcli.solver.newton import JAGGED_GAIN, Control, Point, ascend
 from zipcli.solver.objective import RowSum
 from zipcli.solver.problem import Problem
 
@@ -80,7 +80,8 @@ def settled(problem: Problem, solution: Solution, control: Control) -> Solution:
         column = (coordinates == coordinate) & ~vanishes
         step = np.where(column, point.theta[own], 0)
         loss = step @ point.sums.core[own, own] @ step / 2
-        is_nothing = np.abs(step).max() < _SMALL_LOADING and loss < _NO_LOSS + control.tolerance
+        spare = JAGGED_GAIN if point.sums.is_jagged else _NO_LOSS + control.tolerance
+        is_nothing = np.abs(step).max() < _SMALL_LOADING and loss < spare
         vanishes |= column & is_nothing
     if not vanishes.any():
         return solution

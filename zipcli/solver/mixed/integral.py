@@ -28,7 +28,7 @@ EXACT_TO = 1e-3  # what quadrature promises of the log-likelihood
 _TOLERANCE, _ROUGH_TOLERANCE = 3e-4, 0.1  # for the sum of the units' estimated errors
 _START = 0.6
 _WIDEST = 40.0  # a loading; no rule could follow a trial point beyond it
-_STEP = 2e-5  # in a parameter, for the derivative of Laplace's score
+_STEP, _WIDE_STEP = 2e-5, 0.15  # in a parameter, for the derivative of Laplace's score
 _SEARCH_AGAIN_FROM = 0.05  # a change in a parameter, after which there may be new peaks
 
 
@@ -83,6 +83,7 @@ class _Share:
     scores: Floats | None = None  # parameters by units
     information: Floats | None = None
     error: float = 0.0
+    is_jagged: bool = False
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,7 @@ class Integral:
         for share in self._shares(store, layout, theta, order=2):
             sums.value += share.value
             sums.error += share.error
+            sums.is_jagged |= share.is_jagged
             if share.scores is not None and share.information is not None:
                 sums.score += share.scores.sum(axis=1)
                 sums.core += share.information
@@ -219,12 +221,21 @@ class Integral:
             return _Share(here.value, here.unit_scores)
         information = here.rough_information if self.is_rough else np.empty((layout.size,) * 2)
         first = layout.own.start if self.is_rough else 0
-        for index in range(first, layout.size):
-            moved = replace(here.peak.joint, theta=theta + _STEP * np.eye(1, layout.size, index)[0])
-            there = Laplace(find_peak(replace(here.peak, joint=moved), self._peak_tolerance))
-            information[index] = (here.score - there.score) / _STEP
+        is_jagged = here.peak.soft_spread is not here.peak.spread
+
+        def score_at(step: Floats) -> Floats:
+            moved = replace(here.peak, joint=replace(here.peak.joint, theta=theta + step))
+            return Laplace(find_peak(moved, self._peak_tolerance)).score
+
+        for index, way in list(enumerate(np.eye(layout.size)))[first:]:
+            if is_jagged and not self.is_rough:  # the curvature of one tooth says little
+                change = score_at(-_WIDE_STEP * way) - score_at(_WIDE_STEP * way)
+                information[index] = change / (2 * _WIDE_STEP)
+            else:
+                information[index] = (here.score - score_at(_STEP * way)) / _STEP
         information[:first, first:] = information[first:, :first].T
-        return _Share(here.value, here.score[:, None], (information + information.T) / 2)
+        information = (information + information.T) / 2
+        return _Share(here.value, here.score[:, None], information, is_jagged=is_jagged)
 
 
 def term_given(

@@ -1,7 +1,7 @@
 """Laplace's approximation, with the observed curvature in its determinant."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from zipcli.models.jet import Channel, Jet
 from zipcli.solver.blocks import Grouping
 from zipcli.solver.mixed.modes import Site, second
 from zipcli.solver.mixed.patches import units_of
+from zipcli.solver.mixed.softening import before_softening, root_of_slope
 from zipcli.solver.sums import Sums, add_jet
 
 _STEP = 1e-4  # in a predictor, for third derivatives
@@ -23,11 +24,8 @@ class Laplace:
 
     @property
     def value(self) -> float:
-        """A peak that is all but flat has no such approximation."""
         peak, size = self.peak, self.peak.joint.patch.size
-        if peak.spread.is_floored:
-            return -np.inf
-        return float(peak.values.sum() + peak.spread.log_volume + size * np.log(2 * np.pi) / 2)
+        return float(peak.values.sum() + peak.soft_spread.log_volume + size * np.log(2 * np.pi) / 2)
 
     @cached_property
     def _row_slopes(self) -> list[tuple[dict[Channel, Any], Floats]]:
@@ -37,11 +35,7 @@ class Laplace:
         # Each coordinate's covariance with each predictor.
         covariances = [
             {c: np.einsum("abn,bn->an", among, along) for c, along in reach.items()}
-            for among, reach in zip(
-                (peak.spread.among(patch, slots) for slots in patch.slots),
-                joint.reaches,
-                strict=True,
-            )
+            for among, reach in zip(self._determinant_slopes(), joint.reaches, strict=True)
         ]
         tilts = [self._tilt(place, found) for place, found in enumerate(covariances)]
         follows = peak.spread.times(joint.gathered(tilts) + peak.gradient)
@@ -69,6 +63,19 @@ class Laplace:
             ]
             found.append((slopes, block.effects[effects] * own))
         return found
+
+    def _determinant_slopes(self) -> Iterator[Floats]:
+        """In each row's curvatures. Unless those were softened, these are its covariances."""
+        peak, patch = self.peak, self.peak.joint.patch
+        spread, own = peak.soft_spread, patch.lead_effects
+        if (is_soft := spread is not peak.spread) and spread.regression is not None:
+            spread = replace(spread, rest_root=root_of_slope(spread.rest_root))
+        for block, slots in zip(patch.blocks, patch.slots, strict=True):
+            among = spread.among(patch, slots)
+            if is_soft:
+                groups = block.members[patch.lead]
+                among[own, own] = before_softening(among[own, own], spread.lead_root, groups)
+            yield among
 
     def _tilt(self, place: int, covariances: dict[Channel, Floats]) -> dict[Channel, Floats]:
         """The slope of the determinant's share in each predictor of a block's rows."""

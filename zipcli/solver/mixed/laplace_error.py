@@ -32,7 +32,11 @@ def laplace_error(problem: Problem, theta: Floats) -> float:
 
 def _of_patch(problem: Problem, store: PatchedStore, theta: Floats, place: int) -> float:
     peak = integral_of(problem).peak(store, problem.layout, theta, place)
-    patch, spread, random = peak.joint.patch, peak.spread, np.random.default_rng([_SEED, place])
+    patch, spread, random = (
+        peak.joint.patch,
+        peak.soft_spread,
+        np.random.default_rng([_SEED, place]),
+    )
     size, (_, width) = patch.lead_size, patch.lead_shape
     nodes, log_weights = _inner_rule(width, patch.size == size, random)
     volumes = np.linalg.slogdet(spread.lead_root)[1]
@@ -70,7 +74,9 @@ def _given_rest(peak: Site, u: Floats, nodes: Floats, log_weights: Floats) -> Fl
     own, predictors = patch.lead_effects, joint.predictors(u)
     logs, length = [], max(2**17 // patch.rows, 1)
     for start in range(0, nodes.shape[1], length):
-        moves = np.einsum("gad,dk->kag", peak.spread.lead_root, nodes[:, start : start + length])
+        moves = np.einsum(
+            "gad,dk->kag", peak.soft_spread.lead_root, nodes[:, start : start + length]
+        )
         total = joint.prior.log_density(u[patch.places[patch.lead]] + moves)[0].sum(axis=1)
         for block, rows, at, reach in zip(
             patch.blocks, patch.by_lead, predictors, joint.reaches, strict=True

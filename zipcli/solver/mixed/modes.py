@@ -73,7 +73,7 @@ class Joint:
             total += np.bincount(slots.ravel(), shares.ravel(), len(total))
         return total
 
-    def spread(self, jets: Sequence[Jet], u: Floats) -> Spread:
+    def spread(self, jets: Sequence[Jet], u: Floats, floor: float | None) -> Spread:
         curvatures: list[Any] = [
             -sum(
                 reach[a][:, None] * (reach[b] * second(jet, a, b)) for a, b in product(reach, reach)
@@ -81,7 +81,7 @@ class Joint:
             for jet, reach in zip(jets, self.reaches, strict=True)
         ]
         prior = -self.prior.log_density(u)[2]
-        return Spread.of(self.patch, curvatures, prior, self.least_curvature)
+        return Spread.of(self.patch, curvatures, prior, floor)
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,13 @@ class Site:
 
     @cached_property
     def spread(self) -> Spread:
-        return self.joint.spread(self.jets, self.u)
+        return self.joint.spread(self.jets, self.u, self.joint.least_curvature)
+
+    @cached_property
+    def soft_spread(self) -> Spread:
+        """That of Laplace's approximation."""
+        is_weak = np.isfinite(self.spread.log_volume) and self.spread.has_weak_curvature
+        return self.joint.spread(self.jets, self.u, None) if is_weak else self.spread
 
 
 def find_peak(site: Site, tolerance: float) -> Site:

@@ -71,7 +71,7 @@ class Posterior:
         integral = replace(integral_of(self.problem), is_differenced=True)
         peak = integral.peak(store, self.problem.layout, theta, place)
         if integral.is_laplace:
-            return _Normal(peak.u, peak.spread, peak.u, peak.spread)
+            return _Normal(peak.u, peak.soft_spread, peak.u, peak.soft_spread)
         patch, refinement = peak.joint.patch, integral.refinement(store, peak, place)
         refinement.tolerance = min(refinement.tolerance, _TOLERANCE) if refine else np.inf
         groups, size = patch.lead_shape[0], self.structure.size

@@ -13,6 +13,7 @@ import numpy as np
 
 from zipcli.arrays import Floats, Indices
 from zipcli.solver.mixed.patches import Patch
+from zipcli.solver.mixed.softening import SOFT_BELOW, softened
 
 _DENSE_NUMBERS = 2**22
 _SPARSE_FROM = 50_000
@@ -24,26 +25,36 @@ class Spread:
     regression: Any = None  # of the lead on the rest; None if there is no rest
     rest_root: Any = None
     log_volume: float = 0.0  # half the log of the determinant
-    is_floored: bool = False  # some curvature was too weak, or negative, and was raised
 
     @staticmethod
-    def of(patch: Patch, curvatures: Sequence[Floats], prior: Floats, floor: float) -> "Spread":
-        """The inverse of a curvature: each block's, as slots by slots by rows, and a diagonal."""
+    def of(
+        patch: Patch, curvatures: Sequence[Floats], prior: Floats, floor: float | None
+    ) -> "Spread":
+        """The inverse of a curvature: each block's, as slots by slots by rows, and a diagonal.
+        Weak curvatures are raised to the floor or, with none, softened."""
         (groups, width), own, size = patch.lead_shape, patch.lead_effects, patch.lead_size
         lead = np.zeros((width, width, groups))
         for grouping, curvature in zip(patch.by_lead, curvatures, strict=True):
             grouping.add(lead, curvature[own, own])
         lead = lead.transpose(2, 0, 1) + prior[:size].reshape(groups, width, 1) * np.eye(width)
-        root, log_volume, is_floored = _inverse_root(lead, floor)
+        root, log_volume = _inverse_root(lead, floor)
         if patch.size == size:
-            return Spread(root, None, None, log_volume, is_floored)
+            return Spread(root, None, None, log_volume)
         cross, rest = _with_the_rest(patch, curvatures)
         regression = _times_blocks(-(root @ root.mT), cross)
         schur = rest + np.diag(prior[size:]) + _dense(cross.T @ regression)
-        rest_root, rest_volume, is_rest_floored = _dense_inverse_root(schur, floor)
-        return Spread(
-            root, regression, rest_root, log_volume + rest_volume, is_floored or is_rest_floored
-        )
+        rest_root, rest_volume = _dense_inverse_root(schur, floor)
+        return Spread(root, regression, rest_root, log_volume + rest_volume)
+
+    @property
+    def has_weak_curvature(self) -> bool:
+        if np.linalg.eigvalsh(self.lead_root).max() ** -2 < SOFT_BELOW:
+            return True
+        if self.regression is None:
+            return False
+        from scipy.linalg.lapack import dpotrf
+
+        return bool(dpotrf(np.eye(len(self.rest_root)) / SOFT_BELOW - self._rest_covariance)[1])
 
     @property
     def _lead_size(self) -> int:
@@ -130,20 +141,20 @@ def _with_the_rest(patch: Patch, curvatures: Sequence[Floats]) -> tuple[Any, Flo
     return sparse.csr_array((cross, pairs % width, starts), (size, width)), rest.reshape(width, -1)
 
 
-def _inverse_root(curvatures: Floats, floor: float) -> tuple[Floats, float, bool]:
+def _inverse_root(curvatures: Floats, floor: float | None) -> tuple[Floats, float]:
     """Symmetric, so that it depends on no choice of axes."""
     curvatures = np.nan_to_num(curvatures, posinf=1e300, neginf=-1e300)
     is_single = curvatures.shape[-1] == 1
     values, axes = (curvatures[..., 0], None) if is_single else np.linalg.eigh(curvatures)
-    lengths = np.maximum(np.abs(values), floor) ** -0.5
+    lengths = (softened(values) if floor is None else np.maximum(np.abs(values), floor)) ** -0.5
     root = lengths[..., None] if axes is None else (axes * lengths[..., None, :]) @ axes.mT
-    return root, float(np.log(lengths).sum()), bool(values.min() < floor)
+    return root, float(np.log(lengths).sum())
 
 
-def _dense_inverse_root(curvature: Floats, floor: float) -> tuple[Floats, float, bool]:
+def _dense_inverse_root(curvature: Floats, floor: float | None) -> tuple[Floats, float]:
     from scipy.linalg.lapack import dpotrf, dtrtri
 
     upper, failure = dpotrf(curvature, clean=True)
-    if failure or not upper.diagonal().min() ** 2 >= floor:
+    if failure or floor is None or not upper.diagonal().min() ** 2 >= floor:
         return _inverse_root(curvature, floor)
-    return dtrtri(upper)[0], -float(np.log(upper.diagonal()).sum()), False
+    return dtrtri(upper)[0], -float(np.log(upper.diagonal()).sum())
