@@ -72,7 +72,8 @@ class Grouped:
             u = v = np.arange(-7, 7.01, 0.1)
             weights = stats.norm.pdf(u)
         else:
-            u, v = np.mgrid[-6:6.01:0.3, -6:6.01:0.3].reshape(2, -1)
+            step = 0.2 if self.shape == "slope" else 0.3  # its counts are large, so peaks narrow
+            u, v = np.mgrid[-6:6.01:step, -6:6.01:0.3].reshape(2, -1)
             u, v = u[np.hypot(u, v) < 6], v[np.hypot(u, v) < 6]
             weights = stats.norm.pdf(u) * stats.norm.pdf(v)
         first, second = self.effects(spread, u, v)

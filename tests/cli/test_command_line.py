@@ -116,7 +116,7 @@ def test_flags_override_a_template():
         ('x-terms = "2way"', "Did you mean 'x_terms'"),
         ("family = negbin", "not valid TOML"),
         ("max_iter = true", "max_iter in t.toml must be a whole number"),
-        ("format_version = 3", "upgrade zipfit"),
+        ("format_version = 99", "upgrade zipfit"),
         ('variable_labels = {Femal = "x"}', "Did you mean 'Female'?"),
     ],
 )

@@ -76,7 +76,7 @@ def test_curves_count_frequencies():
         ("Articles ~ log(MentorArts)", r"log\(MentorArts\) is -inf in row"),
         ("Articles ~ Prestige^2", r"I\(x\^2\)"),
         ("Articles ~ Prestige + 2", "a number can only be"),
-        ("Articles ~ Female | Married | Children", "at most one bar"),
+        ("Articles ~ Female | Married | Children", "one bar between its parts"),
         ("Articles ~ Female Married", "expected an operator"),
         ("Articles ~ Female:offset(Prestige)", "offset cannot"),
         ("Articles ~ poly(Female, 2)", "only 2 different"),

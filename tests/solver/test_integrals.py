@@ -177,10 +177,12 @@ def with_flat_peaks():
 def test_laplaces_score_is_its_slope_where_curvatures_are_softened():
     settings = Settings().changed({"y": "y", "x_random": "g,h", "z_random": "g", "max_iter": 1})
     problem, jagged = analyse(settings, with_flat_peaks()).estimate.problem, 0
-    for theta in np.random.default_rng(0).normal([1.4, 0.2, 1.5, 0.3, 0.6], 0.1, (6, 5)):
+    for theta in np.random.default_rng(0).normal([1.4, 0.2, 1.5, 0.3, 0.6], 0.1, (12, 5)):
         sums = problem.sums(theta)
         jagged += sums.is_jagged
-        assert_close(sums.score, jacobian(problem.value, theta), 1e-5)
+        # Sharp bends spoil the longer step, and the modes' last digits the shorter.
+        slopes = np.array([jacobian(problem.value, theta, step) for step in (1e-4, 1e-5)])
+        assert_close(np.abs(slopes - sums.score).min(axis=0), 0, 1e-5)
     assert jagged >= 3
 
 
