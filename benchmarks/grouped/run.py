@@ -23,6 +23,7 @@ from simulations import SLOPE, TREATMENT, Case
 import zipcli
 
 WITHIN = 1e-3
+MOST_PROFILED_ROWS = 1_000
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 PARAMETERS = [f"p{place}" for place in range(9)]
 
@@ -71,7 +72,8 @@ def by_zipfit(with_profiles: bool, case: Case) -> dict:
             fit = zipcli.fit(data, **case.settings)
             table, notices = fit.report("coefficients"), fit.warnings
             found = {"seconds": time.perf_counter() - started, **covers(case, table, "Wald")}
-            if with_profiles and case.structure in ("intercept", "gamma", "zero"):
+            has_one_effect = case.structure in ("intercept", "gamma", "zero")
+            if with_profiles and has_one_effect and len(data) <= MOST_PROFILED_ROWS:
                 profiled = zipcli.fit(data, **case.settings, ci="profile")
                 found |= covers(case, profiled.report("coefficients"), "profile")
     except Exception as error:

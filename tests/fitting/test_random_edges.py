@@ -95,6 +95,40 @@ def test_groups_of_only_zeros_or_none_have_no_finite_sd(zeros):
     assert has_every_report(fit)
 
 
+def test_groups_of_only_zeros_go_to_the_part_that_explains_them_best():
+    random, g = np.random.default_rng(0), np.arange(15).repeat(5)
+    data = pd.DataFrame({"y": (1 + random.poisson(2, 75)) * (g % 3 > 0), "g": g})
+    both = zipcli.fit(data, y="y", x_random="g", z_random="g")
+    assert both.log_likelihood > zipcli.fit(data, y="y", z_random="g").log_likelihood - 0.05
+    assert codes(both) == ["infinite_variance", "no_variance"]
+    # In the limit a third of the groups are in the zero state, and the others are Poisson.
+    limit = zipcli.fit(data[data["y"] > 0], y="y", zeros="none").log_likelihood
+    limit += 5 * np.log(1 / 3) + 10 * np.log(2 / 3)
+    assert both.warnings[0]["shortfall"] == pytest.approx(limit - both.log_likelihood, rel=0.25)
+
+
+def test_an_effect_for_each_row_can_leave_alpha_nothing():
+    random = np.random.default_rng(3)
+    data = pd.DataFrame({"y": random.poisson(np.exp(random.normal(1.2, 1, 200))), "g": range(200)})
+    data["y"] *= random.random(200) > 0.4
+    fit = zipcli.fit(data, y="y", x_random="g", family="negbin")
+    assert codes(fit) == ["no_overdispersion"]
+    assert_close(fit.log_likelihood, zipcli.fit(data, y="y", x_random="g").log_likelihood, 1e-6)
+
+
+def test_limits_at_an_edge_are_profiled_and_not_resampled():
+    random, g = np.random.default_rng(2), np.arange(15).repeat(6)
+    data = pd.DataFrame({"x": random.normal(size=90), "g": g, "even": random.binomial(6, 0.5, 90)})
+    data["y"] = random.poisson(np.exp(1 + random.normal(0, 0.3, 15)[g] * (1 + data["x"] / 2)))
+    fit = zipcli.fit(data, formula="y ~ x + (1 + x|g)", zeros="none", ci="profile")
+    correlation = coefficients(fit).iloc[-1]
+    assert (correlation["estimate"], correlation["upper"]) == (1, 1)
+    assert -1 <= correlation["lower"] < 0.9
+    fit = zipcli.fit(data, y="even", zeros="none", x_random="g", ci="bootstrap", resamples=40)
+    assert np.isnan(coefficients(fit).iloc[-1]["upper"])
+    assert "nearly all resamples give the same value" in message(fit, "bootstrap_bias")
+
+
 def slope_of_positives(data):
     return coefficients(zipcli.fit(data, y="y", x="x", zeros="truncated")).loc["Ps_x", "estimate"]
 

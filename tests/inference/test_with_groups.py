@@ -144,3 +144,12 @@ def test_quantile_residuals_are_standard_even_in_groups_of_two():
 
 def test_overdispersion_is_still_noticed():
     assert "overdispersion" in codes(zipcli.fit(example("owls"), y="Calls", x_random="Nest"))
+
+
+def test_averages_given_many_small_groups_match_the_counts():
+    """At the maximum, the posterior means of mu add up to the counts at each level."""
+    random, g = np.random.default_rng(0), np.arange(400).repeat(2)
+    data = pd.DataFrame({"g": g, "f": ["a", "b"] * 400})
+    data["y"] = random.poisson(np.exp(random.normal(-1, 1, 400)[g] + 0.7 * (data["f"] == "b")))
+    fit = zipcli.fit(data, y="y", x="f", zeros="none", x_random="g", given="groups")
+    assert_close(fit.report("margins")["mean"][:2] / data.groupby("f")["y"].mean().values, 1, 0.01)

@@ -52,10 +52,12 @@ def test_the_three_means_of_a_log_link():
     fit, (a, b, c, d, sd), data = ZIP.fit(), ZIP.estimate, ZIP.data
     typical = np.exp(a + b * data["x"]) / (1 + np.exp(c + d * data["z"]))
     own = np.exp(fit.report("groups")["estimate"].to_numpy()[data["g"]])
+    doubt = np.exp(fit.report("groups")["conditional_sd"].to_numpy()[data["g"]] ** 2 / 2)
     for given, factor in (("typical", 1), ("population", np.exp(sd**2 / 2)), ("groups", own)):
         assert_close(fit.predict(data, given=given)["mean"], typical * factor, 1e-6)
         effects = ZIP.fit(given=given).report("effects")
-        assert_close(effects["estimate"][0], (b * typical * factor).mean(), 1e-6)
+        averaged = factor * (doubt if given == "groups" else 1)
+        assert_close(effects["estimate"][0], (b * typical * averaged).mean(), 1e-6)
         assert {*effects["given"]} == {given}
     assert (fit.report("predicted")["given"][0], fit.report("effects")["given"][0]) == (
         "groups",

@@ -95,6 +95,15 @@ class FittedModel:
         """With this in place of --given."""
         return replace(self, given=self.given and replace(self.given, mode=given))
 
+    def for_averages(self, estimate: Estimate) -> "FittedModel":
+        """For what is not about one row, which is of the population unless --given says not."""
+        mode = estimate.settings.given or "population"
+        # A multiplier's prediction is its mean already, and Laplace's modes lie near that.
+        has_doubt = (
+            mode == "groups" and estimate.integration == "quadrature" and not self.recipe.is_gamma
+        )
+        return replace(self, given=self.given and Given(self.given.effects, mode, has_doubt))
+
     @cached_property
     def layout(self) -> Layout:
         return layout_of(self.model, self.recipe, self.bases)

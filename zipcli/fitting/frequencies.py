@@ -33,9 +33,7 @@ class Frequencies:
 def frequencies(estimate: Estimate) -> Frequencies:
     problem = estimate.problem
     starts = _starts(np.concatenate(each_block(problem.store, _distinct_counts)))
-    tally = partial(
-        _tally, FittedModel.bare(estimate, estimate.settings.given or "population"), starts
-    )
+    tally = partial(_tally, FittedModel.bare(estimate).for_averages(estimate), starts)
     observed, expected = np.sum(each_block(problem.store, tally), axis=0) / problem.totals.unit
     first = int(not estimate.model.has_zeros)
     return Frequencies(starts[first:], observed[first:], expected[first:])

@@ -78,8 +78,7 @@ class Analysis:
 
     @cached_property
     def averaged(self) -> FittedModel:
-        """For what is not about one row, which is of the population unless --given says not."""
-        return self.fitted.taking(self.settings.given or "population")
+        return self.fitted.for_averages(self.estimate)
 
     @property
     def sample(self) -> Sample:

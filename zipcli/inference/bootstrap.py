@@ -49,6 +49,15 @@ def bootstrap_intervals(
         for column, is_given in zip(draws.T, wanted & ~displaced, strict=True)
     ]
     notices = []
+    # At the edge of its range, nearly all resamples can give the very same estimate.
+    if stuck := [place for place, (low, high) in enumerate(limits) if low == high]:
+        limits = [(math.nan, math.nan) if p in stuck else ends for p, ends in enumerate(limits)]
+        message = (
+            "There are no bootstrap limits for "
+            f"{listed_names(estimate, (coefficients[p] for p in stuck))}: nearly all resamples "
+            "give the same value, at the edge of its range. Use --ci profile."
+        )
+        notices.append(Notice("bootstrap_bias", message))
     if not estimate.survey.cluster and 0 < resampler.clusters < FEW_CLUSTERS:
         message = (
             f"With only {resampler.clusters} groups{f' of {groups}' if groups else ''} to draw, "

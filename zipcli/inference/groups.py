@@ -31,9 +31,10 @@ class PredictedEffects:
 def predicted_effects(estimate: Estimate) -> Iterator[PredictedEffects]:
     recipe, posterior, alpha = estimate.recipe, estimate.posterior, estimate.settings.alpha
     if not recipe.random_terms:
+        left_out = [n.message for n in estimate.survey.notices if n.code == "aliased"]
         raise ZipfitError(
-            "The groups report lists random effects, and this model has none. Add one, as with "
-            "--x-random COLUMN."
+            "The groups report lists random effects, and this model has none. "
+            + (" ".join(left_out) or "Add one, as with --x-random COLUMN.")
         )
     structure, covariances = posterior.structure, Given(posterior, "groups").own_covariances
     blocks = each_block(estimate.problem.store, lambda block: block)

@@ -85,7 +85,7 @@ def _of_random_effects(estimate: Estimate, item: Coefficient) -> tuple[float, fl
     """An SD, which ends at 0; or a correlation, as an angle from 0 to pi."""
     own, is_sd = estimate.problem.layout.own, len(item.effects) == 1
     polar = Polar(estimate.posterior.structure, item.effects)
-    problem, theta = polar.problem(apart(estimate.problem)), estimate.solution.point.theta.copy()
+    problem, theta = polar.problem(estimate.problem), estimate.solution.point.theta.copy()
     theta[own] = polar.from_triangle(theta[own])
     functional = np.eye(1, len(theta), own.start + polar.first + (not is_sd))[0]
     z, inside = normal_quantile(estimate.settings.alpha), Point.at(problem, theta)

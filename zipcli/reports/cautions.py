@@ -18,7 +18,7 @@ BLIND_SPOT = Caution(
 )
 FLATTERED_RESIDUALS = Caution(
     "Residuals from a fitted group's own predicted effects are too small, the more so in small "
-    "groups. The quantile residuals and their Q-Q plot allow for that."
+    "groups. Only the quantile residuals of zipfit run, and their Q-Q plot, allow for that."
 )
 DOUBTFUL_INFLATION = Caution(
     "These data show little sign of excess zeros. Likelihood ratios of zero-part terms then "

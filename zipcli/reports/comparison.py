@@ -54,11 +54,13 @@ def ranking(rivals: Rivals) -> Report:
     if any(fit.integration for fit in fits):
         fields.append(Field("integration", None, "text", [fit.integration for fit in fits]))
         notes.append("Expected zeros are averaged over the distribution of the random effects.")
+    if any(ZERO in fit.recipe.parts and fit.recipe.parts[ZERO].random for fit in fits):
+        notes.append("A model whose zero part takes no terms lacks that part's random effects too.")
     if rough := [str(n + 1) for n, fit in enumerate(fits) if fit.integration == "laplace"]:
         worst = max(abs(fit.integration_error) for fit in fits if fit.integration == "laplace")
         message = (
-            f"The likelihood of {listed(rough)} is Laplace's approximation, which may move AIC and "
-            f"BIC by about {2 * worst:.1f}."
+            f"The likelihood of model{'s' * (len(rough) > 1)} {listed(rough)} is Laplace's "
+            f"approximation, which may move AIC and BIC by about {2 * worst:.1f}."
         )
         notes.append(Caution(message))
     return Report("models", "Models", fields, notes)

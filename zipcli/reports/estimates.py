@@ -134,7 +134,13 @@ def _predictor_text(analysis: Analysis, channel: Channel) -> str:
     for effect in effects_of(recipe):
         if effect.channel == channel:
             slope = "" if effect.column in (INTERCEPT, MULTIPLIER) else f"*{effect.column}"
-            kind = "log of the multiplier" if recipe.is_gamma else "random effect"
+            kind = (
+                "log of the multiplier"
+                if recipe.is_gamma
+                else "random slope"
+                if slope
+                else "random effect"
+            )
             pieces.append(f"({kind} of {effect.factor}){slope}")
     pieces += [offset.label for offset in part.offsets]
     pieces += (

@@ -37,7 +37,12 @@ def saying_given(report: Report, fitted: FittedModel) -> Report:
 def given_note(fitted: FittedModel, subject: str = "These") -> str:
     assert fitted.given is not None
     meaning = _MEANINGS[fitted.given.mode].format("1" if fitted.recipe.is_gamma else "0")
-    return f"{subject} {meaning} (--given {fitted.given.mode})."
+    note = f"{subject} {meaning} (--given {fitted.given.mode})."
+    if fitted.given.has_doubt:
+        return f"{note} They are averaged over what is not known of those."
+    if fitted.given.mode == "groups" and not fitted.recipe.is_gamma:
+        return f"{note} Those are shrunk, so over many small groups the means average too low."
+    return note
 
 
 def coefficient_notes(analysis: Analysis) -> Iterator[str]:

@@ -75,7 +75,12 @@ def _random_effects(analysis: Analysis) -> Iterator[_Item]:
         yield f"groups({label})", f"Groups of {label}", "integer", len(recipe.groups[label])
     yield "random_dist", "Distribution of the effects", "text", analysis.settings.random_dist
     yield "integration", "Integration", "text", estimate.integration
-    yield "integration_error", "  its estimated error", "fixed", estimate.integration_error
+    error = (
+        "  its log-likelihood less the true"
+        if estimate.integration == "laplace"
+        else "  its error is within about"
+    )
+    yield "integration_error", error, "fixed", estimate.integration_error
 
 
 def _sizes(analysis: Analysis) -> Iterator[_Item]:

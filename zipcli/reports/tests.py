@@ -58,7 +58,7 @@ def tests(analysis: Analysis) -> Report:
         "A small p-value favours what is named first. LR is the likelihood ratio."
         + f" The score test {credits}." * bool(credits)
         + " Score tests need independent rows, so there are none. An SD is tested together with "
-        "its correlations." * is_mixed,
+        "its correlations; a test of several SDs at once is conservative." * is_mixed,
         CHI_BAR_NOTE,
         *cautions.of_likelihood(analysis.settings, "These tests"),
     ]

@@ -15,6 +15,7 @@ from zipcli.solver.objective import WIDE_SPREAD, WIDEST_SPREAD
 from zipcli.solver.problem import Problem
 
 _MOST_LEGS = 12
+_FAINT = -4.0  # a shape's logarithm
 _FAR_BELOW = 4.0  # this far below a peak, nothing bears on the answer or on its intervals
 
 
@@ -33,6 +34,7 @@ class Widening:
 
     direction: Floats
     trend: Floats
+    shortfall: float  # of the log-likelihood from its limit, which it nears as 1 / SD
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,20 @@ def climb(problem: Problem, point: Point, control: Control) -> Solution:
             point, paused = ascend(problem, point, control), False
         else:
             break
-    return holding_ridges(problem, Solution(point, start, runaway, widenings=tuple(widenings)))
+    solution = holding_ridges(problem, Solution(point, start, runaway, widenings=tuple(widenings)))
+    return _without_faint_shape(problem, solution, control) or solution
+
+
+def _without_faint_shape(problem: Problem, solution: Solution, control: Control) -> Solution | None:
+    """Where a random effect can stand in for alpha, its fall levels off before rows go quiet."""
+    for channel, shape in problem.model.shapes.items() if solution.ridges is not None else ():
+        theta, place = solution.point.theta.copy(), problem.layout.dense[channel]
+        if shape.departure and problem.layout.own_count and -FAR / 2 < theta[place.start] < _FAINT:
+            theta[place] = -FAR * np.eye(1, place.stop - place.start)
+            moved = replace(Point.at(problem, theta), trace=solution.point.trace)
+            if (found := climb(problem, moved, control)).value > solution.value - problem.noise:
+                return replace(found, start=solution.start)
+    return None
 
 
 def holding_ridges(problem: Problem, solution: Solution) -> Solution:
@@ -198,7 +213,8 @@ def _follow_widening(
         far = hold_at(problem, near, direction, WIDEST_SPREAD, control)
         if far.value >= near.value - problem.noise:
             trend = far.theta - near.theta
-            return point.moved(far.theta, far.sums, "limit"), [Widening(direction, trend)]
+            rest = max(far.value - near.value, 0) * WIDE_SPREAD / (WIDEST_SPREAD - WIDE_SPREAD)
+            return point.moved(far.theta, far.sums, "limit"), [Widening(direction, trend, rest)]
     return None, []
 
 
@@ -209,4 +225,6 @@ def _ridges(problem: Problem, point: Point) -> Floats | None:
     blur = min(100 * problem.objective.imprecision, 1e-4)
     is_weak = per_predictor_unit < 1e-6 + problem.totals.rounding + blur
     flat = (inverse.curvatures < 1e-8 + blur) & is_weak
+    if point.sums.is_jagged:  # a ripple can turn a curvature over
+        flat &= inverse.curvatures > -1e-8 - blur
     return (inverse.axes / np.sqrt(lengths))[:, flat].T if flat.any() else None

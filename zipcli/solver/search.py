@@ -17,6 +17,7 @@ from zipcli.solver.blocks import Block
 from zipcli.solver.climb import Solution, approach, climb
 from zipcli.solver.information import invert
 from zipcli.solver.mixed.finish import finished, roughly, with_fewer_units, without_effects
+from zipcli.solver.mixed.starts import zero_state_starts
 from zipcli.solver.newton import Control, Point
 from zipcli.solver.planes import plane_starts
 from zipcli.solver.problem import Problem
@@ -32,6 +33,7 @@ from zipcli.solver.starts import (
 from zipcli.solver.tau_starts import tau_starts
 
 _ROUGH_TOLERANCE = 1e-3
+_DECISIVE = 2.0  # a gain from an infinite SD that puts the finite maximum outside 95% limits
 _THINNED_ROWS = 20_000
 _THIN_FROM_ROWS = 80_000
 # Doubt is the zero predictor's root-mean-square standard error. In benchmarks/proving, the first
@@ -55,7 +57,11 @@ def maximise(problem: Problem, control: Control) -> Solution:
 def _refined_candidates(problem: Problem, control: Control) -> list[Solution]:
     """An integral is dear. So the search uses a rough one, and only its best ends are finished."""
     rough = roughly(problem)
-    ends = _candidates(rough, replace(control, tolerance=_ROUGH_TOLERANCE))
+    hasty = replace(control, tolerance=_ROUGH_TOLERANCE)
+    ends = _candidates(rough, hasty)
+    for start in zero_state_starts(rough, _best(rough, ends).point.theta):
+        if point := approach(rough, Point.at(rough, start), hasty, ends):
+            ends.append(replace(climb(rough, point, hasty), start=start))
     waiting = list({(round(s.value, 2), _is_tame(rough, s)): s for s in ends[::-1]}.values())
     found: list[Solution] = []
     while waiting:
@@ -194,6 +200,9 @@ def _best(problem: Problem, found: list[Solution]) -> Solution:
 
     finite = highest(solution for solution in found if _is_tame(problem, solution))
     limit = highest(solution for solution in found if solution.status == "boundary")
+    if finite and limit and limit.widenings and limit.value > finite.value:
+        top = limit.value + sum(widening.shortfall for widening in limit.widenings)
+        finite = None if top > finite.value + _DECISIVE else finite
     if finite and limit and limit.value > finite.value + 100 * rounding + 10 * imprecision:
         return replace(finite, higher_at_boundary=limit.value)
     return finite or limit or highest(found) or found[0]

@@ -18,7 +18,7 @@ from zipcli.fitting.sample import Sample, read_inputs
 from zipcli.fitting.sieve import FILTERED, describe_dropped
 from zipcli.messages import Notice, counted, listed
 from zipcli.models import family_named
-from zipcli.models.jet import ZERO
+from zipcli.models.jet import COUNT, ZERO
 from zipcli.settings.chosen import model_of
 
 _COLLINEAR_FROM = 1_000  # variance inflation factor
@@ -83,12 +83,15 @@ def _vanishing(
         elif observed < expected - 2 * np.sqrt(
             expected * (1 - expected / problem.totals.observations)
         ):
-            remedy = "That is too few zeros: use --zeros hurdle or --zeros modified."
+            modified = " or --zeros modified" * (not estimate.recipe.random_terms)
+            remedy = f"That is too few zeros: use --zeros hurdle{modified}."
+        mixed = " with its random effects" * bool(estimate.recipe.parts[COUNT].random)
         simpler = model_of(estimate.settings.changed({"zeros": estimate.model.simpler}))
         yield Notice(
             "no_inflation",
             f"{finding} So the zero state's probability is 0, the zero part has no estimates, and "
-            f"the count part is the {'plain ' * simpler.is_plain}{simpler.title} fit. {remedy}",
+            f"the count part is the {'plain ' * simpler.is_plain}{simpler.title} fit{mixed}. "
+            f"{remedy}",
         )
     for item in coefficients:
         shape, name = item.shape, estimate.model.family.simpler
@@ -131,11 +134,14 @@ def _ridges(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator
         )
     if solution.ridges is not None:
         undetermined = [item for item in flagged if item.flag == "undetermined"]
+        names = listed_names(estimate, undetermined) or "some effects"
+        finding = f"determine {names}" if len(undetermined) == 1 else f"tell {names} apart"
+        is_of_zeros = not undetermined or any(item.channel == ZERO for item in undetermined)
+        example = ", such as --zeros none" * (is_of_zeros or not estimate.recipe.random_terms)
         yield Notice(
             "not_identified",
-            f"The data cannot tell {listed_names(estimate, undetermined) or 'some effects'} apart: "
-            "many values fit equally well. Use a model with fewer parameters, such as "
-            "--zeros none.",
+            f"The data cannot {finding}: many values fit equally well. Use a model with fewer "
+            f"parameters{example}.",
         )
 
 

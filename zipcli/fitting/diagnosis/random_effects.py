@@ -74,6 +74,7 @@ def _widenings(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Itera
     following = [
         item for item in coefficients if item.channel in channels and item.flag != "aliased"
     ]
+    shortfall = sum(widening.shortfall for widening in estimate.solution.widenings)
     cause = "the groups' counts lie at opposite extremes"
     if ZERO in channels:
         cause = "some groups have only zeros and the others next to none"
@@ -82,8 +83,10 @@ def _widenings(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Itera
         f"There is no finite estimate of {listed(effect.sd_name for effect in effects)}, or of "
         f"{listed_names(estimate, following) or 'that part'}: the likelihood keeps rising with the "
         f"SD, as it does when {cause}. The log-likelihood, the other estimates and the predictions "
-        f"are those at an SD of {WIDEST_SPREAD:.0f}, a little short of the limit. Remove that "
+        f"are those at an SD of {WIDEST_SPREAD:.0f}. In the limit the log-likelihood is about "
+        f"{shortfall:.1f} higher, so AIC and likelihood ratios understate this model. Remove that "
         "effect, or model the groups' state with one row for each.",
+        {"shortfall": shortfall},
     )
 
 

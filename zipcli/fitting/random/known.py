@@ -54,6 +54,9 @@ class Given:
 
     effects: GroupEffects
     mode: str
+    # Whether known effects are averaged over their posterior. Without that, a mean over many
+    # small groups is too low, and its limits with it.
+    has_doubt: bool = False
 
     @property
     def structure(self) -> Structure:
@@ -73,7 +76,7 @@ class Given:
         return np.asarray(block.members[list(self.structure.owners)] == UNKNOWN)
 
     def has_scatter(self, block: Block) -> bool:
-        return bool(self._is_averaged(block).any())
+        return self.has_doubt or bool(self._is_averaged(block).any())
 
     def scatter_slopes(self, block: Block, own: Floats) -> Floats:
         """The three arrays of a `Scatter`."""
@@ -85,9 +88,14 @@ class Given:
         count, zero = (
             loadings.T @ (columns * np.equal(structure.channels, c)[:, None]) for c in (COUNT, ZERO)
         )
-        count_sd = np.hypot.reduce(count, axis=0, initial=0)
-        along = (count * zero).sum(axis=0) / np.where(count_sd > 0, count_sd, 1)
-        return np.array([count_sd, along, np.sqrt(np.maximum((zero**2).sum(axis=0) - along**2, 0))])
+        moments = np.array([count * count, count * zero, zero * zero]).sum(axis=1)
+        if self.has_doubt:
+            a, b = (block.effects * np.equal(structure.channels, c)[:, None] for c in (COUNT, ZERO))
+            first, both, second = (self.variances(block.members, own) for own in (a, a + b, b))
+            moments += [first, (both - first - second) / 2 * (second > 0), second]
+        count_sd = np.sqrt(moments[0])
+        along = moments[1] / np.where(count_sd > 0, count_sd, 1)
+        return np.array([count_sd, along, np.sqrt(np.maximum(moments[2] - along**2, 0))])
 
     def scatter(self, slopes: Floats, own: Floats) -> Scatter:
         prior = GammaPrior(abs(float(own[0]))) if self.structure.is_gamma else NormalPrior()

@@ -119,6 +119,11 @@ class Integral:
         is_far = lengths[:, 0] > WIDE_SPREAD
         return np.asarray(rows[is_far] / lengths[is_far])
 
+    def _is_wide(self, own: Floats) -> bool:
+        """So that the integrand has a cliff, which even fine rules follow only with a ripple."""
+        rows = np.hypot.reduce(self.structure.loadings(own), axis=1, initial=0)
+        return bool(rows.max() > WIDE_SPREAD * (0.5 if self.is_rough else 0.999))
+
     def with_term(self, term: RowTerm) -> "Integral":
         return replace(self, term=term, extremes=())
 
@@ -134,6 +139,7 @@ class Integral:
             if share.scores is not None and share.information is not None:
                 sums.score += share.scores.sum(axis=1)
                 sums.core += share.information
+        sums.is_jagged |= self._is_wide(theta[layout.own]) and not self.is_laplace
         return sums
 
     def scores(self, store: Store, layout: Layout, theta: Floats, clusters: int) -> Any:
@@ -189,6 +195,8 @@ class Integral:
     def refinement(self, store: PatchedStore, peak: Site, place: int) -> Refinement:
         memory = store.memories[place]
         tolerance = (_ROUGH_TOLERANCE if self.is_rough else _TOLERANCE) / store.unit_count
+        if self._is_wide(peak.joint.theta[peak.joint.layout.own]):
+            tolerance *= 10 if self.is_rough else 30
         return Refinement(peak, np.maximum(memory.levels, memory.least_levels), tolerance)
 
     def _by_quadrature(

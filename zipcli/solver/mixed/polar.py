@@ -1,5 +1,6 @@
 """The same objective, with an SD or a correlation as a parameter, so that it can be profiled."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from zipcli.arrays import Floats
 from zipcli.solver.blocks import Store
 from zipcli.solver.layout import Layout
 from zipcli.solver.mixed.finish import integral_of
-from zipcli.solver.mixed.integral import Integral
+from zipcli.solver.mixed.integral import Integral, patched
 from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.problem import Problem
 from zipcli.solver.sums import Sums
@@ -78,12 +79,20 @@ class Polar:
 
     def problem(self, problem: Problem) -> Problem:
         inner = replace(integral_of(problem), structure=self.square)
-        return replace(problem, objective=_InPolar(**vars(inner), polar=self))
+        store = patched(problem.store).copied()
+        for place, memory in store.memories.items():  # which were of other parameters
+            store.memories[place] = replace(memory, searched_at=None)
+        return replace(problem, store=store, objective=_InPolar(**vars(inner), polar=self))
 
 
 @dataclass(frozen=True, kw_only=True)
 class _InPolar(Integral):
     polar: Polar
+
+    @property
+    def own_start(self) -> Sequence[float]:
+        triangular = Integral(self.term, self.polar.structure, self.is_laplace)
+        return list(self.polar.from_triangle(np.array(triangular.own_start)))
 
     def _mapped(self, layout: Layout, theta: Floats) -> tuple[Layout, Floats]:
         widths = {channel: layout.width(channel) for channel in layout.dense}
