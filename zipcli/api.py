@@ -2,6 +2,7 @@
 
 import os
 import pickle
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -18,7 +19,7 @@ from zipcli.procedure.saved import SavedModel
 from zipcli.reports.catalogue import OF_ROWS, build_document, build_report
 from zipcli.reports.formats import html, text
 from zipcli.reports.table import Document, Report
-from zipcli.settings.kinds import FILE, choice
+from zipcli.settings.kinds import FILE, choice, several
 from zipcli.settings.options import REPORTS
 from zipcli.settings.template import settings_from
 from zipcli.system.files import check_targets, text_writer, write_files
@@ -132,14 +133,25 @@ class Fit:
 
     @np.errstate(all="ignore")
     def predict(
-        self, new_rows: "pd.DataFrame | _ArrowExporter | StrPath", *, given: str | None = None
+        self,
+        new_rows: "pd.DataFrame | _ArrowExporter | StrPath",
+        *,
+        given: str | None = None,
+        exposure_value: float | None = None,
+        report: str | Sequence[str] = PREDICTION_REPORTS,
     ) -> "pd.DataFrame":
         """The predicted, intervals and incidence reports side by side, a row for each new row.
 
         A row that cannot be predicted is NaN, and `result.attrs["warnings"]` says why. With random
         effects, `given` is `groups`, `population` or `typical`, as for --given.
+        `exposure_value` also stands in for a missing exposure column. `report` chooses other
+        row-by-row reports, such as `probabilities`.
         """
-        return _predict(self._source, new_rows, given)
+        names = several(*PREDICTION_REPORTS, "probabilities").read(report, "report")
+        asked = {"given": given, "exposure_value": exposure_value, "report": names}
+        return _predict(
+            self._source, new_rows, {k: v for k, v in asked.items() if v not in (None, ())}
+        )
 
     @np.errstate(all="ignore")
     def save(self, path: StrPath) -> None:
@@ -178,14 +190,12 @@ def _frame_or_path(data: Any) -> tuple[Any, dict[str, Any]]:
     return (None, {"data": data}) if is_path else (data, {"data": None})
 
 
-def _predict(source: Analysis | SavedModel, data: Any, given: str | None) -> "pd.DataFrame":
+def _predict(source: Analysis | SavedModel, data: Any, asked: dict[str, Any]) -> "pd.DataFrame":
     frame, where = _frame_or_path(data)
-    settings = prediction_settings(source.settings).changed(
-        where | ({"given": given} if given else {})
-    )
+    settings = prediction_settings(source.settings).changed(where | asked)
     table = load_table(frame, settings)
-    rows, notices = new_rows(source, table, settings)
-    reports = [OF_ROWS[name](rows) for name in PREDICTION_REPORTS]
+    rows, notices = new_rows(source, table, settings, "exposure_value" in asked)
+    reports = [OF_ROWS[name](rows) for name in settings.report]
     fields = {item.key: item for report in reports for item in report.fields}
     result = _frame(Report("predictions", "", list(fields.values())))
     if hasattr(frame, "iloc"):

@@ -9,12 +9,14 @@ from zipcli.cli.options import (
     TabbedCommand,
     data_argument,
     given_values,
+    report_option,
     template_option,
     with_data,
     with_settings,
 )
 from zipcli.cli.terminal import show
 from zipcli.messages import ZipfitError, flag
+from zipcli.settings.kinds import several
 from zipcli.settings.options import DATA, ITERATIONS, MODELS, OPTIONS, VARIABLES, Settings
 from zipcli.settings.template import settings_from
 from zipcli.system.files import same_file
@@ -24,18 +26,22 @@ _READING_KEYS = [key for key, option in OPTIONS.items() if option.tab == DATA an
 _MODEL_KEYS = [
     k for k, option in OPTIONS.items() if option.tab in (DATA, VARIABLES, MODELS, ITERATIONS)
 ]
+_REPORTS = several("models", "tests", "coefficients", "all")
 _OUTPUT_KEYS = ("format", "output", "decimals", "precision", "plots", "plot_format")
 
 
 @click.command(cls=TabbedCommand)
 @data_argument
 @with_settings((*_MODEL_KEYS, *_OUTPUT_KEYS))
+@report_option(_REPORTS, "the first two")
 @template_option(
     "Given twice or more, the models to compare; flags apply to all. Given once, the settings "
     "for the usual rivals.",
     multiple=True,
 )
-def compare(data: tuple[str, ...], template: tuple[str, ...], **flags: Any) -> int:
+def compare(
+    data: tuple[str, ...], template: tuple[str, ...], report: tuple[str, ...], **flags: Any
+) -> int:
     """Fit rival models to the same rows and rank them.
 
     The usual rivals are the Poisson and negative binomial models, their zero-inflated and hurdle
@@ -52,7 +58,7 @@ def compare(data: tuple[str, ...], template: tuple[str, ...], **flags: Any) -> i
     from zipcli.procedure.outputs import Outputs
     from zipcli.settings.rules import has_trials
 
-    values = given_values(flags)
+    values, reports = given_values(flags), _REPORTS.read(report, "--report") or ("models", "tests")
     # Of a template, only the model counts: its reports and files are those of zipfit run.
     models = [_model_only(settings_from(path, values)) for path in template or [None]]
     models = [with_data(settings, data) for settings in models]
@@ -74,7 +80,7 @@ def compare(data: tuple[str, ...], template: tuple[str, ...], **flags: Any) -> i
     settings = models[0].changed({key: values[key] for key in _OUTPUT_KEYS if key in values})
     outputs = Outputs.checked(settings, template)
     with shown_on_terminal():
-        document = compare_models(rivals, outputs, are_usual=len(models) == 1)
+        document = compare_models(rivals, outputs, len(models) == 1, reports)
     return show(document, outputs)
 
 

@@ -13,7 +13,7 @@ from zipcli.cli.paths import matching_files, typed_path
 from zipcli.cli.streams import print_text
 from zipcli.messages import ZipfitError, flag
 from zipcli.settings.kinds import COLUMN, FILE, FOLDER, LABELS, SWITCH, Kind
-from zipcli.settings.options import OPTIONS, Option, Settings
+from zipcli.settings.options import OPTIONS, REPORT_TAB, Option, Settings
 
 TEMPLATES = "Templates"
 # Given twice, the first of these would be silently lost, and with it part of the model.
@@ -115,6 +115,19 @@ def template_option(help: str, multiple: bool = False) -> Callable[[Any], Any]:
         help=help,
         multiple=multiple,
         shell_complete=completer(FILE),
+    )
+
+
+def report_option(kind: Kind, default: str) -> Callable[[Any], Any]:
+    """For a command whose reports are not those of zipfit run."""
+    return click.option(
+        "--report",
+        cls=TabbedOption,
+        tab=REPORT_TAB,
+        multiple=True,
+        metavar="LIST",
+        shell_complete=completer(kind),
+        help=f"Choices: {', '.join(kind.choices)}. Default: {default}.",
     )
 
 

@@ -7,20 +7,20 @@ import click
 
 from zipcli.cli.options import (
     TabbedCommand,
-    TabbedOption,
     completer,
     data_argument,
     given_values,
+    report_option,
     with_data,
     with_settings,
 )
 from zipcli.cli.paths import typed_path
 from zipcli.cli.terminal import show
 from zipcli.settings.kinds import FILE, several
-from zipcli.settings.options import DATA, OPTIONS, REPORT_TAB
+from zipcli.settings.options import DATA, OPTIONS
 from zipcli.system.progress import shown_on_terminal
 
-_REPORTS = several("predicted", "intervals", "incidence", "residuals", "all")
+_REPORTS = several("predicted", "intervals", "incidence", "probabilities", "residuals", "all")
 _KEYS = (
     *(key for key, option in OPTIONS.items() if option.tab == DATA),
     *(
@@ -42,21 +42,13 @@ _KEYS = (
 @click.argument("model", type=typed_path, shell_complete=completer(FILE))
 @data_argument
 @with_settings(_KEYS)
-@click.option(
-    "--report",
-    cls=TabbedOption,
-    tab=REPORT_TAB,
-    multiple=True,
-    metavar="LIST",
-    shell_complete=completer(_REPORTS),
-    help=f"Choices: {', '.join(_REPORTS.choices)}. Default: the first three.",
-)
+@report_option(_REPORTS, "the first three")
 def predict(model: str, data: tuple[str, ...], report: tuple[str, ...], **flags: Any) -> int:
     """Apply a saved model to new rows.
 
-    DATA needs the model's variables, and its exposure, offsets and trials if it has them. The
-    fit's --alpha, --counts, --exposure-value, --given and missing-value codes hold unless given
-    again.
+    DATA needs the model's variables, and any offsets and trials. Its exposure is a column too, or
+    else --exposure-value. The fit's --alpha, --counts, --exposure-value, --given and missing-value
+    codes hold unless given again.
 
     \b
     Example:

@@ -63,8 +63,8 @@ def show(document: "Document", outputs: "Outputs") -> int:
         bold = (lambda title: click.style(title, bold=True)) if _is_colourful(sys.stdout) else str
         print_text(text.render(document, False, _width(), bold))
     elif is_printed and sys.stdout.isatty():
-        if outputs.format == "xlsx":
-            raise ZipfitError("A workbook cannot be printed. Add --output report.xlsx.")
+        if kind := {"xlsx": "workbook", "docx": "Word document"}.get(outputs.format):
+            raise ZipfitError(f"A {kind} cannot be printed. Add --output report.{outputs.format}.")
         print_text(_escaped(render(document, outputs.format, saved=False).decode()))
     elif is_printed:
         print_bytes(render(document, outputs.format, saved=False))

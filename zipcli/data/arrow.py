@@ -35,6 +35,10 @@ def from_numpy(places: Indices) -> Cells:
     return pa.Array.from_buffers(pa.int64(), len(places), [None, pa.py_buffer(places.astype("i8"))])
 
 
+def filled(size: int, value: float) -> Cells:
+    return pa.Array.from_buffers(pa.float64(), size, [None, pa.py_buffer(np.full(size, value))])
+
+
 def to_floats(cells: Cells) -> Floats:
     if pa.types.is_decimal(cells.type):  # Arrow's direct cast can be off in the last bit
         cells = cells.cast("large_string")

@@ -1,7 +1,7 @@
 """Reading column names out of typed text, for variable lists, custom models and filters."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from zipcli.data.table import Table
 from zipcli.messages import ZipfitError, syntax_error
@@ -9,12 +9,11 @@ from zipcli.system.limits import MAX_NESTING
 
 
 @dataclass
-class Scanner:
+class Cursor:
     text: str
     source: str  # the flag to blame
-    table: Table
-    position: int = 0
-    depth: int = 0
+    position: int = field(default=0, kw_only=True)
+    depth: int = field(default=0, kw_only=True)
 
     def error(self, problem: str, position: int | None = None) -> ZipfitError:
         place = self.position if position is None else position
@@ -51,6 +50,11 @@ class Scanner:
                 raise self.error("expected ')' here.")
             raise self.error("this '(' is never closed.", opened_at)
         self.depth -= 1
+
+
+@dataclass
+class Scanner(Cursor):
+    table: Table
 
     def known_name(self, stops: str) -> str | None:
         """The longest real column name that stands here, ended by a blank or one of `stops`.

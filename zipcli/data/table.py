@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 from zipcli.arrays import Indices
-from zipcli.data.arrow import Cells, from_numpy
+from zipcli.data.arrow import Cells, filled, from_numpy
 from zipcli.data.column import Column, Numbering
 from zipcli.data.conventions import Conventions
 from zipcli.data.numbers import looks_like_number
@@ -89,6 +89,11 @@ class Table:
             notices=[notice for notice in self.notices if notice.code in _ABOUT_THE_FILE],
             numbering=Numbering(chosen=rows),
         )
+
+    def assume(self, name: str, value: float) -> None:
+        """Let a column that is not there read as this number. It is never stored."""
+        load = partial(filled, self.size, value)
+        self._columns[name] = Column(name, load, self.conventions, self.notices, {}, self.numbering)
 
     def column(self, name: str) -> Column:
         if name not in self._columns:

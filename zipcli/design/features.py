@@ -123,7 +123,8 @@ class Factor:
         return 0 if self.reference is None else self.levels.index(self.reference)
 
     @cached_property
-    def _matrix(self) -> Floats:
+    def coding(self) -> Floats:
+        """Columns by levels."""
         return coding_matrix(self.scheme, len(self.levels), self._place).T.copy()
 
     @property
@@ -131,13 +132,13 @@ class Factor:
         return list(column_suffixes(self.scheme, self.levels, self._place))
 
     def columns(self, inputs: Inputs) -> Floats:
-        return self._matrix.take(inputs.codes[self.label], axis=1)
+        return self.coding.take(inputs.codes[self.label], axis=1)
 
     def in_order(self, found: tuple[str, ...]) -> tuple[str, ...]:
         """The fitted rows' levels, in the order asked for."""
         if not self.levels:
             return found
-        matches = (_matching_level(found, level) for level in self.levels)
+        matches = (matching_level(found, level) for level in self.levels)
         levels = tuple(dict.fromkeys(level for level in matches if level is not None))
         if others := [level for level in found if level not in levels]:
             raise ZipfitError(
@@ -180,7 +181,7 @@ class Factor:
         return levels[place]
 
 
-def _matching_level(levels: tuple[str, ...], wanted: str) -> str | None:
+def matching_level(levels: tuple[str, ...], wanted: str) -> str | None:
     for key in (str, str.casefold, _as_number):
         if len(found := [level for level in levels if key(level) == key(wanted)]) == 1:
             return found[0]
@@ -188,7 +189,7 @@ def _matching_level(levels: tuple[str, ...], wanted: str) -> str | None:
 
 
 def _level_named(name: str, levels: tuple[str, ...], wanted: str, term: str | None = None) -> str:
-    if (level := _matching_level(levels, wanted)) is None:
+    if (level := matching_level(levels, wanted)) is None:
         raise ZipfitError(
             f"{f'In {term},' if term else 'The reference'} {wanted!r} is not a level of {name!r} "
             f"in the rows used. {nearest(wanted, levels)}"

@@ -13,8 +13,9 @@ from zipcli.design.recipe import Recipe
 from zipcli.fitting.coefficients import Infinities
 from zipcli.fitting.domain import Domain
 from zipcli.fitting.estimate import Estimate, layout_of
+from zipcli.fitting.quantities import mean_of
 from zipcli.fitting.random.known import Given
-from zipcli.fitting.random.population import Population, Quantity, Scatter
+from zipcli.fitting.random.population import Population, Probability, Quantity, Scatter
 from zipcli.fitting.sample import chunk_rows, design_block
 from zipcli.models.distribution import Distribution
 from zipcli.models.jet import ZERO, Channel, Jet, Predictors
@@ -37,8 +38,9 @@ def is_steady(values: Floats, drifted: Floats) -> Mask:
     return np.asarray(np.abs(drifted - values) <= 1e-7 * np.abs(values) + 1e-14)
 
 
-def mean_of(model: Model, at: Predictors, trials: Floats | None) -> Jet:
-    return model.log_mean(at, trials).exp()
+def uneven_weights(count: int) -> Floats:
+    """For a mix of directions that cannot cancel by coincidence."""
+    return 1 + np.sin(np.arange(1, count + 1)) / 2
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,20 @@ class Expected:
     jet: Jet
     gradients: Any = 0.0  # core by rows: those that pass through no predictor's own columns
     effect_slopes: Floats | None = None  # in the effects of the row's own groups
+
+    def over(self, other: "Expected") -> "Expected":
+        ratio = self.jet.value / other.jet.value
+
+        def slope(above: Any, below: Any) -> Any:
+            return (above - ratio * below) / other.jet.value
+
+        first = {c: slope(own, other.jet.first[c]) for c, own in self.jet.first.items()}
+        of_effects = self.effect_slopes
+        return Expected(
+            Jet(ratio, first),
+            slope(self.gradients, other.gradients),
+            None if of_effects is None else slope(of_effects, other.effect_slopes),
+        )
 
 
 @dataclass(frozen=True)
@@ -73,22 +89,11 @@ class FittedModel:
 
     @staticmethod
     def of(estimate: Estimate, infinities: Infinities) -> "FittedModel":
-        problem, theta = estimate.problem, estimate.solution.point.theta.copy()
-        if (
-            infinities.no_inflation
-            and ZERO in infinities.slack
-            and estimate.recipe.parts[ZERO].has_intercept
-        ):
-            # No excess zeros anywhere, not just within the range of the data.
-            place = problem.layout.dense[ZERO]
-            theta[place] = np.eye(1, place.stop - place.start) * theta[place.start]
         return replace(
             FittedModel.bare(estimate, estimate.settings.given or "groups"),
-            theta=theta,
             covariance=estimate.covariance.for_rows(),
-            drift=_drift(estimate, infinities),
-            rays=_rays(estimate, infinities),
             domain=estimate.survey.domain.within(estimate.recipe),
+            **whereabouts(infinities),
         )
 
     def taking(self, given: str) -> "FittedModel":
@@ -192,13 +197,20 @@ class FittedModel:
         return Expected(jet, self.given.through_effects(block, slopes), slopes)
 
     def log_mean_variance(self, block: Block) -> Floats:
-        assert self.covariance is not None
         is_averaged = self.given and self.given.has_scatter(block)
         found = self.expected(mean_of if is_averaged else Model.log_mean, block)
+        variance = self._variance(block, found)
+        return np.asarray(variance / found.jet.value**2 if is_averaged else variance)
+
+    def probability_variance(self, count: int, block: Block) -> Floats:
+        return self._variance(block, self.expected(Probability(count), block))
+
+    def _variance(self, block: Block, found: Expected) -> Floats:
+        assert self.covariance is not None
         variance = self.covariance.variance(self.layout, block, found.jet, found.gradients)
         if self.given and found.effect_slopes is not None:
             variance += self.given.variances(block.members, found.effect_slopes)
-        return np.asarray(variance / found.jet.value**2 if is_averaged else variance)
+        return variance
 
     def predictors(
         self, inputs: Inputs, drifted: bool = False, exposure: float | None = None
@@ -216,20 +228,28 @@ def predictors_of(estimate: Estimate, inputs: Inputs) -> Predictors:
     return FittedModel.bare(estimate).predictors(inputs)
 
 
+def whereabouts(infinities: Infinities) -> dict[str, Any]:
+    """The fields of a `FittedModel` that say where the maximum is."""
+    estimate = infinities.estimate
+    theta, has_no_excess = estimate.solution.point.theta.copy(), infinities.no_inflation
+    if has_no_excess and ZERO in infinities.slack and estimate.recipe.parts[ZERO].has_intercept:
+        # No excess zeros anywhere, not just within the range of the data.
+        place = estimate.problem.layout.dense[ZERO]
+        theta[place] = np.eye(1, place.stop - place.start) * theta[place.start]
+    drift, rays = _drift(estimate, infinities), _rays(estimate, infinities)
+    return {"theta": theta, "drift": drift, "rays": rays}
+
+
 def _drift(estimate: Estimate, infinities: Infinities) -> Floats | None:
-    """One mix of all flat directions, with weights that cannot cancel by coincidence."""
+    """One mix of all flat directions."""
     layout, ridges = estimate.problem.layout, estimate.solution.ridges
     drift = np.zeros(layout.size)
-
-    def weights(count: int) -> Floats:
-        return 1 + np.sin(np.arange(1, count + 1)) / 2
-
     for channel, slack in infinities.slack.items():
-        drift += along_slack(layout, channel, slack, weights(slack.directions.shape[1]))
+        drift += along_slack(layout, channel, slack, uneven_weights(slack.directions.shape[1]))
         if channel in layout.groups:
             drift[layout.groups[channel]] += np.e * slack.free_groups
     if ridges is not None:
-        drift[: layout.core_size] += weights(len(ridges)) @ ridges
+        drift[: layout.core_size] += uneven_weights(len(ridges)) @ ridges
     return drift if drift.any() else None
 
 

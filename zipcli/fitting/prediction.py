@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 
 import numpy as np
@@ -13,6 +13,7 @@ from zipcli.design.effects import members
 from zipcli.design.features import Inputs
 from zipcli.design.groups import UNKNOWN
 from zipcli.fitting.fitted_model import FittedModel, is_steady
+from zipcli.fitting.quantities import limits_on
 from zipcli.fitting.random.population import Population
 from zipcli.fitting.sample import UNSEEN, read_inputs
 from zipcli.fitting.sieve import RowSet
@@ -151,6 +152,15 @@ class Prediction:
             error[(self.sd == 0) | (self.mean == 0) | (error < 1e-10)] = np.nan
             factor = np.exp(normal_quantile(alpha) * error)
             return self.mean * error, self.mean / factor, _snapped(self.mean * factor)
+
+    def probability_interval(self, count: int, alpha: float) -> tuple[Floats, ...]:
+        """The delta method on the logit scale: the probability, its standard error and limits."""
+        fitted, chance = self.fitted, self.probability(count)
+        with np.errstate(all="ignore"):
+            variance = partial(fitted.probability_variance, count)
+            error = self._spread(np.sqrt(fitted.per_row(self._inputs, variance, self.exposure)))
+            error[~((error > 1e-10 * chance) & (chance > 0) & (chance < 1))] = np.nan
+            return chance, error, *limits_on("logit", chance, normal_quantile(alpha) * error)
 
     def _new_groups(self) -> Iterator[Notice]:
         recipe, given = self.fitted.recipe, self.fitted.given

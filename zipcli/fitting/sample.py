@@ -19,6 +19,7 @@ from zipcli.fitting.domain import Domain
 from zipcli.fitting.sieve import FILTERED, RowSet, Sieve, covariate_numbers
 from zipcli.messages import Notice, ZipfitError, flag
 from zipcli.models.family import Counts
+from zipcli.models.jet import Channel
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
 from zipcli.solver.blocks import BLOCK_ROWS, Block, Grouping, LocalStore, Store
@@ -26,6 +27,7 @@ from zipcli.system.threads import in_threads
 
 Result = TypeVar("Result")
 UNSEEN = -2  # the code of a level that the model does not have
+_FIRST_LOOK = 2_000
 
 
 @dataclass(frozen=True)
@@ -263,6 +265,17 @@ def read_inputs(recipe: Recipe, table: Table) -> Inputs:
     )
 
 
+def distinct_inputs(inputs: Inputs, weights: Floats) -> tuple[Inputs, Floats]:
+    """Identical rows merged, if a first look shows that many are."""
+    keys = [*inputs.numbers.values(), *inputs.codes.values(), np.zeros(inputs.size)]
+    first = np.array([key[:_FIRST_LOOK] for key in keys])
+    if np.unique(first, axis=1).shape[1] > 0.9 * first.shape[1]:
+        return inputs, weights
+    order = np.lexsort(keys)
+    is_new = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
+    return inputs.take(order[is_new]), np.add.reduceat(weights[order], np.flatnonzero(is_new))
+
+
 def read_codes(
     recipe: Recipe,
     table: Table,
@@ -279,11 +292,19 @@ def read_codes(
 
 def design_block(recipe: Recipe, inputs: Inputs, y: Floats) -> Block:
     """Parts with the same terms share one matrix."""
-    block = Block(Counts(y, recipe.trials_of(inputs)), {})
+    matrices: dict[Channel, Floats] = {}
     for channel, part in recipe.parts.items():
-        twins = (m for c, m in block.matrices.items() if recipe.parts[c].terms == part.terms)
+        twins = (m for c, m in matrices.items() if recipe.parts[c].terms == part.terms)
         twin = next(twins, None)
-        block.matrices[channel] = part.matrix(inputs) if twin is None else twin
+        matrices[channel] = part.matrix(inputs) if twin is None else twin
+    return block_around(matrices, recipe, inputs, y)
+
+
+def block_around(
+    matrices: dict[Channel, Floats], recipe: Recipe, inputs: Inputs, y: Floats
+) -> Block:
+    block = Block(Counts(y, recipe.trials_of(inputs)), matrices)
+    for channel, part in recipe.parts.items():
         if (offset := recipe.offset(channel, inputs)) is not None:
             block.offsets[channel] = offset
         if part.absorb:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from zipcli.data.table import Table
+from zipcli.design.recipe import Recipe
 from zipcli.fitting.coefficients import (
     Coefficient,
     Infinities,
@@ -20,14 +21,18 @@ from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.random.known import Given, StoredEffects
 from zipcli.fitting.random.variances import variation_names
 from zipcli.fitting.sample import Sample
+from zipcli.inference.at import At
 from zipcli.inference.intervals import Intervals, coefficient_intervals
 from zipcli.inference.selection import Step, select_backward
-from zipcli.messages import Notice
+from zipcli.messages import Notice, ZipfitError
 from zipcli.models.jet import Channel
 from zipcli.models.model import Model
-from zipcli.settings.options import Settings
+from zipcli.settings.options import OF_A_QUANTITY, Settings
 
 if TYPE_CHECKING:
+    from zipcli.inference.answers import Answers
+    from zipcli.inference.hypotheses import Hypothesis
+    from zipcli.inference.influence import Influence
     from zipcli.inference.model_tests import Neighbours
 
 
@@ -37,14 +42,23 @@ class Analysis:
     estimate: Estimate
     table: Table  # of a partitioned data set, only its columns and checksum
     selection: Sequence[Step] = ()
+    full: Recipe | None = None  # before a selection
 
     @staticmethod
     def of(estimate: Estimate, table: Table) -> "Analysis":
         settings = estimate.settings
-        if not settings.select:
-            return Analysis(settings, estimate, table)
-        chosen, steps = select_backward(estimate)
-        return Analysis(settings, chosen, table, steps)
+        analysis = Analysis(settings, estimate, table)
+        _ = analysis.at, analysis.hypotheses  # bad input is refused before any more work
+        if settings.select:
+            chosen, steps = select_backward(estimate)
+            analysis = Analysis(settings, chosen, table, steps, estimate.recipe)
+            try:
+                _ = analysis.hypotheses
+            except ZipfitError:
+                raise ZipfitError(
+                    "--select removed a term that --hypothesis needs. Name it in --select-keep."
+                ) from None
+        return analysis
 
     @property
     def model(self) -> Model:
@@ -80,6 +94,32 @@ class Analysis:
     def averaged(self) -> FittedModel:
         return self.fitted.for_averages(self.estimate)
 
+    @cached_property
+    def at(self) -> At:
+        return At.read(self.settings.at, self.full or self.estimate.recipe, self.table)
+
+    @cached_property
+    def hypotheses(self) -> list["Hypothesis"]:
+        if not self.settings.hypothesis:
+            return []
+        from zipcli.inference.hypotheses import Hypothesis
+
+        return [
+            Hypothesis.read(text, self.coefficient_names()) for text in self.settings.hypothesis
+        ]
+
+    @cached_property
+    def answers(self) -> "Answers":
+        from zipcli.inference.answers import Answers
+
+        return Answers(self.estimate, self.averaged, self.at, self.intervals.draws)
+
+    @cached_property
+    def influence(self) -> "Influence":
+        from zipcli.inference.influence import influence_of
+
+        return influence_of(self.estimate)
+
     @property
     def sample(self) -> Sample:
         return self.estimate.samples.whole("A row-by-row report or a plot")
@@ -89,22 +129,29 @@ class Analysis:
         return Prediction(self.fitted, self.table, self.sample.predicted)
 
     @cached_property
-    def for_quantile_residuals(self) -> Prediction:
+    def with_drawn_effects(self) -> FittedModel:
         """Given predicted effects, residuals look too good. Given one draw from the effects'
         posterior, they are again independent and standard (Waagepetersen, 2006)."""
+        if self.fitted.given is None:
+            return self.fitted
+        posterior = self.estimate.posterior
+        values = posterior.drawn([self.settings.seed, 0], exactly=True)
+        drawn = Given(StoredEffects(posterior.structure, values, [], posterior.cells), "groups")
+        return replace(self.fitted, given=drawn)
+
+    @cached_property
+    def for_quantile_residuals(self) -> Prediction:
         given = self.fitted.given
         if given is None or given.mode != "groups":
             return self.prediction
-        posterior = self.estimate.posterior
-        values = posterior.drawn([self.settings.seed, 0])
-        drawn = Given(StoredEffects(posterior.structure, values, [], posterior.cells), "groups")
-        return replace(self.prediction, fitted=replace(self.fitted, given=drawn))
+        return replace(self.prediction, fitted=self.with_drawn_effects)
 
     @cached_property
     def notices(self) -> list[Notice]:
         found = [
             *diagnose(self.estimate, self.infinities, self.coefficients),
             *self.intervals.notices,
+            *self.at.notices(self.estimate.survey.domain),
         ]
         if self.estimate.samples.local:
             # At a finite maximum every fitted row has a mean, so only the others need a look.
@@ -124,8 +171,10 @@ class Analysis:
     def _means_without_errors(self) -> Iterator[Notice]:
         """Absorbed effects are not listed, so their lack of an error shows only in the means."""
         settings = self.settings
-        has_means = {"all", "margins", "effects", "intervals"} & {*settings.report}
-        has_plot = settings.plots and {"all", "margins"} & {*settings.plot_kinds}
+        has_means = {"all", "margins", "intervals", "probabilities", *OF_A_QUANTITY} & {
+            *settings.report
+        }
+        has_plot = settings.plots and {"all", "margins", "curves"} & {*settings.plot_kinds}
         if (has_means or has_plot) and self.estimate.covariance.blind_spots is not None:
             yield Notice(
                 "singular_sandwich",

@@ -14,8 +14,10 @@ from zipcli.arrays import Floats, Indices
 from zipcli.fitting.coefficients import Coefficient, Infinities, coefficients_of, listed_names
 from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS
 from zipcli.fitting.estimate import Estimate, control_of, solve
+from zipcli.fitting.fitted_model import whereabouts
 from zipcli.fitting.random.posing import clustered_by_units
 from zipcli.fitting.sample import Sample, level_codes, read_inputs
+from zipcli.inference.percentiles import is_displaced, percentiles
 from zipcli.messages import Notice, ZipfitError
 from zipcli.models.jet import ZERO
 from zipcli.solver.basis import in_working_columns
@@ -31,21 +33,30 @@ from zipcli.system.workers import worker_pool
 _PILOT_RESAMPLES = 10
 _WORTH_WORKERS_SECONDS = 2.0
 _MOST_POOLS = 3
-_LOPSIDED = 0.9
+
+
+@dataclass(frozen=True)
+class Draw:
+    coefficients: Floats
+    whereabouts: dict[str, Any] | None = None  # of its maximum, if it found one
 
 
 def bootstrap_intervals(
     estimate: Estimate, coefficients: Sequence[Coefficient], groups: str | None
-) -> tuple[list[tuple[float, float]], tuple[Notice, ...], int]:
-    """The limits, any warnings, and the number of resamples that failed."""
+) -> tuple[list[tuple[float, float]], tuple[Notice, ...], int, list[Draw]]:
+    """The limits, any warnings, the number of resamples that failed, and all of them."""
     settings = estimate.settings
     resampler = _Resampler.of(estimate, len(coefficients), groups)
-    draws = _run(resampler, settings.resamples, settings.jobs or core_count())
+    refits = _run(resampler, settings.resamples, settings.jobs or core_count())
+    draws = np.array([refit.coefficients for refit in refits])
     wanted = np.array([item.flag in (None, "boundary") for item in coefficients], dtype=bool)
     failed = int(np.isnan(draws[:, wanted]).any(axis=1).sum())
-    displaced = wanted & list(map(_is_displaced, coefficients, draws.T))
+    displaced = wanted & [
+        is_displaced(c.estimate, c.std_error, own)
+        for c, own in zip(coefficients, draws.T, strict=True)
+    ]
     limits = [
-        _percentiles(column, settings.alpha) if is_given else (math.nan, math.nan)
+        percentiles(column, settings.alpha) if is_given else (math.nan, math.nan)
         for column, is_given in zip(draws.T, wanted & ~displaced, strict=True)
     ]
     notices = []
@@ -82,31 +93,14 @@ def bootstrap_intervals(
             "those are fewer than half."
         )
         notices.append(Notice("bootstrap_failures", message, {"failed": failed}))
-    return limits, tuple(notices), failed
+    return limits, tuple(notices), failed, refits
 
 
-def _is_displaced(item: Coefficient, draws: Floats) -> bool:
-    """Percentiles add an estimate's bias to it once more, where they should take it off."""
-    found, tie = draws[~np.isnan(draws)], 1e-6 * item.std_error
-    beyond = max((found < item.estimate - tie).sum(), (found > item.estimate + tie).sum())
-    is_sure = beyond - len(found) / 2 > 2 * math.sqrt(len(found))
-    return bool(is_sure and beyond > _LOPSIDED * len(found) >= _LOPSIDED * len(draws) / 2)
-
-
-def _percentiles(draws: Floats, alpha: float) -> tuple[float, float]:
-    """Order statistics, so that resamples at infinity count as they should."""
-    found = np.sort(draws[~np.isnan(draws)])
-    if len(found) < len(draws) / 2:
-        return math.nan, math.nan
-    rank = max(int((len(found) + 1) * alpha / 2 + 1e-9), 1)
-    return float(found[rank - 1]), float(found[-rank])
-
-
-def _run(resampler: "_Resampler", resamples: int, jobs: int) -> Floats:
+def _run(resampler: "_Resampler", resamples: int, jobs: int) -> list[Draw]:
     """Each resample has its own seed, so the result does not depend on who computes it."""
     with progress("Bootstrap", resamples) as advance:
         started = time.perf_counter()
-        draws = [resampler.draws(range(_PILOT_RESAMPLES))]
+        draws = resampler.draws(range(_PILOT_RESAMPLES))
         advance(_PILOT_RESAMPLES)
         expected = (time.perf_counter() - started) * resamples / _PILOT_RESAMPLES
         size = max(resamples // 50, 5)
@@ -118,12 +112,12 @@ def _run(resampler: "_Resampler", resamples: int, jobs: int) -> Floats:
         else:
             results = map(resampler.draws, batches)
         for result in results:
-            draws.append(result)
+            draws += result
             advance(len(result))
-    return np.vstack(draws)
+    return draws
 
 
-def _from_workers(resampler: "_Resampler", batches: list[range], jobs: int) -> Iterator[Floats]:
+def _from_workers(resampler: "_Resampler", batches: list[range], jobs: int) -> Iterator[list[Draw]]:
     """What a dead worker leaves undone goes to new workers, and in the end to this process."""
     from concurrent.futures import BrokenExecutor
 
@@ -143,6 +137,7 @@ class _Resampler:
     blocks: list[Block]
     clusters: int
     width: int
+    keeps_whereabouts: bool
 
     @staticmethod
     def of(estimate: Estimate, width: int, groups: str | None) -> "_Resampler":
@@ -160,22 +155,24 @@ class _Resampler:
         )
         working = [in_working_columns(problem.bases, block) for block in blocks]
         if estimate.recipe.random_terms:
-            return _Resampler(
-                light, list(clustered_by_units(working)), estimate.cluster_count, width
-            )
-        return _Resampler(light, working, len(levels), width)
+            units = list(clustered_by_units(working))
+            return _Resampler(light, units, estimate.cluster_count, width, True)
+        # A resample of whole groups has no effect for the absorbed ones that it lacks.
+        return _Resampler(
+            light, working, len(levels), width, not (groups and problem.layout.groups)
+        )
 
-    def draws(self, numbers: range) -> Floats:
+    def draws(self, numbers: range) -> list[Draw]:
         with np.errstate(all="ignore"):
-            return np.array([self._draw(number) for number in numbers])
+            return [self._draw(number) for number in numbers]
 
-    def _draw(self, number: int) -> Floats:
+    def _draw(self, number: int) -> Draw:
         original, blocks = self.estimate, self._resample(number)
         store = LocalStore(blocks)
         if original.recipe.random_terms:
             store = PatchedStore(blocks, original.posterior.structure)
         problem = original.problem.on(store)
-        failure = np.full(self.width, np.nan)
+        failure = Draw(np.full(self.width, np.nan))
         if problem.totals.zero_weight == problem.totals.weight:
             return failure
         found = None
@@ -195,12 +192,14 @@ class _Resampler:
         if found.solution.status == "not_converged":
             return failure
         infinite = {"+inf": np.inf, "-inf": -np.inf}
-        items = coefficients_of(found, Infinities(found))
+        items = coefficients_of(found, infinities := Infinities(found))
         draws = np.array([infinite.get(str(item.flag), item.estimate) for item in items])
         if problem.model.has_cells:
             is_drawn = np.any([block.matrices[ZERO].any(axis=1) for block in blocks], axis=0)
             draws[np.flatnonzero([item.channel == ZERO for item in items])[~is_drawn]] = np.nan
-        return draws
+            if not is_drawn.all():
+                return Draw(draws)
+        return Draw(draws, whereabouts(infinities) if self.keeps_whereabouts else None)
 
     def _resample(self, number: int) -> list[Block]:
         random = np.random.default_rng([self.estimate.settings.seed, number])

@@ -1,91 +1,178 @@
-"""Average marginal effects on E(Y), through both parts and every term that a variable is in."""
+"""What changing one variable does to a quantity, averaged over the fitted rows: as a difference
+or slope, as a ratio, and as a curve. Each goes through both parts and every term."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.design.expression import has_steps
 from zipcli.design.features import Factor, Inputs, Numeric
+from zipcli.design.held import Held
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel
-from zipcli.fitting.sample import read_inputs
-from zipcli.inference.averages import Averages, weighted_sums
-from zipcli.inference.margins import level_values
+from zipcli.fitting.quantities import QUANTITIES, Target
+from zipcli.fitting.sample import distinct_inputs, read_inputs
+from zipcli.inference.at import At, Setting
+from zipcli.inference.averages import Averager
+from zipcli.inference.estimates import Estimates, Inferred
+from zipcli.system.progress import progress
 
 _RELATIVE_STEP = 1e-4  # a central difference is then right to about eight digits
+_GRID_POINTS = 31
 
 
 @dataclass(frozen=True)
-class Effect:
+class Change:
+    """A variable's effects or log ratios: one for each level, or one alone if it is numeric."""
+
     variable: str
-    level: str | None  # None for a slope
+    levels: Sequence[str | None]
     reference: str | None
-    estimate: float
-    std_error: float
+    at: Setting
+    found: Inferred
 
 
-def average_effects(estimate: Estimate, fitted: FittedModel) -> Iterator[Effect]:
-    sample = estimate.samples.whole("--report effects")
-    inputs = read_inputs(estimate.recipe, sample.table).take(sample.rows)
-    shares = sample.used_weights / sample.used_weights.sum()
-    uses: dict[str, list[Numeric | Factor]] = {}
-    for part in estimate.recipe.parts.values():
-        for feature in part.all_features:
-            names = [feature.label] if isinstance(feature, Factor) else feature.names
+@dataclass(frozen=True)
+class Curve:
+    variable: str
+    values: Floats
+    at: Setting
+    found: Inferred
+
+
+@dataclass(frozen=True)
+class OverRows:
+    estimate: Estimate
+    at: At
+    averager: Averager
+    shares: Floats
+
+    @staticmethod
+    def of(
+        estimate: Estimate, fitted: FittedModel, at: At, refits: Sequence[FittedModel | None]
+    ) -> "OverRows":
+        sample = estimate.samples.whole("An average over the rows")
+        inputs = read_inputs(estimate.recipe, sample.table).take(sample.rows)
+        inputs, weights = distinct_inputs(inputs, sample.used_weights)
+        return OverRows(estimate, at, Averager(fitted, inputs, refits), weights / weights.sum())
+
+    def thinned(self, most: int) -> "OverRows":
+        """Over rows at even steps of the cumulative weight."""
+        if len(self.shares) <= most:
+            return self
+        rows = np.searchsorted(np.cumsum(self.shares), (np.arange(most) + 0.5) / most)
+        averager = replace(self.averager, inputs=self._inputs.take(rows))
+        return replace(self, averager=averager, shares=np.full(most, 1 / most))
+
+    @property
+    def _inputs(self) -> Inputs:
+        return self.averager.inputs
+
+    @property
+    def _target(self) -> Target:
+        return QUANTITIES[self.estimate.settings.quantity]
+
+    @cached_property
+    def variables(self) -> dict[str, Factor | list[Numeric]]:
+        """Each one's factor or, if it is nowhere categorical, the features that it is in."""
+        numeric: dict[str, list[Numeric]] = {}
+        factors: dict[str, Factor] = {}
+        for part in self.estimate.recipe.parts.values():
+            for feature in part.all_features:
+                for name in () if isinstance(feature, Factor) else feature.names:
+                    numeric.setdefault(name, []).append(feature)  # type: ignore[arg-type]
+                for factor in [feature] if isinstance(feature, Factor) else feature.categories:
+                    numeric.setdefault(factor.label, [])
+                    factors.setdefault(factor.label, factor)
+        return {name: factors.get(name, features) for name, features in numeric.items()}
+
+    @property
+    def numeric_variables(self) -> list[str]:
+        return [name for name, use in self.variables.items() if not isinstance(use, Factor)]
+
+    def effects(self) -> Iterator[Change]:
+        with progress("Effects", len(self.variables)) as advance:
+            for name, use in self.variables.items():
+                if isinstance(use, Factor):
+                    yield from self._between_levels(use, is_ratio=False)
+                else:
+                    for at in self.at.settings():
+                        found = self._slope(name, use, at.held).inferred(self.estimate)
+                        yield Change(name, [None], None, at, found)
+                advance()
+
+    def log_ratios(self) -> Iterator[Change]:
+        with progress("Ratios", len(self.variables)) as advance:
+            for name, use in self.variables.items():
+                if isinstance(use, Factor):
+                    yield from self._between_levels(use, is_ratio=True)
+                elif np.isin(self._inputs.numbers[name], (0, 1)).all():
+                    yield from self._between_levels(Factor(name, levels=("0", "1")), is_ratio=True)
+                else:
+                    for at in self.at.settings():
+                        values = at.held.numbers.get(name, self._inputs.numbers[name])
+                        above = self._mean(at.held | Held({}, {name: values + 1}))
+                        found = (above.log() - self._mean(at.held).log()).inferred(self.estimate)
+                        yield Change(name, [None], None, at, found)
+                advance()
+
+    def curves(self, whole_range: bool = False) -> Iterator[Curve]:
+        """With `whole_range`, a variable's own --at only adds to its grid."""
+        names = self.numeric_variables
+        scale = self._target.scale_in(self.estimate.model)
+        with progress("Curves", len(names)) as advance:
             for name in names:
-                uses.setdefault(name, []).append(feature)
-            for factor in () if isinstance(feature, Factor) else feature.categories:
-                uses.setdefault(factor.label, []).append(factor)
-    for name, features in uses.items():
-        numeric = [feature for feature in features if isinstance(feature, Numeric)]
-        factors = [feature for feature in features if isinstance(feature, Factor)]
-        if factors:
-            found = list(_contrasts(fitted, inputs, shares, factors[0]))
-        else:
-            found = [(None, None, _slope(fitted, inputs, shares, name, numeric))]
-        for level, reference, change in found:
-            (value,), (error,) = change.values, change.std_errors(estimate)
-            yield Effect(name, level, reference, float(value), float(error))
+                values = np.array(self.at.numbers(name))
+                if whole_range or not len(values):
+                    values = np.union1d(values, self._grid(name))
+                for at in self.at.settings([name]):
+                    means = [self._mean(at.held | Held({}, {name: x})) for x in values.tolist()]
+                    found = Estimates.joined(means).inferred(self.estimate, scale)
+                    yield Curve(name, values, at, found)
+                advance()
 
+    def _grid(self, name: str) -> Floats:
+        distinct = np.unique(self._inputs.numbers[name])
+        if len(distinct) <= _GRID_POINTS and np.array_equal(distinct, distinct.round()):
+            return distinct
+        return np.linspace(*self.estimate.survey.domain.ranges[name], _GRID_POINTS)
 
-def _contrasts(
-    fitted: FittedModel, inputs: Inputs, shares: Floats, factor: Factor
-) -> Iterator[tuple[str | None, str | None, Averages]]:
-    def with_everyone_at(level: str) -> Averages:
-        name, place = factor.label, factor.levels.index(level)
-        numbers = dict(inputs.numbers)
-        if name in numbers:
-            numbers[name] = np.full(inputs.size, level_values(factor)[place])
-        codes = {**inputs.codes, name: np.full(inputs.size, place)}
-        return weighted_sums(fitted, Inputs(inputs.size, numbers, codes), "mean", shares)
+    def _mean(self, held: Held) -> Estimates:
+        return self.averager.sums(self._target, held, self.shares)
 
-    reference = factor.reference or factor.levels[0]
-    base = with_everyone_at(reference)
-    for level in factor.levels:
-        if level != reference:
-            yield level, reference, with_everyone_at(level) - base
+    def _between_levels(self, factor: Factor, is_ratio: bool) -> Iterator[Change]:
+        reference = factor.levels.index(factor.reference or factor.levels[0])
+        others = np.delete(np.arange(len(factor.levels)), reference)
+        for at in self.at.settings([factor.label]):
+            everyone = (Held.level(factor, place) for place in range(len(factor.levels)))
+            means = Estimates.joined([self._mean(at.held | held) for held in everyone])
+            means = means.log() if is_ratio else means
+            found = means.take(others) - means.take(np.full(len(others), reference))
+            levels = [factor.levels[place] for place in others]
+            yield Change(
+                factor.label, levels, factor.levels[reference], at, found.inferred(self.estimate)
+            )
 
+    def _slope(self, name: str, features: list[Numeric], held: Held) -> Estimates:
+        values, shares = self._inputs.numbers[name], self.shares
+        spread = math.sqrt(shares @ (values - shares @ values) ** 2)
+        if not spread or any(has_steps(feature.expression) for feature in features):
+            size = self.averager.fitted.layout.size
+            return Estimates(np.full(1, np.nan), np.zeros((1, size)), np.zeros(1))
+        inputs, step = held.applied(self._inputs), np.full(len(values), _RELATIVE_STEP * spread)
+        for feature in features:
+            step = _short_enough(feature, inputs, name, step)
+        above, below = inputs.numbers[name] + step, inputs.numbers[name] - step
 
-def _slope(
-    fitted: FittedModel, inputs: Inputs, shares: Floats, name: str, features: list[Numeric]
-) -> Averages:
-    values = inputs.numbers[name]
-    spread = math.sqrt(shares @ (values - shares @ values) ** 2)
-    step = np.full(inputs.size, _RELATIVE_STEP * spread)
-    if not spread or any(has_steps(feature.expression) for feature in features):
-        return Averages(np.full(1, np.nan), np.zeros((1, fitted.layout.size)))
-    for feature in features:
-        step = _short_enough(feature, inputs, name, step)
-    above, below = values + step, values - step
+        def total(moved: Floats) -> Estimates:
+            shifted = held | Held({}, {name: moved})
+            return self.averager.sums(self._target, shifted, shares / (above - below))
 
-    def total(moved: Floats) -> Averages:
-        shifted = replace(inputs, numbers={**inputs.numbers, name: moved})
-        return weighted_sums(fitted, shifted, "mean", shares / (above - below))
-
-    return total(above) - total(below)
+        return total(above) - total(below)
 
 
 def _short_enough(feature: Numeric, inputs: Inputs, name: str, step: Floats) -> Floats:

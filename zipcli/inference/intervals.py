@@ -3,11 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from zipcli.fitting.coefficients import Coefficient
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.messages import Notice
+
+if TYPE_CHECKING:
+    from zipcli.inference.bootstrap import Draw
 
 _FEWEST_DRAWN_WHOLE = 10
 
@@ -17,6 +21,7 @@ class Intervals:
     limits: list[tuple[float, float]]
     notices: tuple[Notice, ...] = ()
     failed_resamples: int | None = None
+    draws: Sequence["Draw"] = ()
 
 
 def coefficient_intervals(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Intervals:

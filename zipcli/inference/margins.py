@@ -1,23 +1,26 @@
 """Lambert's (1992, 5.1) marginal means: predictions averaged over the balanced factorial."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import cast
 
 import numpy as np
 
-from zipcli.arrays import Floats, Indices
+from zipcli.arrays import Indices
 from zipcli.design.features import Factor, Inputs
 from zipcli.design.groups import groups_key
+from zipcli.design.held import level_values
 from zipcli.design.recipe import Recipe, Term
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.fitted_model import FittedModel
-from zipcli.fitting.prediction import normal_quantile
+from zipcli.fitting.quantities import QUANTITIES
 from zipcli.fitting.sieve import covariate_numbers
-from zipcli.inference.averages import QUANTITIES, weighted_sums
+from zipcli.inference.at import At, Setting
+from zipcli.inference.averages import Averager
+from zipcli.inference.estimates import Estimates, Inferred
 from zipcli.messages import ZipfitError
 
 _MOST_CELLS = 1_000_000
@@ -27,7 +30,12 @@ _MOST_CELLS = 1_000_000
 class Margin:
     term: Term
     levels: list[str]
-    numbers: dict[str, Floats]  # pi, mu and mean, each also with _std_error, _lower and _upper
+    at: Setting
+    means: dict[str, Estimates]  # by quantity
+
+    def inferred(self, estimate: Estimate, quantity: str) -> Inferred:
+        scale = QUANTITIES[quantity].scale_in(estimate.model)
+        return self.means[quantity].inferred(estimate, scale)
 
 
 def categorical_terms(recipe: Recipe) -> list[Term]:
@@ -70,26 +78,30 @@ def has_margins(fitted: FittedModel) -> bool:
     )
 
 
-def marginal_means(estimate: Estimate, fitted: FittedModel) -> Iterator[Margin]:
-    recipe, settings = estimate.recipe, estimate.settings
-    exposure = reported_exposure(recipe, settings)
+def marginal_means(
+    estimate: Estimate,
+    fitted: FittedModel,
+    at: At,
+    refits: Sequence[FittedModel | None],
+    quantities: Sequence[str],
+) -> Iterator[Margin]:
+    recipe = estimate.recipe
+    exposure = reported_exposure(recipe, estimate.settings)
     if not (terms := [*categorical_terms(recipe), *_group_terms(fitted)]):
         return
-    grid, z = _balanced_grid(estimate, fitted), normal_quantile(settings.alpha)
+    grid = recipe.at_exposure(_balanced_grid(estimate, fitted), exposure)
+    averager = Averager(fitted, grid, refits)
     for term in terms:
         keys = [f.label if f.label in recipe.factors else groups_key(f.label) for f in term]
         levels = [cast(Factor, recipe.factors.get(f.label, f)).levels for f in term]
         sets = np.ravel_multi_index([grid.codes[key] for key in keys], list(map(len, levels)))
-        weights = 1 / np.bincount(sets)[sets]
-        numbers: dict[str, Floats] = {}
-        for name in QUANTITIES:
-            found = weighted_sums(fitted, grid, name, weights, sets, exposure)
-            errors = found.std_errors(estimate)
-            scale = name if not (name == "pi" and fitted.model.has_cells) else ""
-            lower, upper = _limits(scale, found.values, z * errors)
-            numbers |= {name: found.values, f"{name}_std_error": errors}
-            numbers |= {f"{name}_lower": lower, f"{name}_upper": upper}
-        yield Margin(term, [", ".join(cell) for cell in product(*levels)], numbers)
+        weights, cells = 1 / np.bincount(sets)[sets], list(map(", ".join, product(*levels)))
+        for setting in at.settings(keys):
+            means = {
+                name: averager.sums(QUANTITIES[name], setting.held, weights, sets)
+                for name in quantities
+            }
+            yield Margin(term, cells, setting, means)
 
 
 def _balanced_grid(estimate: Estimate, fitted: FittedModel) -> Inputs:
@@ -118,21 +130,3 @@ def _balanced_grid(estimate: Estimate, fitted: FittedModel) -> Inputs:
         if name in codes:  # categorical in one part and numeric in the other
             numbers[name] = level_values(recipe.factors[name])[codes[name]]
     return Inputs(size, numbers, codes)
-
-
-def level_values(factor: Factor) -> Floats:
-    try:
-        return np.array([float(level) for level in factor.levels])
-    except ValueError:
-        return np.full(len(factor.levels), np.nan)
-
-
-def _limits(quantity: str, values: Floats, reach: Floats) -> tuple[Floats, Floats]:
-    """On the logit scale for a probability and the log scale for a mean, to stay in range."""
-    with np.errstate(all="ignore"):
-        if quantity == "pi":
-            odds, factor = values / (1 - values), np.exp(reach / (values * (1 - values)))
-            return 1 / (1 + factor / odds), 1 / (1 + 1 / (odds * factor))
-        if quantity:
-            return values / np.exp(reach / values), values * np.exp(reach / values)
-    return values - reach, values + reach

@@ -27,6 +27,11 @@ class Distribution:
         """The mean of the count distribution, before its zeros are changed."""
         return self.model.family.mean(self.at, self.trials)
 
+    @property
+    def count_dispersion(self) -> Floats:
+        """That distribution's variance over its mean."""
+        return self.model.family.dispersion_index(self.at)
+
     @cached_property
     def pi(self) -> Floats:
         return np.asarray(self.model.pi(self.at).value)
@@ -51,7 +56,7 @@ class Distribution:
         # mu - mean, which is mu (1 - c), without the cancellation when c is near 1.
         near_one = -np.expm1(np.minimum(self.log_scale, 1)) * self.mu
         shortfall = np.where(self.log_scale < 1, near_one, self.mu - mean)
-        variance = mean * (family.dispersion_index(self.at) + shortfall)
+        variance = mean * (self.count_dispersion + shortfall)
         # A truncated count with a tiny mu is almost surely 1, and the formula cancels to noise.
         nearly_one = (self.mu < 1e-3) & (variance < 1e-4 * mean * mean)
         if nearly_one.any():

@@ -132,7 +132,7 @@ class Model(ABC):
 
     def is_undefined(self, at: Predictors, trials: Floats | None) -> Mask:
         """Where these predictors make no distribution."""
-        return np.zeros(len(at[COUNT]), dtype=bool)
+        return np.zeros(at[COUNT].shape, dtype=bool)
 
     def rough_zero_predictor(self, are_zero: bool, pi: tuple[float, float] | None) -> float | None:
         """A row's own guess, for starting values. `pi` is one for zeros and one for the others."""

@@ -37,6 +37,7 @@ class Plot:
     name: str
     caption: str
     draw: Callable[[Any], None]  # on a matplotlib Figure
+    reports: tuple[str, ...] = ()  # that it illustrates, the closest first
 
 
 @dataclass(frozen=True)

@@ -1,30 +1,36 @@
 """Which plots a fit has, and the numbers in each."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from zipcli.design.effects import effects_of
 from zipcli.design.features import Factor
-from zipcli.design.recipe import term_name
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.frequencies import Frequencies, frequencies
 from zipcli.fitting.random.known import GIVEN_TITLES
 from zipcli.fitting.sample import read_inputs
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.groups import predicted_effects
-from zipcli.inference.margins import has_margins, marginal_means
 from zipcli.inference.residuals import observations_quantile_residuals
 from zipcli.inference.rivals import Rivals
 from zipcli.messages import capitalised, percent
 from zipcli.models.jet import COUNT, ZERO
-from zipcli.plots import charts
+from zipcli.plots import answers, charts
 from zipcli.plots.canvas import Plot
 from zipcli.plots.scatter import Axis, draw_scatter
 
 PLOTS_FROM_SUMS = ("rootogram", "coefficients")
-_OF_ROWS, _OF_AVERAGES = ("qq", "residuals"), ("rootogram", "margins")
+_OF_ROWS, _OF_AVERAGES = ("qq", "residuals"), ("rootogram", "margins", "curves")
+_REPORTS = {
+    "rootogram": ("fit", "checks"),
+    "qq": ("checks", "fit"),
+    "coefficients": ("coefficients", "rates"),
+    "margins": ("margins", "contrasts"),
+    "curves": ("curves", "effects", "overall"),
+}
 
 
 def plots_of(analysis: Analysis) -> list[Plot]:
@@ -36,7 +42,7 @@ def plots_of(analysis: Analysis) -> list[Plot]:
         plots = _KINDS[kind](analysis)
         if analysis.estimate.recipe.random_terms and kind in (*_OF_ROWS, *_OF_AVERAGES):
             plots = _saying_given(plots, analysis.fitted if kind in _OF_ROWS else analysis.averaged)
-        found += plots
+        found += [replace(plot, reports=_REPORTS.get(kind, (kind,))) for plot in plots]
     return found
 
 
@@ -108,7 +114,9 @@ def rivals_plots(rivals: Rivals) -> list[Plot]:
     draw = partial(
         charts.draw_rivals, labels=count_labels(first), gaps=gaps, y_name=counts_title(first, y)
     )
-    return [Plot("probabilities", "Fitted minus observed probability of each count", draw)]
+    return [
+        Plot("probabilities", "Fitted minus observed probability of each count", draw, ("models",))
+    ]
 
 
 def _rootogram(analysis: Analysis) -> Iterator[Plot]:
@@ -153,29 +161,6 @@ def _coefficients(analysis: Analysis) -> Iterator[Plot]:
         yield Plot("coefficients", caption, partial(charts.draw_coefficients, panels=panels))
 
 
-def _margins(analysis: Analysis) -> Iterator[Plot]:
-    recipe = analysis.estimate.recipe
-    held = ""
-    if name := recipe.exposure_column:
-        held = f" at {analysis.label(name)} = {analysis.settings.exposure_value:.10g}"
-    labels = {"mean": f"Mean of {_y_name(analysis)}{held}"}
-    if ZERO in recipe.parts:
-        labels = {"pi": "pi (zero state)", "mu": "mu (count state)", **labels}
-    for margin in (
-        marginal_means(analysis.estimate, analysis.averaged)
-        if has_margins(analysis.averaged)
-        else ()
-    ):
-        of = margin.numbers
-        panels = [
-            charts.Estimates(label, margin.levels, of[key], of[f"{key}_lower"], of[f"{key}_upper"])
-            for key, label in labels.items()
-        ]
-        term = term_name(margin.term, analysis.label)
-        draw = partial(charts.draw_margins, term=term, panels=panels)
-        yield Plot(f"margins_{term_name(margin.term)}", f"Marginal means by {term}{held}", draw)
-
-
 def _groups(analysis: Analysis) -> Iterator[Plot]:
     recipe, level = analysis.estimate.recipe, percent(analysis.settings.alpha)
     if not recipe.random_terms and "all" in analysis.settings.plot_kinds:
@@ -212,7 +197,9 @@ _KINDS: dict[str, Callable[[Analysis], Iterator[Plot]]] = {
     "rootogram": _rootogram,
     "qq": _qq,
     "coefficients": _coefficients,
-    "margins": _margins,
+    "margins": answers.margins,
+    "curves": answers.curves,
+    "influence": answers.influence,
     "groups": _groups,
     "incidence": _incidence,
     "residuals": _residuals,

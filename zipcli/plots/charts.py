@@ -156,8 +156,30 @@ def draw_groups(figure: Any, factor: str, panels: Sequence[Estimates], centre: i
             axes.set_ylim(0.3, len(order) + 0.7)
 
 
+def draw_influence(
+    figure: Any, places: Floats, distances: Floats, label: str, names: list[str] | None
+) -> None:
+    axes = figure.subplots()
+    order = np.argsort(-distances, kind="stable")[
+        : min(_MOST_QQ_POINTS, np.isfinite(distances).sum())
+    ]
+    axes.vlines(places[order], 0, distances[order], color=BLUE, linewidth=0.8)
+    for unit in order[:3]:
+        name = fitted(names[unit][:24], 24) if names else str(places[unit])
+        axes.plot(places[unit], distances[unit], "o", color=ORANGE, markersize=4)
+        above = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center", "fontsize": 8}
+        axes.annotate(name, (places[unit], distances[unit]), **above)
+    axes.margins(y=0.1)
+    axes.set_ylim(bottom=0)
+    axes.set_xlabel(fitted(label, 60))
+    axes.set_ylabel("Cook's distance")
+    if names:
+        label_levels(axes, names)
+
+
 def draw_with_title(figure: Any, draw: Callable[[Any], None], title: str) -> None:
     draw(figure)
+    title = "; ".join(filter(None, [title, figure.get_suptitle().lower()]))
     figure.suptitle(title, x=0.01, ha="left", fontsize=8.5, color=GREY)
 
 

@@ -1,6 +1,6 @@
 """Rival models, from their settings to written files."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
@@ -10,13 +10,17 @@ from zipcli.inference.rivals import fit_rivals
 from zipcli.plots.catalogue import rivals_plots
 from zipcli.procedure.outputs import Outputs
 from zipcli.reports.catalogue import run_record
-from zipcli.reports.comparison import pairs, ranking
+from zipcli.reports.comparison import pairs, ranking, side_by_side
 from zipcli.reports.table import Document
 from zipcli.settings.options import Settings
 
+_REPORTS = {"models": ranking, "tests": pairs, "coefficients": side_by_side}
+
 
 @np.errstate(all="ignore")
-def compare_models(models: Mapping[str, Settings], outputs: Outputs, are_usual: bool) -> Document:
+def compare_models(
+    models: Mapping[str, Settings], outputs: Outputs, are_usual: bool, reports: Collection[str]
+) -> Document:
     """The work of zipfit compare."""
     settings = outputs.settings
     table = load_table(None, settings)
@@ -29,7 +33,7 @@ def compare_models(models: Mapping[str, Settings], outputs: Outputs, are_usual: 
         f"Rival models of {best.recipe.y}",
         best.solution.status,
         rivals.notices,
-        [ranking(rivals), pairs(rivals)],
+        [make(rivals) for name, make in _REPORTS.items() if {name, "all"} & {*reports}],
         record,
         settings.decimals,
         settings.precision,

@@ -16,6 +16,7 @@ def check_offered(settings: Settings, data: Any) -> None:
         raise ZipfitError("With --scheduler the workers read the data, so name a file or a folder.")
     refused = [f"--report {name}" for name in settings.report if name in NEED_ALL_ROWS]
     refused += [f"The {k} plot" for k in settings.plot_kinds if k not in (*PLOTS_FROM_SUMS, "all")]
+    refused += ["--store-items influence"] * ("influence" in settings.store_items)
     refused += ["--ci bootstrap"] * (settings.ci == "bootstrap")
     if (settings.x_absorb or settings.z_absorb) and settings.is_robust and not settings.cluster:
         refused.append("--se robust with an absorbed factor and no --cluster")

@@ -21,7 +21,7 @@ from zipcli.system.files import Writer, bytes_writer, check_targets, text_writer
 from zipcli.system.progress import progress
 
 _FILE_KEYS = ("output", "store", "store_covariance", "save_model")
-_PAGE_DPI = 130
+_PAGE_DPI = {"html": 130, "docx": 200}  # the formats that hold their plots
 
 
 @dataclass
@@ -54,6 +54,8 @@ class Outputs:
             raise ZipfitError(f"--plots {settings.plots} is a file. Name a folder.")
         if outputs.format == "xlsx":
             require("xlsxwriter", "excel", "Writing a workbook")
+        if outputs.format == "docx":
+            require("docx", "word", "Writing a Word document")
         return outputs
 
     @property
@@ -95,7 +97,7 @@ class Outputs:
     def finish(self, document: Document, plots: Callable[[], Sequence[Plot]] = tuple) -> Document:
         """Add the plots and the report."""
         settings = self.settings
-        wanted = (settings.plots or self.format == "html") and document.status != "not_converged"
+        wanted = (settings.plots or self.format in _PAGE_DPI) and document.status != "not_converged"
         pictures = self._draw(plots()) if wanted else []
         document = replace(document, pictures=pictures, notices=[*document.notices, *self.notices])
         if settings.output:
@@ -118,9 +120,9 @@ class Outputs:
                     check_targets({"The plot": path}, [*self.inputs, *self.writers])
                     drawn = image(plot, settings.plot_format)
                     self.writers[path] = bytes_writer(drawn.content)
-                if self.format == "html":
-                    drawn = image(plot, "png", _PAGE_DPI)
-                    pictures.append(Picture(name, plot.caption, drawn.content))
+                if self.format in _PAGE_DPI:
+                    drawn = image(plot, "png", _PAGE_DPI[self.format])
+                    pictures.append(Picture(name, plot.caption, drawn.content, plot.reports))
                 lacks_glyphs |= drawn.lacks_glyphs
                 advance()
         if lacks_glyphs:

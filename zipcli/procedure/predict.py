@@ -16,7 +16,7 @@ from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.sample import read_codes
 from zipcli.fitting.sieve import Sieve, describe_dropped
 from zipcli.inference.analysis import Analysis
-from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed
+from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed, nearest
 from zipcli.procedure.outputs import Outputs
 from zipcli.procedure.saved import SavedModel
 from zipcli.reports.catalogue import OF_ROWS, run_record
@@ -37,9 +37,11 @@ def prediction_settings(fitted: Settings) -> Settings:
 
 
 def new_rows(
-    fit: Analysis | SavedModel, table: Table, settings: Settings
+    fit: Analysis | SavedModel, table: Table, settings: Settings, has_exposure_value: bool = False
 ) -> tuple[Rows, list[Notice]]:
     """Every row is listed, so that the results line up with the table."""
+    if "influence" in settings.store_items:
+        raise ZipfitError("New rows have no influence on a fit. Remove it from --store-items.")
     fitted, recipe, of_fit = fit.fitted, fit.fitted.recipe, fit.notices
     if (family := fitted.model.family).has_trials and settings.exposure_value != 1:
         raise ZipfitError(f"--exposure-value has no meaning for a {family.title} model. Remove it.")
@@ -55,6 +57,17 @@ def new_rows(
             f"The model's trials are {recipe.trials_label}, so {table.source} needs both columns. "
             "To predict from totals alone, fit with cbind(k, n - k) or --trials."
         )
+    if (name := recipe.exposure_column) and not table.find(name) and name not in recipe.factors:
+        if not has_exposure_value and settings.exposure_value == 1:
+            raise ZipfitError(
+                f"The model's exposure is {name!r}, which is no column of {table.source}. Add it, "
+                f"or give one for all rows, as in --exposure-value 1. {nearest(name, table.names)}"
+            )
+        table.assume(name, settings.exposure_value)
+        message = (
+            f"{table.source} has no {name!r}, so every row has {settings.exposure_value:.10g}."
+        )
+        table.notices.append(Notice(NOTE, message))
     sieve = Sieve(table, np.ones(table.size, dtype=bool))
     sieve.drop_unpredictable(recipe)
     fitted = _as_given(fitted, table, settings)
@@ -100,10 +113,14 @@ def predict_table(
     if settings.store_at and not settings.store:
         raise ZipfitError("--store-at has no effect without --store.")
     is_new = "exposure_value" in given or settings.exposure_value != saved.settings.exposure_value
-    if is_new and not model.family.has_trials and {"incidence", "all"} & {*settings.report}:
+    if (
+        is_new
+        and not model.family.has_trials
+        and {"incidence", "probabilities", "all"} & {*settings.report}
+    ):
         reported_exposure(recipe, settings)  # refuses a value that has no exposure to set
     table = load_table(None, settings)
-    rows, notices = new_rows(saved, table, settings)
+    rows, notices = new_rows(saved, table, settings, "exposure_value" in given)
     has_counts = not np.isnan(rows.y).all()
     if "residuals" in settings.report and not has_counts:
         raise ZipfitError(f"Residuals need the counts, and {table.source} has no {recipe.y!r}.")

@@ -23,13 +23,12 @@ from zipcli.reports.catalogue import build_report, run_record
 from zipcli.reports.formats.json import rows_of
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
-from zipcli.settings.template import oldest_version
+from zipcli.settings.template import FORMAT_VERSION, oldest_version
 from zipcli.solver.basis import Basis
 from zipcli.solver.covariance import RowCovariance
 from zipcli.solver.mixed.posterior import Cells
 from zipcli.system.files import check_version, read_text
 
-FORMAT_VERSION = 3
 _KIND = "zipfit model"
 _REPORTS = ("summary", "coefficients", "rates", "equations")
 _BASIS_ARRAYS = ("centre", "transform", "aliases")

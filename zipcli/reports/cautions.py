@@ -16,6 +16,10 @@ BLIND_SPOT = Caution(
     "A robust error and its limits are left out where they would rest on an effect that lies "
     "within one cluster or row."
 )
+NOT_PROFILED = Caution(
+    "--ci profile sets the limits of coefficients and their ratios only. Those of means, effects "
+    "and hypotheses come from the standard errors."
+)
 FLATTERED_RESIDUALS = Caution(
     "Residuals from a fitted group's own predicted effects are too small, the more so in small "
     "groups. Only the quantile residuals of zipfit run, and their Q-Q plot, allow for that."
@@ -65,11 +69,10 @@ def of_likelihood(settings: Settings, subject: str) -> Iterator[Caution]:
 
 def of_delta_method(settings: Settings) -> Iterator[Caution]:
     yield from of_weights(settings)
-    if settings.ci != "wald":
-        yield Caution(
-            f"--ci {settings.ci} sets the limits of coefficients and their ratios only. Those of "
-            "means and effects come from the standard errors."
-        )
+    if settings.ci == "profile":
+        yield NOT_PROFILED
+    elif settings.ci == "bootstrap":
+        yield Caution("The limits of single rows come from the standard errors, not the bootstrap.")
 
 
 def of_resamples(settings: Settings) -> Iterator[Caution]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from zipcli.fitting.coefficients import Infinities, coefficients_of
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.frequencies import expected_zeros
 from zipcli.inference.model_tests import Neighbours, is_inflation_doubtful
@@ -14,6 +15,7 @@ from zipcli.reports.fields import attribute_fields
 from zipcli.reports.table import Caution, Field, Report
 from zipcli.reports.tests import CHI_BAR_NOTE
 
+_PARTS = ("count", "zero", "dispersion", "shape", "random")
 _TEST_NAMES = {"lr": "LR", "vuong": "Vuong", "vuong_aic": "Vuong, AIC", "vuong_bic": "Vuong, BIC"}
 
 
@@ -64,6 +66,46 @@ def ranking(rivals: Rivals) -> Report:
         )
         notes.append(Caution(message))
     return Report("models", "Models", fields, notes)
+
+
+def side_by_side(rivals: Rivals) -> Report:
+    """A row for each coefficient that any model has."""
+    found = {name: coefficients_of(fit, Infinities(fit)) for name, fit in rivals.fits.items()}
+    keys = list(dict.fromkeys((item.part, item.term) for items in found.values() for item in items))
+    keys.sort(key=lambda key: _PARTS.index(key[0]))
+    fields = [
+        Field("term", "Term", "text", [term for _, term in keys]),
+        Field("part", "Part", "text", [part for part, _ in keys]),
+    ]
+    for rank, (name, items) in enumerate(found.items(), start=1):
+        own = list(map({(item.part, item.term): item for item in items}.get, keys))
+        estimates, errors, flags = (
+            [item and getattr(item, key) for item in own]
+            for key in ("estimate", "std_error", "flag")
+        )
+        shown = [None if not item or item.lacks_only_error else item.flag for item in own]
+        fields += [
+            Field(f"estimate({name})", f"Model {rank}", "coefficient", estimates, shown),
+            Field(f"std_error({name})", "Standard Error", "coefficient", errors),
+            Field(f"flag({name})", None, "text", flags),
+        ]
+    notes = ["; ".join(f"{rank}: {name}" for rank, name in enumerate(found, start=1)) + "."]
+    meanings: dict[str, list[int]] = {}
+    for rank, fit in enumerate(rivals.fits.values(), start=1):
+        if (model := fit.model).has_zero_terms:
+            link = f"the {model.link.name} of " * model.has_link
+            meanings.setdefault(link + model.modelled_probability, []).append(rank)
+    if meanings:
+        said = "; ".join(f"in {listed(ranks)}, {words}" for words, ranks in meanings.items())
+        notes.append((Caution if len(meanings) > 1 else str)(f"The zero part is, {said}."))
+    if len({(fit.model.mu_qualifier, fit.model.family.axis) for fit in rivals.fits.values()}) > 1:
+        message = (
+            "mu is not the same mean in every model, so count terms differ even where the fits "
+            "agree. To compare effects on the mean of Y, use zipfit run --report overall."
+        )
+        notes.append(Caution(message))
+    notes += cautions.of_weights(next(iter(rivals.fits.values())).settings)
+    return Report("coefficients", "Coefficients Side by Side", fields, notes)
 
 
 def pairs(rivals: Rivals) -> Report:

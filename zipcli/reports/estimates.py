@@ -11,9 +11,9 @@ from zipcli.fitting.coefficients import Coefficient
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.intervals import resampled_groups
 from zipcli.inference.p_values import two_sided_p
-from zipcli.messages import percent
 from zipcli.models.jet import COUNT, TAU, ZERO, Channel
 from zipcli.reports import cautions
+from zipcli.reports.fields import limit_fields
 from zipcli.reports.groups import coefficient_notes
 from zipcli.reports.table import Caution, Field, Report
 
@@ -77,7 +77,6 @@ def coefficients(analysis: Analysis) -> Report:
         z = (np.array([item.estimate for item in items]) - tested) / errors
     z[[bool(item.effects) for item in items]] = np.nan  # Wald's test fails at the edge of a range
     lower, upper = np.reshape(analysis.intervals.limits, (-1, 2)).T
-    level = percent(settings.alpha)
     no_error = [item.flag if item.lacks_only_error else None for item in items]
     fields = [
         *naming_fields(analysis, range(len(items))),
@@ -85,8 +84,7 @@ def coefficients(analysis: Analysis) -> Report:
         Field("std_error", "Standard Error", "coefficient", errors, no_error),
         Field("z", "Z", "statistic", z),
         Field("p_value", "P-Value", "p", [two_sided_p(value) for value in z]),
-        Field("lower", f"Lower {level}", "coefficient", lower),
-        Field("upper", f"Upper {level}", "coefficient", upper),
+        *limit_fields(settings, "coefficient", lower, upper),
         Field("flag", None, "text", [item.flag for item in items]),
         open_ends(lower, upper),
     ]

@@ -9,10 +9,11 @@ from zipcli.design.features import Numeric
 from zipcli.design.recipe import Part, Term, term_name, term_width
 from zipcli.fitting.coefficients import Coefficient, prefix
 from zipcli.inference.analysis import Analysis
-from zipcli.messages import listed, percent
+from zipcli.messages import listed
 from zipcli.models.jet import COUNT, ZERO
 from zipcli.reports import cautions
 from zipcli.reports.estimates import estimate_field, naming_fields, open_ends
+from zipcli.reports.fields import limit_fields
 from zipcli.reports.table import Caution, Field, Report
 
 
@@ -29,14 +30,12 @@ def rates(analysis: Analysis) -> Report:
     with np.errstate(over="ignore"):
         ratio, (lower, upper) = np.exp([item.estimate for item in items]), np.exp(limits.T)
     kinds = [model.family.ratio_of if item.channel == COUNT else "odds" for item in items]
-    level = percent(settings.alpha)
     fields = [
         *naming_fields(analysis, rows),
         Field("kind", "Ratio of", "text", kinds),
         estimate_field(items),
         Field("ratio", "Ratio Exp(b)", "ratio", ratio),
-        Field("lower", f"Lower {level}", "ratio", lower),
-        Field("upper", f"Upper {level}", "ratio", upper),
+        *limit_fields(settings, "ratio", lower, upper),
         Field("flag", None, "text", [item.flag for item in items]),
         open_ends(*limits.T),
     ]
@@ -55,6 +54,8 @@ def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
         notes.append(
             f"The zero part is left out: {model.link.name} coefficients give no such ratio."
         )
+    if items and not model.is_plain:
+        notes.append("For ratios of the mean of Y itself, use --report overall.")
     schemes = {getattr(f, "scheme", "B") for item in items for f in item.source or ()}
     if schemes - {"B", "full"}:
         notes.append(

@@ -1,6 +1,6 @@
 """Row-by-row reports and stored items, for a fit's own rows or for new ones."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +12,10 @@ from zipcli.fitting.prediction import Prediction, normal_quantile
 from zipcli.inference.residuals import quantile_residuals
 from zipcli.messages import percent
 from zipcli.reports import cautions
+from zipcli.reports.fields import limit_fields
 from zipcli.reports.groups import saying_given
 from zipcli.reports.table import Field, Report, Style
-from zipcli.settings.options import STORE_ITEMS, Settings
+from zipcli.settings.options import NAMED_STORE_ITEMS, STORE_ITEMS, Settings
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Rows:
     y_heading: str
     fitted_with: Settings
     for_quantiles: Callable[[], Prediction] | None = None  # if not the same predictions
+    influence: Callable[[], Floats] | None = None  # only a fit's own rows have it
 
     def report(self, name: str, title: str, fields: list[Field], notes: list[str]) -> Report:
         return saying_given(Report(name, title, fields, notes), self.prediction.fitted)
@@ -117,7 +119,8 @@ def intervals(rows: Rows) -> Report:
     return rows.report("intervals", "Intervals for the Mean and for a Count", fields, notes)
 
 
-def incidence(rows: Rows) -> Report:
+def _at_reported_exposure(rows: Rows) -> tuple[Prediction, str, list[str]]:
+    """The predictions, words for where they are, and any notes on that."""
     settings, prediction = rows.settings, rows.prediction
     model, recipe = prediction.fitted.model, prediction.fitted.recipe
     has_offsets = any(map(recipe.other_offsets, recipe.parts))
@@ -129,11 +132,37 @@ def incidence(rows: Rows) -> Report:
         prediction = prediction.at_exposure(exposure)
         where = f"when Exposure = {exposure:.10g}" + ", at Each Row's Offset" * has_offsets
         notes += cautions.of_exposure(model, recipe, settings)
+    return prediction, where, notes
+
+
+def incidence(rows: Rows) -> Report:
+    prediction, where, notes = _at_reported_exposure(rows)
     fields = [rows.numbers, rows.field("rate", "Incidence Rate", "value", prediction.mean)]
-    for count in settings.counts:
+    for count in rows.settings.counts:
         chance = prediction.probability(count)
         fields.append(rows.field(f"prob_{count}", f"P(Y={count})", "fixed", chance))
     return rows.report("incidence", f"Incidence {where}", fields, notes)
+
+
+def probabilities(rows: Rows) -> Report:
+    (prediction, where, notes), settings = _at_reported_exposure(rows), rows.settings
+    fields = [rows.numbers]
+    for count in settings.counts:
+        chance, error, *limits = prediction.probability_interval(count, settings.alpha)
+        lower, upper = (limit[rows.listed] for limit in limits)
+        fields += [
+            rows.field(f"prob_{count}", f"P(Y={count})", "fixed", chance),
+            rows.field(f"prob_{count}_std_error", None, "fixed", error),
+            *limit_fields(settings, "fixed", lower, upper, f"prob_{count}_"),
+        ]
+    notes = [
+        "Limits are by the delta method on the logit scale. A probability of 0 or 1 has none.",
+        *notes,
+        *cautions.of_delta_method(rows.fitted_with),
+    ]
+    covariance = prediction.fitted.covariance
+    notes += [cautions.BLIND_SPOT] * bool(covariance and covariance.blind)
+    return rows.report("probabilities", f"Probabilities {where}", fields, notes)
 
 
 def stored_items(rows: Rows) -> Iterator[tuple[str, Floats]]:
@@ -151,13 +180,27 @@ def stored_items(rows: Rows) -> Iterator[tuple[str, Floats]]:
         "upper": lambda: rows.ncss_limit(1),
         "posterior": lambda: prediction.posterior(rows.y),
     }
-    for item in STORE_ITEMS if "all" in settings.store_items else settings.store_items:
-        if item == "design":
+    for item in stored_names(settings):
+        if item == "influence":
+            assert rows.influence is not None
+            yield item, rows.influence()
+        elif item == "probability_limits":
+            for count in settings.counts:
+                limits = prediction.probability_interval(count, settings.alpha)[2:]
+                yield from zip((f"prob_{count}_lower", f"prob_{count}_upper"), limits, strict=True)
+        elif item == "design":
             yield from _design_columns(prediction)
         elif item == "probabilities":
             yield from ((f"prob_{k}", prediction.probability(k)) for k in settings.counts)
         else:
             yield item, makers[item]()
+
+
+def stored_names(settings: Settings) -> Sequence[str]:
+    asked = settings.store_items
+    return (
+        [*STORE_ITEMS, *(n for n in asked if n in NAMED_STORE_ITEMS)] if "all" in asked else asked
+    )
 
 
 def _design_columns(prediction: Prediction) -> Iterator[tuple[str, Floats]]:

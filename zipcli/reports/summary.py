@@ -13,6 +13,7 @@ from zipcli.fitting.coefficients import column_names, prefix
 from zipcli.fitting.frequencies import unseen_zeros
 from zipcli.fitting.sample import Sample, chunk_rows, read_inputs
 from zipcli.inference.analysis import Analysis
+from zipcli.inference.goodness import pearson_dispersion, pseudo_r2
 from zipcli.messages import capitalised
 from zipcli.models.jet import ZERO
 from zipcli.reports.table import Field, Report, Style
@@ -106,6 +107,17 @@ def _likelihood(analysis: Analysis) -> Iterator[_Item]:
     yield "minus_2_log_likelihood", "-2 log-likelihood", "fixed", -2 * estimate.log_likelihood
     yield "aic", "AIC", "fixed", estimate.aic
     yield "bic", "BIC", "fixed", estimate.bic
+    if analysis.status != "not_converged":
+        dispersion, r2 = pearson_dispersion(estimate), pseudo_r2(estimate)
+    else:
+        dispersion = r2 = math.nan
+    yield (
+        "pearson_dispersion",
+        "Pearson chi-square / df",
+        "fixed",
+        dispersion if math.isfinite(dispersion) else None,
+    )
+    yield "pseudo_r2", "Pseudo R-squared (McFadden)", "fixed", r2 if math.isfinite(r2) else None
     if analysis.model.has_cells:
         test = next(analysis.neighbours.modification())
         yield "zero_modification_lr", "LR test of zero modification", "statistic", test.statistic

@@ -56,6 +56,7 @@ class Picture:
     name: str
     caption: str
     png: bytes
+    reports: Sequence[str] = ()  # it stands beside the first of these that the document has
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,13 @@ class Document:
     decimals: int | str | None = None
     precision: str = "single"
     pictures: Sequence[Picture] = field(default=())
+
+    def pictures_of(self, name: str | None) -> list[Picture]:
+        """Those that stand beside this report or, for None, beside none."""
+        names = {report.name for report in self.reports}
+        return [
+            p for p in self.pictures if next((n for n in p.reports if n in names), None) == name
+        ]
 
     @property
     def warnings(self) -> list[Notice]:

@@ -5,7 +5,7 @@ import numpy as np
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.model_tests import is_inflation_doubtful, model_tests
 from zipcli.inference.term_tests import term_tests, testable_terms
-from zipcli.messages import ZipfitError
+from zipcli.messages import ZipfitError, listed
 from zipcli.models.jet import ZERO
 from zipcli.reports import cautions
 from zipcli.reports.fields import attribute_fields, term_field
@@ -78,7 +78,7 @@ def tests(analysis: Analysis) -> Report:
 
 
 def selection(analysis: Analysis) -> Report:
-    steps = analysis.selection
+    steps, settings = analysis.selection, analysis.settings
     if not steps:
         raise ZipfitError("The selection report lists the steps of --select backward. Add that.")
     removed = term_field(analysis, "Term Removed", [step.term for step in steps])
@@ -98,14 +98,28 @@ def selection(analysis: Analysis) -> Report:
             ("p_value", "P-Value", "p"),
             ("parameters", "Parameters Left", "integer"),
             ("log_likelihood", "Log Likelihood", "fixed"),
-            ("aic", "AIC", "statistic"),
+            ("aic", None if settings.select_by == "bic" else "AIC", "statistic"),
+            ("bic", "BIC" if settings.select_by == "bic" else None, "statistic"),
         ),
     ]
-    slopes = ", it has a random slope," * bool(analysis.estimate.recipe.random_terms)
-    note = (
-        f"Each step removes the term with the largest p-value above {analysis.settings.select_p:g}"
-        f" (Wald's, or else the likelihood ratio's), unless a higher term contains it{slopes} or "
-        "its likelihood ratio disagrees. The other reports are of the last model, and its p-values "
-        "are optimistic."
+    rule = {
+        "p": f"with the largest p-value above {settings.select_p:g} (Wald's, or else the "
+        "likelihood ratio's)",
+        "lr": f"whose likelihood ratio has the largest p-value above {settings.select_p:g}",
+    }.get(
+        settings.select_by,
+        f"whose loss lowers {settings.select_by.upper()} most (p-values are likelihood ratios')",
     )
-    return Report("selection", "Backward Selection", fields, [note])
+    reasons = [
+        "a higher term contains it",
+        *["it has a random slope"] * bool(analysis.estimate.recipe.random_terms),
+        *["--select-keep names it"] * bool(settings.select_keep),
+        *["its likelihood ratio disagrees"] * (settings.select_by == "p"),
+    ]
+    notes = [
+        f"Each step removes the term {rule}, unless {listed(reasons, last='or')}. The other "
+        "reports are of the last model, and its p-values are optimistic."
+    ]
+    if settings.select_by in ("aic", "bic"):
+        notes += cautions.of_likelihood(settings, "AIC and BIC")
+    return Report("selection", "Backward Selection", fields, notes)

@@ -84,6 +84,10 @@ def text(metavar: str) -> Kind:
     return Kind(lambda value, source: _text(value, source) or None, metavar)
 
 
+def repeated(metavar: str) -> Kind:
+    return Kind(_items, metavar, repeats=True)
+
+
 def choice(*choices: str) -> Kind:
     return one_of(choices)
 

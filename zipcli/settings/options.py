@@ -22,6 +22,7 @@ from zipcli.settings.kinds import (
     choice,
     number_between,
     one_of,
+    repeated,
     several,
     text,
     whole_number,
@@ -31,15 +32,23 @@ CODINGS = tuple("BPRNSLFA12345E")
 REFERENCES = ("first", "second", "third", "fourth", "fifth", "last", "most-frequent")
 REPORTS = (
     *("summary", "selection", "means", "coefficients", "equations", "rates", "terms", "tests"),
-    *("fit", "margins", "effects", "groups", "covariance", "iterations"),
-    *("residuals", "predicted", "intervals", "incidence"),
+    *("hypotheses", "fit", "checks", "influence", "overall", "margins", "contrasts", "effects"),
+    *("curves", "groups", "covariance", "iterations"),
+    *("residuals", "predicted", "intervals", "incidence", "probabilities"),
 )
 STORE_ITEMS = (
     *("design", "mu", "pi", "mean", "sd", "raw", "pearson", "quantile", "lower", "upper"),
     *("posterior", "probabilities"),
 )
-PLOT_KINDS = ("incidence", "residuals", "rootogram", "qq", "coefficients", "margins", "groups")
-FORMATS = ("text", "json", "csv", "markdown", "latex", "html", "xlsx")
+# Not part of `all`: under --store-at, more columns would replace more of a user's own.
+NAMED_STORE_ITEMS = ("probability_limits", "influence")
+PLOT_KINDS = (
+    *("incidence", "residuals", "rootogram", "qq", "coefficients", "margins", "curves", "groups"),
+    "influence",
+)
+OF_A_QUANTITY = ("overall", "contrasts", "effects", "curves")
+QUANTITIES = ("mean", "mu", "pi", "prob_zero", "mean_positive")
+FORMATS = ("text", "json", "csv", "markdown", "latex", "html", "xlsx", "docx")
 _TERMS = choice("1way", "2way", "3way", "4way", "interaction")
 
 DATA = "Data"
@@ -198,7 +207,7 @@ class Settings:
         "the log-likelihood still to be gained.", 1e-9)
 
     ci: str = _option(
-        INFERENCE, choice("wald", "profile", "bootstrap"), "The coefficients' intervals.", "wald")
+        INFERENCE, choice("wald", "profile", "bootstrap"), "How limits are found.", "wald")
     se: str | None = _option(
         INFERENCE, choice("model", "robust"), "Standard errors. If not given: robust with "
         "--cluster, and model otherwise.", example="robust")
@@ -214,6 +223,15 @@ class Settings:
         example="backward")
     select_p: float = _option(
         INFERENCE, number_between(0, 1), "The p-value above which a term is removed.", 0.2)
+    select_by: str = _option(
+        INFERENCE, choice("p", "lr", "aic", "bic"), "What removes a term: Wald's p-value, the "
+        "likelihood ratio's, or a fall in AIC or BIC.", "p")
+    select_keep: tuple[str, ...] = _option(
+        INFERENCE, TEXTS, "Terms that --select never removes. With a part's prefix, as in Lg_Age, "
+        "in that part only.")
+    hypothesis: tuple[str, ...] = _option(
+        INFERENCE, repeated("TEXT"), "A linear combination of coefficients to test, as in "
+        "'Ps_Age - 2*Lg_Age = 1'. It may be repeated.")
 
     report: tuple[str, ...] = _option(
         REPORT_TAB, several(*REPORTS, "all"), "The reports to give.",
@@ -224,7 +242,14 @@ class Settings:
         REPORT_TAB, COUNTS, "The counts whose probabilities are reported or stored.",
         (0, 1, 2, 3, 4))
     exposure_value: float = _option(
-        REPORT_TAB, number_between(0, math.inf), "The exposure of the incidence report.", 1.0)
+        REPORT_TAB, number_between(0, math.inf), "The exposure of incidence, margins and "
+        "contrasts, and of new rows that have none.", 1.0)
+    quantity: str = _option(
+        REPORT_TAB, choice(*QUANTITIES), "What overall, contrasts, effects and curves are of: "
+        "E(Y), mu, pi, P(Y = 0) or E(Y | Y > 0).", "mean")
+    at: tuple[str, ...] = _option(
+        REPORT_TAB, repeated("NAME=LIST"), "Hold a variable at each value, in those reports and "
+        "margins: Age=20,40, or a factor's name for all its levels. It may be repeated.")
     given: str | None = _option(
         REPORT_TAB, choice("groups", "population", "typical"), "Predict with each group's own "
         "random effects, averaged over all groups, or with effects of 0. If not given: groups for "
@@ -260,7 +285,8 @@ class Settings:
         STORAGE, FILE, "Write every input row and column, then the items, to CSV or Parquet.",
         example="fitted.csv")
     store_items: tuple[str, ...] = _option(
-        STORAGE, several(*STORE_ITEMS, "all"), "The items to store.",
+        STORAGE, several(*STORE_ITEMS, *NAMED_STORE_ITEMS, "all"), "The items to store. all "
+        "leaves out probability_limits and influence.",
         ("mu", "pi", "mean", "raw", "pearson"))
     store_at: str | None = _option(
         STORAGE, COLUMN, "Store the items from this column rightwards, replacing what is there.",

@@ -8,6 +8,8 @@ from zipcli.models import FAMILIES, family_named
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import REPLACED_BY_FORMULA, Settings
 
+_NEEDS = {"store_at": "store"} | dict.fromkeys(("select_p", "select_by", "select_keep"), "select")
+
 
 def check(settings: Settings) -> None:
     for problem in _problems(settings):
@@ -84,9 +86,16 @@ def _problems(settings: Settings) -> Iterator[str]:
         )
     if settings.ci == "profile" and model.why_no_profile:
         yield model.why_no_profile
-    for key, needed in (("store_at", "store"), ("select_p", "select")):
+    for key, needed in _NEEDS.items():
         if key in given and needed not in given:
             yield f"{flag(key)} has no effect without {flag(needed)}."
+    if "select_p" in given and settings.select_by in ("aic", "bic"):
+        yield f"--select-p has no effect with --select-by {settings.select_by}. Remove it."
+    if {"pi": not model.has_zero_part, "prob_zero": not model.has_zeros}.get(settings.quantity):
+        yield (
+            f"--quantity {settings.quantity} is always 0 with --zeros {settings.zeros}. Use "
+            f"{'prob_zero' if model.has_zeros else 'mean or mu'}."
+        )
     for key in ("report", "store_items", "plot_kinds"):
         if not getattr(settings, key):
             yield f"{flag(key)} is empty. Name at least one, or all."

@@ -20,7 +20,24 @@ from zipcli.settings.options import (
 )
 from zipcli.system.files import check_version, home_expanded, read_text
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+# What a format version brought: settings, and values of older settings.
+_NEW_KEYS = {
+    4: {"quantity", "at", "hypothesis", "select_by", "select_keep"},
+    3: {"x_random", "z_random", *RANDOM_OPTIONS},
+}
+_NEW_VALUES = {
+    4: {
+        "report": {
+            *("overall", "contrasts", "curves", "hypotheses"),
+            *("checks", "influence", "probabilities"),
+        },
+        "plot_kinds": {"curves", "influence"},
+        "store_items": {"probability_limits", "influence"},
+        "format": {"docx"},
+    },
+    3: {"report": {"groups"}, "plot_kinds": {"groups"}},
+}
 
 
 def settings_from(template: str | os.PathLike[str] | None, values: Mapping[str, Any]) -> Settings:
@@ -74,10 +91,12 @@ def _read(path: Path) -> tuple[Settings, str | None]:
 
 def oldest_version(settings: Settings) -> int:
     """The first format whose releases read these settings rightly, and so can be let open them."""
-    has_random_term = re.search(r"\([^()]*(\([^()]*\)[^()]*)*\|", settings.formula or "")
-    if has_random_term or {"x_random", "z_random", *RANDOM_OPTIONS} & settings.chosen().keys():
-        return 3
-    if "groups" in (*settings.report, *settings.plot_kinds):
+    given = {key: v if isinstance(v, tuple) else (v,) for key, v in settings.chosen().items()}
+    for version, keys in _NEW_KEYS.items():
+        values = _NEW_VALUES[version]
+        if keys & given.keys() or any(values[key] & {*given.get(key, ())} for key in values):
+            return version
+    if re.search(r"\([^()]*(\([^()]*\)[^()]*)*\|", settings.formula or ""):  # a random term
         return 3
     return 2 if settings.no_header or any("=" in code for code in settings.na) else 1
 

@@ -13,6 +13,7 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.models.jet import Channel, Predictors
 from zipcli.solver.blocks import Block
+from zipcli.solver.coded import combined
 
 
 @dataclass(frozen=True)
@@ -64,14 +65,16 @@ class Layout:
         return np.eye(1, self.core_size, self.dense[channel].start).ravel()
 
     def predictors(self, theta: Floats, block: Block) -> Predictors:
+        """Rows of `theta` give rows of predictors."""
         at: Predictors = {}
         for channel, place in self.dense.items():
             if channel in block.matrices:
-                at[channel] = np.dot(theta[place], block.matrices[channel])
+                at[channel] = combined(theta[..., place], block.matrices[channel])
             else:  # an intercept alone stays one number, with which a family works faster
-                at[channel] = theta[place.start]
+                at[channel] = theta[place.start] if theta.ndim == 1 else theta[:, place]
             if channel in block.offsets:
                 at[channel] += block.offsets[channel]
             if channel in self.groups:
-                at[channel] += theta[self.groups[channel]].take(block.groups[channel].codes)
+                effects = theta[..., self.groups[channel]]
+                at[channel] += effects.take(block.groups[channel].codes, axis=-1)
         return at

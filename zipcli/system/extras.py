@@ -7,6 +7,7 @@ from zipcli.messages import ZipfitError
 
 _PACKAGES = {
     "excel": "python-calamine xlsxwriter",
+    "word": "python-docx",
     "stats": "pyreadstat",
     "r": "rdata",
     "dask": "'dask[distributed]'",

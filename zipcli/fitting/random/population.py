@@ -14,7 +14,7 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.models.distribution import Distribution
 from zipcli.models.family import Counts
-from zipcli.models.jet import COUNT, TAU, ZERO, Jet, Predictors
+from zipcli.models.jet import COUNT, TAU, ZERO, Channel, Jet, Predictors
 from zipcli.models.links import LINKS, Link
 from zipcli.models.model import Model
 from zipcli.solver.mixed.grid import normalised
@@ -27,6 +27,16 @@ _STRETCHED_SPACING = 0.11
 _WIDEST = 25.0  # no grid is made finer, or longer, than for this SD
 _NUMBERS = 2**17
 _STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Probability:
+    """The quantity P(Y = count)."""
+
+    count: float
+
+    def __call__(self, model: Model, at: Predictors, trials: Floats | None) -> Jet:
+        return model.log_density(Counts(np.full(1, float(self.count)), trials), at).exp()
 
 
 @dataclass(frozen=True)
@@ -135,6 +145,8 @@ class Population(Distribution):
 
     def jet(self, quantity: Quantity) -> Jet:
         """Its average, with the slopes in the predictors."""
+        if isinstance(quantity, Probability):  # whose nodes move with the predictors
+            return Jet(self.average(quantity), {c: self._slope(quantity, c) for c in self.at})
 
         def averages(given: Distribution, weights: Floats) -> Floats:
             jet = quantity(self.model, given.at, given.trials)
@@ -144,14 +156,19 @@ class Population(Distribution):
         value, *slopes = self._evenly(averages)
         first = dict(zip(self.at, slopes, strict=True))
         if self.scatter.zero_sd.any():  # that slope was in the averaged predictor
-            above, below = (
-                replace(self, at={**self.at, ZERO: self.at[ZERO] + step}).average(quantity)
-                for step in (_STEP, -_STEP)
-            )
-            first[ZERO] = (above - below) / (2 * _STEP)
+            first[ZERO] = self._slope(quantity, ZERO)
         return Jet(value, first)
 
+    def _slope(self, quantity: Quantity, channel: Channel) -> Floats:
+        above, below = (
+            replace(self, at={**self.at, channel: self.at[channel] + step}).average(quantity)
+            for step in (_STEP, -_STEP)
+        )
+        return np.asarray((above - below) / (2 * _STEP))
+
     def average(self, quantity: Quantity) -> Floats:
+        if isinstance(quantity, Probability):
+            return self.probability(quantity.count)
         return self._evenly(
             lambda given, weights: (
                 weights @ _whole(given, quantity(self.model, given.at, given.trials).value)

@@ -14,6 +14,7 @@ EXTENSIONS = {
     "latex": ".tex",
     "html": ".html",
     "xlsx": ".xlsx",
+    "docx": ".docx",
 }
 _BY_EXTENSION = {extension: name for name, extension in EXTENSIONS.items()}
 _BY_EXTENSION |= {

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from zipcli.messages import printable
 from zipcli.reports.formats.cells import Column, columns_of, record_items, remarks
-from zipcli.reports.table import Document
+from zipcli.reports.table import Document, Picture
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff;
-  max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+  max-width: 84rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.6rem; line-height: 1.25; }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .5rem; break-after: avoid; }
 nav a { margin-right: 1em; color: #1f5f8b; white-space: nowrap; }
@@ -23,16 +23,24 @@ tr:nth-child(even) td { background: #f3f5f7; }
 .number { text-align: right; } td.number { white-space: nowrap; }
 .record td:last-child, .prose td:last-child { overflow-wrap: anywhere; }
 .prose td:last-child { font-family: ui-monospace, monospace; font-size: .85em; }
+.beside { display: flex; flex-wrap: wrap; gap: .5rem 2.5rem; align-items: flex-start; }
+.beside > div:first-child { flex: 0 1 min-content; min-width: min(30rem, 100%); max-width: 100%; }
+.beside > .plots { flex: 1 1 22rem; max-width: 62rem; }
+.beside td { white-space: nowrap; }
+p { max-width: 56rem; }
 .note { color: #4d5966; font-size: .9em; margin: .4rem 0; }
 .remark { border-left: 4px solid #c2570c; background: #fdf3ea; padding: .5rem .8rem; }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr));
+.plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(22rem, 100%), 1fr));
   gap: 1rem; }
-figure { margin: 0; break-inside: avoid; } img { width: 100%; }
+figure { margin: 0; break-inside: avoid; } img { width: 100%; max-width: 38rem; }
 @media print {
   body { font-size: 9.5pt; margin: 0; max-width: none; } nav { display: none; }
   .scroll { overflow: visible; max-height: none; } th { position: static; }
   th, td { padding: .1rem .45rem; } tr { break-inside: avoid; }
-  .plots { grid-template-columns: 1fr 1fr; }
+  .plots { grid-template-columns: 1fr 1fr; } figure:only-child { grid-column: span 2; }
+  img { max-width: 11.5cm; max-height: 22cm; object-fit: contain; }
+  .beside { display: block; } .beside td { white-space: normal; }
+  .beside td.number { white-space: nowrap; } .note { break-before: avoid; }
 }
 """
 _COLUMNS_ACROSS = 6
@@ -59,6 +67,14 @@ def _table(columns: Sequence[Column], layout: str) -> Iterator[str]:
     yield "</tbody></table></div>"
 
 
+def _figures(pictures: Sequence[Picture]) -> Iterator[str]:
+    yield '<div class="plots">'
+    for picture in pictures:
+        source = f"data:image/png;base64,{b64encode(picture.png).decode()}"
+        yield f'<figure><img alt="{_escaped(picture.caption)}" src="{source}"></figure>'
+    yield "</div>"
+
+
 def fragment(document: Document) -> str:
     """The warnings and reports alone, as a notebook shows them."""
     lines = [
@@ -67,18 +83,22 @@ def fragment(document: Document) -> str:
     ]
     for report in document.reports:
         lines.append(f'<h2 id="{report.name}">{_escaped(report.title)}</h2>')
+        pictures = document.pictures_of(report.name)
+        lines += ['<div class="beside"><div>'] * bool(pictures)
         first, *others = columns_of(report, document)
         # A page cannot scroll once printed, so a very wide table continues below.
-        across = _COLUMNS_ACROSS if len(others) > 10 else len(others)
+        across = _COLUMNS_ACROSS if len(others) > 11 else max(len(others), 1)
         for start in range(0, len(others), across):
             lines += _table([first, *others[start : start + across]], report.layout)
         lines += [f'<p class="note">{_escaped(note)}</p>' for note in report.notes]
+        lines += ["</div>", *_figures(pictures), "</div>"] if pictures else []
     return "\n".join(lines)
 
 
 def render(document: Document, saved: bool) -> str:
     sections = [(report.name, report.title) for report in document.reports]
-    sections += [("plots", "Plots")] * bool(document.pictures) + [("record", "Run Record")]
+    others = document.pictures_of(None)
+    sections += [("plots", "Plots")] * bool(others) + [("record", "Run Record")]
     lines = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -89,13 +109,8 @@ def render(document: Document, saved: bool) -> str:
         "</nav>",
         fragment(document),
     ]
-    if document.pictures:
-        lines.append('<h2 id="plots">Plots</h2><div class="plots">')
-        for picture in document.pictures:
-            source = f"data:image/png;base64,{b64encode(picture.png).decode()}"
-            caption = _escaped(picture.caption)
-            lines.append(f'<figure><img alt="{caption}" src="{source}"></figure>')
-        lines.append("</div>")
+    if others:
+        lines += ['<h2 id="plots">Plots</h2>', *_figures(others)]
     names, values = map(list, zip(*record_items(document), strict=True))
     lines.append('<h2 id="record">Run Record</h2>')
     lines += _table([Column("", names, False), Column("", values, False)], "record")

@@ -100,7 +100,11 @@ def _table(columns: Sequence[Column], width: int) -> Iterator[str]:
         room = width - sum(slot.width + _GAP for slot in others)
         first = _Slot.of(columns[0], room if room >= _STAGGERED_WIDTH else width // 3)
     keys = [first]
-    while others and not others[0].column.is_numeric and len(keys) < 2:
+    while (
+        others
+        and not others[0].column.is_numeric
+        and (len(keys) < 2 or others[0].column.heading == "At")
+    ):
         keys.append(others.pop(0))
     panels: list[list[_Slot]] = [[*keys]]
     for bundle in _bundles(others):

@@ -12,11 +12,13 @@ from zipcli.solver.mixed.finish import integral_of
 from zipcli.solver.mixed.grid import Grid
 from zipcli.solver.mixed.integral import PatchedStore, natural_effects, patched
 from zipcli.solver.mixed.patches import Patch
+from zipcli.solver.mixed.sampling import after_sweeps
 from zipcli.solver.mixed.spread import Spread
 from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.problem import Problem
 
 _STEP = 1e-5
+_DRAWS_FOR_STEPS = 12
 _TOLERANCE = 1e-7  # of a unit's integral, which leaves its effects right to about six digits
 
 
@@ -114,12 +116,17 @@ class Posterior:
             covariances.append(np.einsum("ea,abn,fb->efn", loadings, among, loadings))
         return Cells(np.hstack(members), np.concatenate(covariances, axis=-1))
 
-    def drawn(self, seed: int | Sequence[int]) -> list[Floats]:
-        """One draw of all effects, from the normal distribution with their posterior's moments."""
-        random = np.random.default_rng(seed)
-        draws = [
-            n.mean + n.spread.from_standard(random.normal(size=len(n.mean))) for n in self._normals
-        ]
+    def drawn(self, seed: int | Sequence[int], exactly: bool = False) -> list[Floats]:
+        """One draw of all effects: from their posterior, or the normal one with its moments."""
+        random, draws = np.random.default_rng(seed), []
+        for patch, normal in zip(self._store.patches, self._normals, strict=True):
+            standard = random.normal(size=(1 + _DRAWS_FOR_STEPS * exactly, patch.size))
+            first, *others = map(normal.spread.from_standard, standard)
+            draws.append(normal.mean + first)
+            if exactly:
+                joint = integral_of(self.problem).joint(patch, self.problem.layout, self.theta)
+                sds = np.sqrt(np.mean(np.square(others), axis=0))
+                draws[-1] = after_sweeps(joint, draws[-1], sds, random)
         return natural_effects(self._store, self._own, draws)
 
     def variances(self, gradients: Sequence[Any]) -> Floats:

@@ -1,0 +1,121 @@
+"""A part's columns for rows in which some variables are held, without remaking the others."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.design.features import Factor, Feature, Inputs
+from zipcli.design.recipe import Part, Term
+from zipcli.solver.basis import Basis
+from zipcli.solver.coded import Coded, Piece
+
+
+@dataclass(frozen=True)
+class Held:
+    """New values: a level's place; a number for all rows, or one for each."""
+
+    codes: Mapping[str, int] = field(default_factory=dict)
+    numbers: Mapping[str, float | Floats] = field(default_factory=dict)
+
+    def __or__(self, other: "Held") -> "Held":
+        return Held({**self.codes, **other.codes}, {**self.numbers, **other.numbers})
+
+    @staticmethod
+    def level(factor: Factor, place: int) -> "Held":
+        """The column may be numeric in the other part."""
+        return Held({factor.label: place}, {factor.label: level_values(factor, [place])[0]})
+
+    def take(self, rows: slice) -> "Held":
+        numbers = {n: v[rows] if isinstance(v, np.ndarray) else v for n, v in self.numbers.items()}
+        return Held(self.codes, numbers)
+
+    def applied(self, inputs: Inputs) -> Inputs:
+        def with_new(old: Mapping[str, np.ndarray], new: Mapping[str, object]) -> dict[str, Floats]:
+            return {n: np.full(inputs.size, new[n]) if n in new else v for n, v in old.items()}
+
+        numbers, codes = with_new(inputs.numbers, self.numbers), with_new(inputs.codes, self.codes)
+        return Inputs(inputs.size, numbers, codes)
+
+    def touches(self, term: Term) -> bool:
+        return any(name in self.numbers for feature in term for name in variables_of(feature))
+
+    def fixes(self, feature: Feature) -> bool:
+        """Whether it is then the same in all rows."""
+        return all(isinstance(self.numbers.get(name), float) for name in variables_of(feature))
+
+
+def variables_of(feature: Feature) -> list[str]:
+    if isinstance(feature, Factor):
+        return [feature.label]
+    return [*feature.names, *(factor.label for factor in feature.categories)]
+
+
+def level_values(factor: Factor, places: Iterable[int] | None = None) -> Floats:
+    levels = factor.levels if places is None else [factor.levels[place] for place in places]
+    try:
+        return np.array([float(level) for level in levels])
+    except ValueError:
+        return np.full(len(levels), np.nan)
+
+
+@dataclass(frozen=True)
+class HeldColumns:
+    """Keeps each term's piece as the rows have it, for when nothing in the term is held."""
+
+    part: Part
+    basis: Basis
+    inputs: Inputs
+    _plain: dict[Term, Piece] = field(default_factory=dict)
+
+    def working(self, held: Held, changed: Inputs) -> Coded:
+        """`changed` are the inputs with those values applied."""
+        pieces, centre = [], self.basis.centre.copy() if not self.part.absorb else None
+        for term, span in self.part.spans.items():
+            if held.touches(term):
+                piece = self._piece(term, span, held, changed)
+            elif (piece := self._plain.get(term)) is None:  # type: ignore[assignment]
+                piece = self._plain[term] = self._piece(term, span, Held(), self.inputs)
+            if centre is not None and _is_centred(term):
+                centre[span] = 0
+            pieces.append(piece)
+        everything = slice(0, self.part.width)
+        if centre is None and self.part.absorb:
+            codes = changed.codes[self.part.absorb.label]
+            pieces.append(Piece(everything, -self.basis.centre[..., None], codes))
+        elif centre is not None:
+            pieces.append(Piece(everything, -centre[..., None]))
+        return Coded(tuple(pieces), self.basis.transform, changed.size)
+
+    def _piece(self, term: Term, span: slice, held: Held, inputs: Inputs) -> Piece:
+        codes, values, codings = None, None, []
+        for feature in term:
+            if held.fixes(feature):
+                codings.append(feature.columns(inputs.take(np.zeros(1, np.intp)))[..., None])
+            elif isinstance(feature, Factor):
+                own = inputs.codes[feature.label]
+                codes = own if codes is None else codes * len(feature.levels) + own
+                codings.append(feature.coding[..., None])
+            else:
+                columns = feature.columns(inputs)
+                values = columns if values is None else _products(values, columns)
+                codings.append(np.eye(len(columns))[:, None])
+        coding = reduce(np.kron, codings) if codings else np.ones((1, 1, 1))
+        if self.part.absorb or not _is_centred(term):
+            return Piece(span, coding, codes, values)
+        # A large offset, as in a date, must go before it is multiplied, or digits are lost.
+        if values is None:
+            return Piece(span, coding - self.basis.centre[span, None])
+        values = coding[:, 0] @ values - self.basis.centre[span]
+        return Piece(span, np.eye(len(values))[:, None], None, values)
+
+
+def _is_centred(term: Term) -> bool:
+    return bool(term) and not any(isinstance(feature, Factor) for feature in term)
+
+
+def _products(a: Floats, b: Floats) -> Floats:
+    return (a[:, None] * b).reshape(math.prod((len(a), len(b))), -1)

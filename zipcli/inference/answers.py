@@ -1,0 +1,67 @@
+"""A fit's averages, each worked out once for its reports and plots."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.fitted_model import FittedModel
+from zipcli.inference.at import At
+from zipcli.inference.effects import Curve, OverRows
+from zipcli.inference.margins import Margin, marginal_means
+
+if TYPE_CHECKING:
+    from zipcli.inference.bootstrap import Draw
+
+MOST_PLOTTED_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class Answers:
+    estimate: Estimate
+    fitted: FittedModel
+    at: At
+    draws: Sequence["Draw"]
+
+    @property
+    def why_no_resamples(self) -> str | None:
+        if self.fitted.given and self.fitted.given.mode == "groups":
+            return "a resample lacks some of the groups whose effects they use"
+        if not any(draw.whereabouts for draw in self.draws):
+            is_absorbed = bool(self.fitted.layout.groups)
+            return (
+                "a resample lacks some of the absorbed groups" if is_absorbed else "none was fitted"
+            )
+        return None
+
+    @cached_property
+    def refits(self) -> list[FittedModel | None]:
+        if self.why_no_resamples:
+            return []
+        found = (draw.whereabouts for draw in self.draws)
+        return [replace(self.fitted, **own) if own else None for own in found]
+
+    @cached_property
+    def over_rows(self) -> OverRows:
+        return OverRows.of(self.estimate, self.fitted, self.at, self.refits)
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        return list(self.over_rows.curves())
+
+    @property
+    def plotted_curves(self) -> list[Curve]:
+        rows = self.over_rows.thinned(MOST_PLOTTED_ROWS)
+        return (
+            self.curves
+            if rows is self.over_rows and not self.at.values
+            else list(rows.curves(True))
+        )
+
+    def margins_of(self, *quantities: str) -> list[Margin]:
+        return list(marginal_means(self.estimate, self.fitted, self.at, self.refits, quantities))
+
+    @cached_property
+    def margins(self) -> list[Margin]:
+        return self.margins_of("mean", "mu", "pi")

@@ -1,0 +1,142 @@
+"""The values at which --at holds variables."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+
+from zipcli.data.table import Table
+from zipcli.design.features import Factor, matching_level
+from zipcli.design.held import Held
+from zipcli.design.recipe import Recipe, trial_columns
+from zipcli.fitting.domain import Domain
+from zipcli.messages import Notice, ZipfitError, listed, nearest
+
+_MOST_COMBINATIONS = 10_000
+
+
+@dataclass(frozen=True)
+class Value:
+    name: str
+    text: str
+    held: Held
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One value of each of some variables."""
+
+    values: tuple[Value, ...] = ()
+
+    @property
+    def held(self) -> Held:
+        return reduce(Held.__or__, (value.held for value in self.values), Held())
+
+    def text(self, show: Callable[[str], str] = str) -> str | None:
+        return ", ".join(f"{show(value.name)}={value.text}" for value in self.values) or None
+
+
+@dataclass(frozen=True)
+class At:
+    values: dict[str, list[Value]]
+
+    @staticmethod
+    def read(items: Sequence[str], recipe: Recipe, table: Table) -> "At":
+        found: dict[str, dict[str, Value]] = {}
+        for item in items:
+            name, texts = _split(item, table)
+            for value in _values(name, texts, recipe):
+                found.setdefault(name, {})[value.text] = value
+        if (size := math.prod(map(len, found.values()))) > _MOST_COMBINATIONS:
+            raise ZipfitError(
+                f"--at gives {size:,} combinations of values, and the limit is "
+                f"{_MOST_COMBINATIONS:,}. Name fewer."
+            )
+        return At({name: list(values.values()) for name, values in found.items()})
+
+    def settings(self, without: Collection[str] = ()) -> list[Setting]:
+        """Every combination, but of variables that the caller sets itself."""
+        lists = [values for name, values in self.values.items() if name not in without]
+        return [Setting(values) for values in product(*lists)]
+
+    def numbers(self, name: str) -> list[float]:
+        return [float(value.held.numbers[name]) for value in self.values.get(name, ())]
+
+    def notices(self, domain: Domain) -> Iterator[Notice]:
+        spans = {
+            name: f"{name} ({low:.8g} to {high:.8g})"
+            for name, (low, high) in domain.ranges.items()
+            if any(not low <= number <= high for number in self.numbers(name))
+        }
+        if spans:
+            message = f"--at goes beyond the fitted range of {listed(spans.values())}."
+            yield Notice("extrapolation", message, {"variables": list(spans)})
+
+
+def _split(item: str, table: Table) -> tuple[str, str | None]:
+    """A real column name wins over an equals sign."""
+    if name := table.find(item.strip()):
+        return name, None
+    for sign in re.finditer("=", item):
+        if name := table.find(item[: sign.start()].strip().removeprefix("`").removesuffix("`")):
+            return name, item[sign.end() :]
+    return table.resolve(item.partition("=")[0].strip(), "--at"), None
+
+
+def _values(name: str, texts: str | None, recipe: Recipe) -> Iterator[Value]:
+    if factor := recipe.factors.get(name):
+        for level in factor.levels if texts is None else _levels(factor, texts):
+            yield Value(name, level, Held.level(factor, factor.levels.index(level)))
+    elif name in recipe.numeric_columns:
+        if not texts:
+            raise ZipfitError(f"{name} is numeric, so --at needs its values: --at '{name}=1,2'.")
+        for text in texts.split(","):
+            number = _number(name, text, recipe)
+            yield Value(name, f"{number:.15g}", Held({}, {name: number}))
+    elif name in recipe.group_columns:
+        raise ZipfitError(
+            f"--at cannot hold {name}, which is a random factor. For each of its groups, use "
+            "--given groups --report margins."
+        )
+    else:
+        names = list(dict.fromkeys([*recipe.factors, *recipe.numeric_columns]))
+        hint = nearest(name, names) if names else "It has none."
+        raise ZipfitError(f"--at names {name!r}, which is no variable of the model. {hint}")
+
+
+def _levels(factor: Factor, texts: str) -> Iterator[str]:
+    """A real level wins over splitting at its commas."""
+    pieces = texts.split(",")
+    while pieces:
+        for end in range(len(pieces), 0, -1):
+            text = ",".join(pieces[:end]).strip()
+            spellings = (matching_level(factor.levels, x) for x in (text, text.strip("'\"`")))
+            if (level := next(filter(None, spellings), None)) is not None:
+                break
+        else:
+            raise ZipfitError(
+                f"--at gives {factor.label} = {text!r}, which is not one of its levels in the rows "
+                f"used. {nearest(text, factor.levels)}"
+            )
+        yield level
+        del pieces[:end]
+
+
+def _number(name: str, text: str, recipe: Recipe) -> float:
+    try:
+        number = float(text) + 0.0
+    except ValueError:
+        number = math.nan
+    wanted = "a number" if not math.isfinite(number) else None
+    if name == recipe.exposure_column and not number > 0:
+        wanted = "above 0, as it is the exposure"
+    if name in trial_columns(recipe.trials) and not (number >= 1 and number.is_integer()):
+        wanted = "a whole number from 1 up, as it gives the trials"
+    if wanted:
+        raise ZipfitError(
+            f"--at gives {name} = {text.strip()!r}, which must be {wanted}. Give each variable its "
+            "own --at, with commas between its values."
+        )
+    return number

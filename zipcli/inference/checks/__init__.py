@@ -1,0 +1,1 @@
+"""Whether the model fits: tests of dispersion, zeros, uniformity, outliers and patterns."""

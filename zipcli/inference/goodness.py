@@ -1,0 +1,68 @@
+"""Two figures for the summary: Pearson's dispersion and McFadden's pseudo R-squared."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from zipcli.design.recipe import Part
+from zipcli.fitting.estimate import Estimate, pose, solve
+from zipcli.fitting.fitted_model import FittedModel
+from zipcli.messages import ZipfitError
+from zipcli.models.family import Counts
+from zipcli.models.jet import ZERO, Channel
+from zipcli.solver.blocks import BLOCK_ROWS, Block, LocalStore, each_block, joined
+
+
+def pearson_dispersion(estimate: Estimate) -> float:
+    """With random effects, given the predicted ones."""
+    totals, squares = (
+        estimate.problem.totals,
+        partial(_squares, FittedModel.bare(estimate, "groups")),
+    )
+    if totals.observations <= estimate.parameters:
+        return math.nan
+    total = sum(each_block(estimate.problem.store, squares)) / totals.unit
+    return total / (totals.observations - estimate.parameters)
+
+
+def _squares(fitted: FittedModel, block: Block) -> float:
+    distribution, y = fitted.distribution(block), block.counts.y
+    gaps = y - distribution.mean
+    squares = np.where(np.abs(gaps) <= 1e-9 * y + 1e-40, 0, gaps * gaps / distribution.variance)
+    return float(block.weighted(squares).sum())
+
+
+def pseudo_r2(estimate: Estimate) -> float:
+    """Against intercepts and offsets alone: no terms, absorbed factor or random effect."""
+    model, recipe = estimate.model, estimate.recipe
+    has_constant = {
+        channel: channel != ZERO or model.has_zero_terms or model.has_zero_constant
+        for channel in recipe.parts
+    }
+    parts = {channel: Part(((),) * has) for channel, has in has_constant.items()}
+    recipe, store = replace(recipe, parts=parts), estimate.problem.store
+    store = store.rewritten(partial(_bare, has_constant))
+    if isinstance(store, LocalStore):
+        is_small = sum(map(len, store.blocks)) < BLOCK_ROWS
+        store = LocalStore(joined(store.blocks) if is_small else store.blocks)
+    with suppress(ZipfitError):
+        settings = replace(estimate.settings, method="newton", max_iter=100)
+        problem = pose(model, recipe, store, estimate.survey)
+        null = solve(settings, recipe, estimate.samples, estimate.survey, problem)
+        if null.solution.status != "not_converged" and null.log_likelihood < -1e-6:
+            return 1 - estimate.log_likelihood / null.log_likelihood
+    return math.nan
+
+
+def _bare(has_constant: dict[Channel, bool], block: Block) -> Block:
+    """Without offsets or trials, rows with the same count are one."""
+    counts, weights, frequencies = block.counts, block.weights, block.frequencies
+    if not block.offsets and counts.trials is None:
+        y, places = counts.distinct
+        weights, frequencies = (np.bincount(places, own) * 1.0 for own in (weights, frequencies))
+        counts = Counts(y)
+    ones = {channel: np.ones((int(has), len(counts.y))) for channel, has in has_constant.items()}
+    return Block(counts, ones, block.offsets, weights=weights, frequencies=frequencies)

@@ -1,0 +1,147 @@
+"""The numbers in the plots of margins, curves and influence."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from zipcli.arrays import Floats, Mask
+from zipcli.design.features import Inputs
+from zipcli.design.recipe import term_name
+from zipcli.fitting.sample import read_inputs
+from zipcli.inference.analysis import Analysis
+from zipcli.inference.answers import MOST_PLOTTED_ROWS
+from zipcli.inference.at import Setting
+from zipcli.inference.effects import Curve
+from zipcli.inference.influence import why_no_influence
+from zipcli.inference.margins import has_margins
+from zipcli.messages import ZipfitError, percent
+from zipcli.models.jet import ZERO
+from zipcli.plots import charts
+from zipcli.plots.canvas import Plot
+from zipcli.plots.curves import MOST_LINES, Line, binned_means, draw_curves
+
+_MOST_SETTINGS = 20
+
+
+def _held_exposure(analysis: Analysis) -> str:
+    name = analysis.estimate.recipe.exposure_column
+    if not name or name in analysis.at.values:
+        return ""
+    return f" at {analysis.label(name)} = {analysis.settings.exposure_value:.10g}"
+
+
+def _is_offered(analysis: Analysis, kind: str, most: int) -> bool:
+    """`all` leaves out what would be refused."""
+    names = analysis.answers.over_rows.numeric_variables if kind == "curves" else [""]
+    size = max((len(analysis.at.settings([name])) for name in names), default=0)
+    if size > most and kind in analysis.settings.plot_kinds:
+        raise ZipfitError(
+            f"The {kind} plots take at most {most} combinations of --at, and it gives {size:,}."
+        )
+    return size <= most
+
+
+def margins(analysis: Analysis) -> Iterator[Plot]:
+    estimate, held = analysis.estimate, _held_exposure(analysis)
+    labels = {"mean": f"Mean of {analysis.label(estimate.recipe.y)}{held}"}
+    if ZERO in estimate.recipe.parts:
+        labels = {"pi": "pi (zero state)", "mu": "mu (count state)", **labels}
+    if not (has_margins(analysis.averaged) and _is_offered(analysis, "margins", _MOST_SETTINGS)):
+        return
+    for margin in analysis.answers.margins:
+        found = {label: margin.inferred(estimate, key) for key, label in labels.items()}
+        panels = [
+            charts.Estimates(label, margin.levels, own.estimate, own.lower, own.upper)
+            for label, own in found.items()
+        ]
+        term, name = term_name(margin.term, analysis.label), term_name(margin.term)
+        if margin.at.values:
+            term, name = (
+                f"{term}, at {margin.at.text(analysis.label)}",
+                f"{name}_{margin.at.text()}",
+            )
+        draw = partial(charts.draw_margins, term=term, panels=panels)
+        yield Plot(f"margins_{name}", f"Marginal means by {term}{held}", draw)
+
+
+def curves(analysis: Analysis) -> Iterator[Plot]:
+    settings, sample, recipe = analysis.settings, analysis.sample, analysis.estimate.recipe
+    if not _is_offered(analysis, "curves", MOST_LINES):
+        return
+    by_variable: dict[str, list[Curve]] = {}
+    for curve in analysis.answers.plotted_curves:
+        by_variable.setdefault(curve.variable, []).append(curve)
+    inputs, y = read_inputs(recipe, sample.table).take(sample.rows), analysis.label(recipe.y)
+    label = {
+        "mean": f"Mean of {y}",
+        "mu": "mu (count state)",
+        "pi": "pi (zero state)",
+        "prob_zero": f"Probability that {y} = 0",
+        "mean_positive": f"Mean of {y} where above 0",
+    }[settings.quantity]
+    for name, found in by_variable.items():
+        means = partial(_observed_means, analysis, inputs.numbers[name])
+        lines = []
+        for curve in found:
+            rows = _rows_at(inputs, curve.at)
+            own = means(rows) if curve.at.values and rows is not None else None
+            numbers = curve.found.estimate, curve.found.lower, curve.found.upper
+            lines.append(Line(curve.at.text(analysis.label), curve.values, *numbers, own))
+        is_pooled = all(line.means is None for line in lines) and not _holds_sizes(analysis)
+        draw = partial(
+            draw_curves,
+            lines=lines,
+            means=means(np.ones(inputs.size, dtype=bool)) if is_pooled else None,
+            x_label=analysis.label(name),
+            y_label=label,
+            band=f"{percent(settings.alpha)} limits",
+        )
+        if len(analysis.answers.over_rows.shares) > MOST_PLOTTED_ROWS:
+            title = f"Averaged over {MOST_PLOTTED_ROWS:,} evenly spaced rows"
+            draw = partial(charts.draw_with_title, draw=draw, title=title)
+        yield Plot(f"curves_{name}", f"{label} against {analysis.label(name)}", draw)
+
+
+def _holds_sizes(analysis: Analysis) -> bool:
+    """At another exposure or number of trials, the data's means are on another scale."""
+    return bool(analysis.at.values.keys() - analysis.answers.over_rows.variables.keys())
+
+
+def _rows_at(inputs: Inputs, at: Setting) -> Mask | None:
+    """Those that have these values, if they are enough to show."""
+    rows = np.ones(inputs.size, dtype=bool)
+    for value in at.values:
+        if value.name in inputs.codes and value.name in value.held.codes:
+            rows &= inputs.codes[value.name] == value.held.codes[value.name]
+        elif value.name in inputs.numbers:
+            rows &= inputs.numbers[value.name] == value.held.numbers[value.name]
+    return rows if rows.sum() >= min(10, inputs.size / 10) else None
+
+
+def _observed_means(analysis: Analysis, x: Floats, rows: Mask) -> Floats | None:
+    """None for mu and pi, unless the data show them."""
+    sample, model, quantity = analysis.sample, analysis.model, analysis.settings.quantity
+    y = sample.y[sample.rows]
+    if quantity == "prob_zero" or (quantity == "pi" and model.pi_is_all_zeros):
+        y = 1.0 * (y == 0)
+    elif quantity == "mean_positive":
+        rows = rows & (y > 0)
+    elif quantity != "mean" and not model.is_plain:
+        return None
+    return binned_means(x[rows], y[rows], sample.used_weights[rows]) if rows.any() else None
+
+
+def influence(analysis: Analysis) -> Iterator[Plot]:
+    if "influence" not in analysis.settings.plot_kinds and why_no_influence(analysis.estimate):
+        return
+    found, sample = analysis.influence, analysis.sample
+    places = sample.table.numbering.of(sample.rows)
+    label, names = "Row", None
+    if found.factor:
+        label, names = analysis.label(found.factor), list(found.names)
+        places = np.arange(len(names))
+    draw = partial(
+        charts.draw_influence, places=places, distances=found.distances, label=label, names=names
+    )
+    yield Plot("influence", f"Cook's distance of each {'group' if names else 'row'}", draw)

@@ -1,0 +1,58 @@
+"""The report of linear hypotheses."""
+
+import numpy as np
+
+from zipcli.inference.analysis import Analysis
+from zipcli.inference.estimates import Inferred
+from zipcli.inference.hypotheses import tested
+from zipcli.inference.p_values import two_sided_p
+from zipcli.messages import ZipfitError
+from zipcli.reports import cautions
+from zipcli.reports.fields import limit_fields
+from zipcli.reports.table import Caution, Field, Report
+
+
+def hypotheses(analysis: Analysis) -> Report:
+    settings, names = analysis.settings, analysis.coefficient_names()
+    if not analysis.hypotheses:
+        raise ZipfitError(
+            f"The hypotheses report needs --hypothesis, as in --hypothesis '{names[0]} = 1'."
+        )
+    resamples = analysis.intervals.draws
+    draws = np.array([draw.coefficients for draw in resamples]) if resamples else None
+    tests = [
+        tested(hypothesis, analysis.coefficients, names, analysis.infinities, draws)
+        for hypothesis in analysis.hypotheses
+    ]
+    found, nulls = Inferred.joined([t.found for t in tests]), [t.hypothesis.null for t in tests]
+    z = (found.estimate - nulls) / found.std_error
+    z[[test.is_at_edge for test in tests]] = np.nan
+    fields = [
+        Field("hypothesis", "Hypothesis", "text", [test.hypothesis.text for test in tests]),
+        Field("estimate", "Estimate", "coefficient", found.estimate),
+        Field("std_error", "Standard Error", "coefficient", found.std_error),
+        Field("z", "Z", "statistic", z),
+        Field("p_value", "P-Value", "p", [two_sided_p(value) for value in z]),
+        *limit_fields(settings, "coefficient", found.lower, found.upper),
+        Field("null", None, "coefficient", nulls),
+    ]
+    limits = f"percentiles of {settings.resamples:,} bootstrap resamples" if resamples else "Wald's"
+    notes = [
+        "The estimate is of the coefficients' combination, with all of them moved to the left and "
+        "any number to the right. Z tests that it equals that number, or 0"
+        f"{', with robust errors' * settings.is_robust}. Limits are {limits}.",
+        *[cautions.NOT_PROFILED] * (settings.ci == "profile"),
+        *cautions.of_resamples(settings),
+        *cautions.of_weights(settings),
+    ]
+    for test in tests:
+        if np.isnan(test.found.std_error[0]):
+            reason = test.why_not or "it has no robust standard error"
+            notes.append(Caution(f"There is no test of {test.hypothesis.text}: {reason}."))
+        elif test.is_at_edge:
+            message = (
+                f"There is no test of {test.hypothesis.text}: that is the edge of the parameter's "
+                "range, where Wald's test fails. Use --report tests."
+            )
+            notes.append(Caution(message))
+    return Report("hypotheses", "Linear Hypotheses", fields, notes)
