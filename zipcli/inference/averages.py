@@ -73,7 +73,7 @@ class Averager:
         for place in np.setdiff1d(np.arange(len(draws)), places):
             if refit := self.refits[place]:
                 draws[place] = rows.values(refit, target)
-        return draws
+        return np.where(np.abs(draws) < _NOTHING, 0, draws)
 
 
 @dataclass(frozen=True)

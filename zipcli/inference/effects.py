@@ -22,7 +22,7 @@ from zipcli.inference.estimates import Estimates, Inferred
 from zipcli.system.progress import progress
 
 _RELATIVE_STEP = 1e-4  # a central difference is then right to about eight digits
-_GRID_POINTS = 31
+_GRID_POINTS = 40  # at most, at round values
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,13 @@ class OverRows:
         distinct = np.unique(self._inputs.numbers[name])
         if len(distinct) <= _GRID_POINTS and np.array_equal(distinct, distinct.round()):
             return distinct
-        return np.linspace(*self.estimate.survey.domain.ranges[name], _GRID_POINTS)
+        low, high = self.estimate.survey.domain.ranges[name]
+        if low == high:
+            return distinct
+        unit = 10.0 ** math.floor(math.log10((high - low) / _GRID_POINTS))
+        step = next(s * unit for s in (1, 2, 2.5, 5, 10) if s * unit * _GRID_POINTS >= high - low)
+        inside = np.arange(math.ceil(low / step + 0.2), high / step - 0.2) * step
+        return np.array([low, *(float(f"{value:.15g}") for value in inside), high])
 
     def _mean(self, held: Held) -> Estimates:
         return self.averager.sums(self._target, held, self.shares)

@@ -106,7 +106,7 @@ def effects(analysis: Analysis) -> Report:
         *limit_fields(analysis.settings, "coefficient", found.lower, found.upper),
     ]
     notes = [
-        f"Averaged over the rows, through both parts: the slope of {symbol} for a numeric "
+        f"Averaged over the rows{_through(analysis)}: the slope of {symbol} for a numeric "
         "variable, even a 0/1 one, and the difference between levels for a categorical one.",
         *_method_notes(analysis, found),
     ]
@@ -128,9 +128,9 @@ def overall(analysis: Analysis) -> Report:
         Field("p_value", "P-Value", "p", logs.p_value),
     ]
     notes = [
-        f"Each is a ratio of {target.meaning(analysis.model)}, averaged over the rows, through "
-        "both parts: with all rows at a level against all at the reference, or with 1 added to a "
-        "numeric variable.",
+        f"Each is a ratio of {target.meaning(analysis.model)}, averaged over the "
+        f"rows{_through(analysis)}: with all rows at a level against all at the reference, or with "
+        "1 added to a numeric variable.",
         *_method_notes(analysis, logs),
         *_ratio_gaps(logs.estimate),
     ]
@@ -169,6 +169,13 @@ def curves(analysis: Analysis) -> Report:
     if not lines:
         notes = ["The model has no numeric variable. For categorical ones, use --report margins."]
     return _report(analysis, "curves", f"Curves of {target.symbol}", fields, notes)
+
+
+def _through(analysis: Analysis) -> str:
+    is_of_both = (
+        analysis.settings.quantity in ("mean", "prob_zero") and analysis.model.has_zero_part
+    )
+    return ", through both parts" * is_of_both
 
 
 def _target(analysis: Analysis) -> Target:

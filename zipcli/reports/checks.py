@@ -78,7 +78,8 @@ def _advice(analysis: Analysis, check: Check) -> str:
         remedy = "--zeros inflated or hurdle" if is_high and model.is_plain else "--zeros hurdle"
         if model.pi_is_all_zeros:
             remedy = "an intercept, or the logit link, in the zero part"
-        return f"There are {'more' if is_high else 'fewer'} zeros than the model expects: try {remedy}."
+        way = "more" if is_high else "fewer"
+        return f"There are {way} zeros than the model expects: try {remedy}."
     if check.check == "uniformity":
         return (
             "The counts do not have the distribution's shape: see where in the rootogram, and try "

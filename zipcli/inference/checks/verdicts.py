@@ -18,7 +18,7 @@ from zipcli.models.jet import Channel
 _OUTLYING_ROWS, _WIDEST_TAIL = 2.5, 0.025  # expected in each tail, and that tail's probability
 _MOST_LEVELS = 12
 # A sum of which the fit leaves less than this share of the variance is mostly second-order noise.
-_LEAST_LEFT, _LEAST_LEFT_OF_A_SCORE = 0.02, 1e-6
+_LEAST_LEFT, _LEAST_LEFT_OF_SEVERAL, _LEAST_LEFT_OF_A_SCORE = 1e-3, 0.02, 1e-6
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def checks_of(estimate: Estimate, rows: FittedRows) -> list[Check]:
     found = [
         _single(Check("dispersion", observed[0], observed[0] - spread.centred[0] / size), spread),
         *[_single(Check("zeros", seen, max(seen - zeros.raw[0], 0)), zeros)] * model.has_zeros,
-        _joint("uniformity", shape, _LEAST_LEFT),
+        _joint("uniformity", shape, _LEAST_LEFT_OF_SEVERAL),
         _single(Check("outliers", observed[2], observed[2] - far.centred[0]), far, True),
     ]
     worst = [
