@@ -59,8 +59,9 @@ def draw_curves(
         axes.xaxis.get_major_locator().set_params(integer=True)
     axes.set_xlabel(fitted(x_label, 60))
     axes.set_ylabel(fitted(y_label, 44))
-    if lines[0].label is None:
-        figure.legend(loc="outside upper right", ncols=2)
+    if len(lines) < 3:
+        title = f"With {band}" if lines[0].label else None
+        figure.legend(loc="outside upper right", ncols=3, title=title, alignment="right")
     else:
         figure.set_size_inches(7.5, 4)
         figure.legend(loc="outside right center", title=f"With {band}")

@@ -12,7 +12,7 @@ from zipcli.system.extras import require
 
 _MOST_CELLS = 1_000_000
 # In twentieths of a point: the text's width on A4 or Letter, a character's, and a cell's margins.
-_PAGE, _CHARACTER, _PADDING = 9_600, 98, 190
+_PAGE, _CHARACTER, _PADDING = 9_600, 112, 190
 _MARGIN_INCHES, _PLOT_INCHES, _TALLEST_INCHES = 0.8, 5.6, 8.0
 _WIDEST_TEXT = 34  # characters, before it wraps
 _NAMESPACE = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
@@ -59,7 +59,7 @@ def _set_styles(page: Any) -> None:
 
     (section,) = page.sections
     section.left_margin = section.right_margin = Inches(_MARGIN_INCHES)
-    page.styles["Normal"].font.name, page.styles["Normal"].font.size = "Calibri", Pt(10.5)
+    page.styles["Normal"].font.name, page.styles["Normal"].font.size = "Arial", Pt(10)
     for name, before, after in (("Note", 4, 2), ("Cell", 1, 1)):
         style = page.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
         style.base_style, style.font.size = page.styles["Normal"], Pt(9)
@@ -72,7 +72,8 @@ def _add_pictures(page: Any, pictures: Iterable[Picture]) -> None:
 
     for picture in pictures:
         paragraph = page.add_paragraph()
-        paragraph.paragraph_format.keep_with_next = True
+        spacing = paragraph.paragraph_format
+        spacing.keep_with_next, spacing.space_before, spacing.space_after = True, Inches(0.15), 0
         shape = paragraph.add_run().add_picture(io.BytesIO(picture.png), Inches(_PLOT_INCHES))
         if (shrink := Inches(_TALLEST_INCHES) / shape.height) < 1:
             shape.width, shape.height = int(shape.width * shrink), int(shape.height * shrink)
@@ -81,7 +82,7 @@ def _add_pictures(page: Any, pictures: Iterable[Picture]) -> None:
 
 def _width(column: Column) -> int:
     longest = max(map(len, column.texts))
-    words = max(map(len, column.heading.split(" "))) + 1
+    words = max(map(len, column.heading.split(" "))) + 1  # in bold
     return (
         max(min(longest, 99 if column.is_numeric else _WIDEST_TEXT), min(words, 24)) * _CHARACTER
         + _PADDING
