@@ -254,4 +254,6 @@ def test_shell_completion():
     done = subprocess.run(
         COMMAND, env=os.environ | words, capture_output=True, text=True, check=True
     )
-    assert done.stdout.split() == ["plain,summary,coefficients", "plain,summary,covariance"]
+    assert done.stdout.split() == [
+        f"plain,summary,{name}" for name in ("coefficients", "contrasts", "covariance")
+    ]

@@ -53,7 +53,14 @@ def test_every_report_has_its_words_and_nobody_elses(zeros):
         alone = printed("run", FLAGS, "--zeros", zeros, "--report", name)
         assert words.lower() in alone.partition("====")[2].lower()
     every = reports("run", FLAGS, "--zeros", zeros, "--report all --select backward")
-    assert set(every) >= set(REPORTS) - {"margins", "groups"}
+    assert set(every) >= set(REPORTS) - {
+        "margins",
+        "contrasts",
+        "groups",
+        "hypotheses",
+        "influence",
+    }
+    assert ("influence" in every) == (zeros != "modified")
 
 
 def test_its_estimates_are_the_maximum(data):

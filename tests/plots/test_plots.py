@@ -38,7 +38,7 @@ def test_files(format, start):
     result = zipfit(
         "run", DATA / "possums.csv", "--y no_lb --x lstags --plots p --plot-format", format
     )
-    names = ["coefficients", "incidence_vs_lstags", "qq"]
+    names = ["coefficients", "curves_lstags", "incidence_vs_lstags", "influence", "qq"]
     names += [f"residuals_vs_{x}" for x in ("lstags", "predicted", "row", "y")] + ["rootogram"]
     assert (result.status, result.err) == (0, "")
     assert sorted(path.name for path in Path("p").iterdir()) == [
@@ -58,6 +58,15 @@ def test_incidence_is_y_over_t_with_the_levels_on_the_axis():
     assert axes.get_ylabel() == "Calls / BroodSize"
 
 
+def test_a_curve_has_a_line_and_observed_means_for_each_value():
+    data = example("apple_shoots")
+    settings = {"y": "NShoots", "x": "Hormone,Period(B)", "at": "Period", "quantity": "prob_zero"}
+    axes = figures(data, **settings, z="Period(B)", plot_kinds="curves")["curves_Hormone"].axes[0]
+    assert [line.get_label() for line in axes.lines] == ["Period=8", "Period=16"]
+    shares = (data["NShoots"] == 0).groupby([data["Period"], data["Hormone"]]).mean()
+    assert_close(axes.collections[3].get_offsets(), shares[16].reset_index())
+
+
 @pytest.mark.parametrize("residual", ["raw", "pearson"])
 def test_the_chosen_residual_is_plotted(residual):
     data = example("possums")
@@ -72,7 +81,7 @@ def test_the_chosen_residual_is_plotted(residual):
 def test_frequencies_draw_what_repeated_rows_do():
     by_rows = figures(example("possums"), y="no_lb", xz="stags")
     by_groups = figures(example("possums_grouped"), y="no_lb", xz="stags", freq="Sites")
-    for name in by_rows.keys() - {"residuals_vs_row"}:
+    for name in by_rows.keys() - {"residuals_vs_row", "influence"}:
         assert_close(marks(by_groups[name]), marks(by_rows[name]), 1e-6)
 
 

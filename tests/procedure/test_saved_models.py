@@ -154,6 +154,15 @@ def test_files_of_format_version_2_still_open():
     )
 
 
+def test_files_of_format_version_4_still_open():
+    """Never regenerate these files. The values are pscl's, as in reference_answers.json."""
+    folder = FIXTURES / "version_4"
+    fit = zipcli.fit(example("nmes1988"), template=folder / "template.toml")
+    assert_close(fit.report("overall")["ratio"][2:4], [1.6879058, 1.1815819], 1e-5)
+    assert_close(fit.report("hypotheses")["estimate"], -0.20214, 1e-5)
+    assert zipcli.load(folder / "model.json").log_likelihood == pytest.approx(fit.log_likelihood)
+
+
 def test_files_of_format_version_3_still_open():
     """Never regenerate these files. The values are those of lme4's glmer, with 25 nodes."""
     folder, herds = FIXTURES / "version_3", example("cbpp")

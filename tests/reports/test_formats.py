@@ -176,7 +176,7 @@ def test_the_record_repeats_the_run():
 
 
 def test_an_unknown_extension_is_refused():
-    assert ".html" in refusal("run", LONG, "--y Articles --output r.docx")
+    assert ".html" in refusal("run", LONG, "--y Articles --output r.odt")
 
 
 def test_a_fit_shows_in_a_notebook():

@@ -10,6 +10,7 @@ from rich.cells import cell_len
 from support import EXAMPLE_1, LONG, TEMPLATES, example, reports, zipfit
 
 import zipcli
+from zipcli.models import family_named
 from zipcli.settings.options import REPORTS
 
 LONG_NAME = "Number of articles that the mentor published in the last three years of the PhD 年齢"
@@ -80,10 +81,11 @@ def test_the_printed_equations_give_the_predictions(kind):
 def test_every_report_and_stored_item_works_for_every_model(kind):
     data = kind.simulate(150).assign(g=lambda d: d.index % 2 == 0)
     settings = kind.settings | {"x": "x,g", "select": "backward", "select_p": 0.999}
+    settings["hypothesis"] = f"{family_named(kind.family).prefix}_x = 1"
     fit = zipcli.fit(
         data, **settings, report="all", output="r.txt", store="d.parquet", store_items="all"
     )
-    for name in set(REPORTS) - {"groups"}:
+    for name in set(REPORTS) - {"groups", *["influence"] * (kind.zeros == "modified")}:
         report = fit.report(name)
         assert len(report) and (report.notna().sum(axis=1) >= 2).all(), name
         assert not np.isinf(report.select_dtypes("number").to_numpy()).any(), name

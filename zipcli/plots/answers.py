@@ -84,7 +84,7 @@ def curves(analysis: Analysis) -> Iterator[Plot]:
         means = partial(_observed_means, analysis, inputs.numbers[name])
         lines = []
         for curve in found:
-            rows = _rows_at(inputs, curve.at)
+            rows = _rows_at(inputs, curve.at, sample.used_frequencies)
             own = means(rows) if curve.at.values and rows is not None else None
             numbers = curve.found.estimate, curve.found.lower, curve.found.upper
             lines.append(Line(curve.at.text(analysis.label), curve.values, *numbers, own))
@@ -108,7 +108,7 @@ def _holds_sizes(analysis: Analysis) -> bool:
     return bool(analysis.at.values.keys() - analysis.answers.over_rows.variables.keys())
 
 
-def _rows_at(inputs: Inputs, at: Setting) -> Mask | None:
+def _rows_at(inputs: Inputs, at: Setting, frequencies: Floats) -> Mask | None:
     """Those that have these values, if they are enough to show."""
     rows = np.ones(inputs.size, dtype=bool)
     for value in at.values:
@@ -116,7 +116,7 @@ def _rows_at(inputs: Inputs, at: Setting) -> Mask | None:
             rows &= inputs.codes[value.name] == value.held.codes[value.name]
         elif value.name in inputs.numbers:
             rows &= inputs.numbers[value.name] == value.held.numbers[value.name]
-    return rows if rows.sum() >= min(10, inputs.size / 10) else None
+    return rows if frequencies[rows].sum() >= min(10, frequencies.sum() / 10) else None
 
 
 def _observed_means(analysis: Analysis, x: Floats, rows: Mask) -> Floats | None:
@@ -129,7 +129,8 @@ def _observed_means(analysis: Analysis, x: Floats, rows: Mask) -> Floats | None:
         rows = rows & (y > 0)
     elif quantity != "mean" and not model.is_plain:
         return None
-    return binned_means(x[rows], y[rows], sample.used_weights[rows]) if rows.any() else None
+    size = sample.used_frequencies[rows].sum()
+    return binned_means(x[rows], y[rows], sample.used_weights[rows], size) if size else None
 
 
 def influence(analysis: Analysis) -> Iterator[Plot]:

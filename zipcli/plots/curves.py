@@ -24,11 +24,11 @@ class Line:
     means: Floats | None = None  # of its own rows, as `binned_means` gives them
 
 
-def binned_means(x: Floats, y: Floats, weights: Floats) -> Floats:
+def binned_means(x: Floats, y: Floats, weights: Floats, observations: float) -> Floats:
     """The means of x and y, and the weight, at each value or in stretches of equal weight."""
     edges = np.unique(x)
     if len(edges) > _FEW_VALUES:
-        bins = int(np.clip(len(x) // _LEAST_IN_A_BIN, 2, _BINS))
+        bins = int(np.clip(observations // _LEAST_IN_A_BIN, 2, _BINS))
         edges = np.quantile(x, np.arange(1, bins) / bins, weights=weights, method="inverted_cdf")
     totals = np.array([np.bincount(np.searchsorted(edges, x), weights * v, 1) for v in (x, y, 1)])
     totals = totals[:, totals[2] > 0]
