@@ -226,6 +226,26 @@ def test_what_the_fit_does_not_determine_is_left_out():
     assert np.isnan(row.ratio_lower)
 
 
+def test_neither_state_is_known_for_a_level_of_only_zeros_in_both_parts():
+    data = Kind().simulate(200).assign(f=["a", "b"] * 100)
+    data["y"] *= data["f"] == "a"
+    fit = zipcli.fit(data, formula="y ~ f | f", quantity="pi")
+    assert_close(fit.report("margins")[["mean", "mu", "pi"]].iloc[1], [0, np.nan, np.nan])
+    assert fit.report("overall")["ratio"].isna().all()
+    assert "neither mu nor pi is known" in " ".join(w["message"] for w in fit.warnings)
+
+
+def test_successes_and_failures_are_as_their_total():
+    data = example("cbpp").eval("healthy = size - incidence")
+    settings = {"family": "binomial", "zeros": "none", "quantity": "prob_zero"}
+    pair = zipcli.fit(data, formula="cbind(incidence, healthy) ~ C(period)", **settings)
+    total = zipcli.fit(data, formula="incidence ~ C(period)", trials="size", **settings)
+    for name in ("margins", "contrasts", "checks"):
+        assert_same_numbers(pair.report(name), total.report(name))
+    with pytest.raises(zipcli.ZipfitError, match="part of the response"):
+        zipcli.fit(data, formula="cbind(incidence, healthy) ~ 1", **settings, at="healthy=3")
+
+
 def test_at_holds_an_exposure_and_warns_beyond_the_data():
     settings = {"y": "Calls", "x": "Arrival", "exposure": "BroodSize", "zeros": "none"}
     fit = zipcli.fit(example("owls"), **settings, at=["broodsize=2", "Arrival=40"])

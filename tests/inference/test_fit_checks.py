@@ -86,6 +86,13 @@ def test_each_fault_is_named_with_a_remedy(fault, check, said):
     assert said in found["advice"]
 
 
+def test_advice_is_something_that_can_be_done():
+    found = checks(example("owls"), y="Calls", x="Food", exposure="BroodSize", family="negbin")
+    assert "--exposure-in count" in found.loc["BroodSize", "advice"]
+    few = poisson_counts(0, extra=0.3).assign(x=lambda d: np.sign(d["x"].round()))
+    assert "x as a factor" in checks(few, y="y", x="x", zeros="none").loc["x", "advice"]
+
+
 def test_what_a_model_meets_by_construction_has_no_p_value():
     found = checks(example("apple_shoots"), y="NShoots", xz="Period(B)", zeros="hurdle")
     assert found.loc[["zeros", "Period"], "p_value"].isna().all()

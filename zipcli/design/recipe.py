@@ -231,7 +231,9 @@ class Recipe:
         if isinstance(self.trials, str):
             return inputs.numbers[self.trials]
         if isinstance(self.trials, tuple):
-            return np.asarray(np.rint(sum(inputs.numbers[name] for name in self.trials)))
+            total = np.add(*(inputs.numbers[name] for name in self.trials))
+            # A row's may be off by rounding; a mean over rows is no whole number.
+            return np.where(np.abs(total - np.rint(total)) <= 1e-13 * total, np.rint(total), total)
         return None if self.trials is None else np.full(inputs.size, self.trials)
 
     def to_json(self) -> dict[str, Any]:

@@ -50,6 +50,7 @@ class Target:
     scale: Scale  # on which limits stay in range
     # Where it is conditional on the count, averages over unknown groups go before the division.
     as_ratio: tuple[Quantity, Quantity] | None = None
+    is_of_one_state: bool = False  # and so unknown where either state could give all the zeros
 
     def scale_in(self, model: Model) -> Scale:
         return "plain" if self.function is _pi and model.has_cells else self.scale
@@ -66,10 +67,10 @@ class Target:
 
 QUANTITIES = {
     "mean": Target("E(Y)", mean_of, "log"),
-    "mu": Target("mu", _mu, "log"),
-    "pi": Target("pi", _pi, "logit"),
+    "mu": Target("mu", _mu, "log", is_of_one_state=True),
+    "pi": Target("pi", _pi, "logit", is_of_one_state=True),
     "prob_zero": Target("P(Y = 0)", _zero, "logit"),
-    "mean_positive": Target("E(Y | Y > 0)", _mean_positive, "log", (mean_of, _nonzero)),
+    "mean_positive": Target("E(Y | Y > 0)", _mean_positive, "log", (mean_of, _nonzero), True),
 }
 
 

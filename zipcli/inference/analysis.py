@@ -151,7 +151,7 @@ class Analysis:
         found = [
             *diagnose(self.estimate, self.infinities, self.coefficients),
             *self.intervals.notices,
-            *self.at.notices(self.estimate.survey.domain),
+            *self.at.notices(self.estimate.recipe, self.estimate.survey.domain),
         ]
         if self.estimate.samples.local:
             # At a finite maximum every fitted row has a mean, so only the others need a look.

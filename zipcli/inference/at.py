@@ -12,7 +12,7 @@ from zipcli.design.features import Factor, matching_level
 from zipcli.design.held import Held
 from zipcli.design.recipe import Recipe, trial_columns
 from zipcli.fitting.domain import Domain
-from zipcli.messages import Notice, ZipfitError, listed, nearest
+from zipcli.messages import NOTE, Notice, ZipfitError, listed, nearest
 
 _MOST_COMBINATIONS = 10_000
 
@@ -64,7 +64,9 @@ class At:
     def numbers(self, name: str) -> list[float]:
         return [float(value.held.numbers[name]) for value in self.values.get(name, ())]
 
-    def notices(self, domain: Domain) -> Iterator[Notice]:
+    def notices(self, recipe: Recipe, domain: Domain) -> Iterator[Notice]:
+        if gone := [n for n in self.values if n not in (*recipe.factors, *recipe.numeric_columns)]:
+            yield Notice(NOTE, f"--select removed {listed(gone)}, so holding that changes nothing.")
         spans = {
             name: f"{name} ({low:.8g} to {high:.8g})"
             for name, (low, high) in domain.ranges.items()
@@ -89,6 +91,11 @@ def _values(name: str, texts: str | None, recipe: Recipe) -> Iterator[Value]:
     if factor := recipe.factors.get(name):
         for level in factor.levels if texts is None else _levels(factor, texts):
             yield Value(name, level, Held.level(factor, factor.levels.index(level)))
+    elif isinstance(recipe.trials, tuple) and name in recipe.trials:
+        raise ZipfitError(
+            f"--at cannot hold {name}, which is part of the response. To hold the trials, fit with "
+            "cbind(k, n - k) or --trials."
+        )
     elif name in recipe.numeric_columns:
         if not texts:
             raise ZipfitError(f"{name} is numeric, so --at needs its values: --at '{name}=1,2'.")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import cast
 
@@ -12,7 +12,7 @@ from zipcli.arrays import Indices
 from zipcli.design.features import Factor, Inputs
 from zipcli.design.groups import groups_key
 from zipcli.design.held import level_values
-from zipcli.design.recipe import Recipe, Term
+from zipcli.design.recipe import Recipe, Term, trial_columns
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.fitted_model import FittedModel
@@ -32,6 +32,7 @@ class Margin:
     levels: list[str]
     at: Setting
     means: dict[str, Estimates]  # by quantity
+    trials: float | None
 
     def inferred(self, estimate: Estimate, quantity: str) -> Inferred:
         scale = QUANTITIES[quantity].scale_in(estimate.model)
@@ -90,6 +91,13 @@ def marginal_means(
     if not (terms := [*categorical_terms(recipe), *_group_terms(fitted)]):
         return
     grid = recipe.at_exposure(_balanced_grid(estimate, fitted), exposure)
+    trials = None if (mean := recipe.trials_of(grid)) is None else float(mean[0])
+    if trials and (estimate.model.family.shape or {"prob_zero", "mean_positive"} & {*quantities}):
+        first, *others = trial_columns(recipe.trials) or [""]  # these need whole trials
+        whole = {first: np.full(grid.size, trials := float(round(trials)))}
+        grid = replace(
+            grid, numbers={**grid.numbers, **whole, **dict.fromkeys(others, 0 * whole[first])}
+        )
     averager = Averager(fitted, grid, refits)
     for term in terms:
         keys = [f.label if f.label in recipe.factors else groups_key(f.label) for f in term]
@@ -101,7 +109,7 @@ def marginal_means(
                 name: averager.sums(QUANTITIES[name], setting.held, weights, sets)
                 for name in quantities
             }
-            yield Margin(term, cells, setting, means)
+            yield Margin(term, cells, setting, means, trials)
 
 
 def _balanced_grid(estimate: Estimate, fitted: FittedModel) -> Inputs:

@@ -134,6 +134,10 @@ class Model(ABC):
         """Where these predictors make no distribution."""
         return np.zeros(at[COUNT].shape, dtype=bool)
 
+    def is_doubly_zero(self, at: Predictors) -> Mask:
+        """Where mu is 0 and pi is 1, though either limit alone would make a zero certain."""
+        return np.zeros(at[COUNT].shape, dtype=bool)
+
     def rough_zero_predictor(self, are_zero: bool, pi: tuple[float, float] | None) -> float | None:
         """A row's own guess, for starting values. `pi` is one for zeros and one for the others."""
         return None

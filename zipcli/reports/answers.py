@@ -21,7 +21,7 @@ from zipcli.reports.fields import limit_fields, term_field
 from zipcli.reports.groups import saying_given
 from zipcli.reports.table import Caution, Field, Report, Style
 
-_NO_TERMS = "The model has no categorical term. For numeric variables, use --report effects."
+_NO_TERMS = "The model has no term that is only of factors. Use --report effects or overall."
 _UNDETERMINED_MEAN = "A mean is left out if it needs a combination that the data do not determine."
 
 
@@ -47,7 +47,7 @@ def margins(analysis: Analysis) -> Report:
         )
         fields += numbers if shown else [replace(item, heading=None) for item in numbers]
     notes = [
-        f"Each is {_balanced(analysis)}. pi is {model.pi_meaning}.",
+        f"Each is {_balanced(analysis, found)}. pi is {model.pi_meaning}.",
         *_exposure_cautions(analysis),
         *_method_notes(analysis, means["mean"]),
         *[_UNDETERMINED_MEAN] * bool(np.isnan(means["mean"].estimate).any()),
@@ -80,9 +80,9 @@ def contrasts(analysis: Analysis) -> Report:
         *_ratio_fields(analysis, logs, "ratio_"),
     ]
     notes = [
-        f"Each level's {target.symbol} is {_balanced(analysis)}. P-values are the differences'. "
-        f"Holm's allow for all pairs of a term{' at the same values' * bool(settings.at)}; the "
-        "limits do not.",
+        f"Each level's {target.symbol} is {_balanced(analysis, means)}. P-values are the "
+        "differences'. Holm's allow for all pairs of a "
+        f"term{' at the same values' * bool(settings.at)}; the limits do not.",
         *_exposure_cautions(analysis),
         *_method_notes(analysis, differences),
         *[_UNDETERMINED_MEAN] * bool(np.isnan(differences.estimate).any()),
@@ -226,11 +226,13 @@ def _ratio_gaps(logs: Floats) -> Iterator[str]:
         yield "A ratio with 0 on one side has no limits."
 
 
-def _balanced(analysis: Analysis) -> str:
+def _balanced(analysis: Analysis, found: Sequence[Margin]) -> str:
     settings, recipe = analysis.settings, analysis.estimate.recipe
     offsets = " and offsets" if any(map(recipe.other_offsets, recipe.parts)) else ""
     has_exposure = recipe.exposure_column and recipe.exposure_column not in analysis.at.values
     exposure = f" and exposure {settings.exposure_value:g}" if has_exposure else ""
+    if found and found[0].trials and recipe.trials not in analysis.at.values:
+        exposure = f" and {found[0].trials:.4g} trials"
     groups = " and of the fitted groups" * (settings.given == "groups")
     return (
         f"the average over every combination of the other factors' levels{groups}, with numeric "

@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from zipcli.design.recipe import PART_NAMES
 from zipcli.inference.analysis import Analysis
-from zipcli.inference.checks.verdicts import Check, checks_of
+from zipcli.inference.checks.verdicts import checks_of
 from zipcli.inference.rows import FittedRows
 from zipcli.messages import counted, listed
-from zipcli.models.jet import COUNT, ZERO
+from zipcli.reports import cautions
+from zipcli.reports.advice import advice_on
 from zipcli.reports.fields import attribute_fields
 from zipcli.reports.table import Caution, Field, Report
 
 _LISTED = 10
+_NO_MAXIMUM = "This needs a fit that has converged, to a maximum with no corner."
 
 
 def checks(analysis: Analysis) -> Report:
@@ -21,7 +22,7 @@ def checks(analysis: Analysis) -> Report:
     found = []
     if analysis.status != "not_converged" and not estimate.is_at_corner:
         found = checks_of(estimate, FittedRows(analysis.with_drawn_effects, analysis.sample))
-    advice = [_advice(analysis, c) if c.p_value < settings.alpha else None for c in found]
+    advice = [advice_on(analysis, c) if c.p_value < settings.alpha else None for c in found]
     shown = [c.check + (f": {analysis.label(c.variable)}" if c.variable else "") for c in found]
     fields = [
         Field("check", "Check", "text", [check.check for check in found], shown),
@@ -37,7 +38,7 @@ def checks(analysis: Analysis) -> Report:
         Field("advice", None, "text", advice),
     ]
     if not found:
-        return Report("checks", "Checks of the Fit", fields, ["They need a smooth maximum."])
+        return Report("checks", "Checks of the Fit", fields, [_NO_MAXIMUM])
     notes = list(filter(None, advice)) or [
         f"No check fails at the {100 * settings.alpha:g}% level."
     ]
@@ -46,7 +47,8 @@ def checks(analysis: Analysis) -> Report:
     notes.append(
         "Dispersion is the squared residuals over their variances. Outliers sums how far rows lie "
         "in the far tails. Uniformity tests the whole shape, and a pattern whether a part lacks a "
-        "term or curve. A statistic is z, or chi-square if it has DF, and allows for the fitting."
+        "term or curve. A statistic is chi-square if it has DF, or else z, whose p-value allows "
+        "for its skewness. All allow for the fitting."
     )
     if any(math.isnan(check.p_value) for check in found):
         notes.append("A check has no p-value if the model meets it by construction, or nearly.")
@@ -55,6 +57,8 @@ def checks(analysis: Analysis) -> Report:
             "Rows are checked given one draw of the groups' effects, so the figures depend on "
             "--seed."
         )
+    if settings.weights:
+        notes.append("Sums are weighted, with the weights scaled to a mean of 1.")
     if estimate.survey.cluster:
         message = "The checks take rows as independent, so clustering alone can make them fail."
         notes.append(Caution(message))
@@ -63,53 +67,9 @@ def checks(analysis: Analysis) -> Report:
     return Report("checks", "Checks of the Fit", fields, notes)
 
 
-def _advice(analysis: Analysis, check: Check) -> str:
-    model, is_high = analysis.model, check.statistic > 0
-    richer = model.family.richer and f"--family {model.family.richer}"
-    if check.check == "dispersion" and is_high:
-        remedy = richer or "more terms, a random effect"
-        return f"The counts vary more than the model allows: try {remedy}, or --se robust."
-    if check.check == "dispersion":
-        return (
-            "The counts vary less than the model expects, so its errors may be too large: try "
-            "--se robust."
-        )
-    if check.check == "zeros":
-        remedy = "--zeros inflated or hurdle" if is_high and model.is_plain else "--zeros hurdle"
-        if model.pi_is_all_zeros:
-            remedy = "an intercept, or the logit link, in the zero part"
-        way = "more" if is_high else "fewer"
-        return f"There are {way} zeros than the model expects: try {remedy}."
-    if check.check == "uniformity":
-        return (
-            "The counts do not have the distribution's shape: see where in the rootogram, and try "
-            "zipfit compare."
-        )
-    if check.check == "outliers":
-        return (
-            "Some counts are too extreme for the model, above all in "
-            f"row{'s' * (len(check.rows) > 1)} {listed(check.rows)}: check them, and see --report "
-            "influence."
-        )
-    return _pattern_advice(analysis, check)
-
-
-def _pattern_advice(analysis: Analysis, check: Check) -> str:
-    recipe, name, channel = analysis.estimate.recipe, str(check.variable), check.channel or COUNT
-    label, part = analysis.label(name), recipe.parts[channel]
-    is_in = any(name in getattr(f, "names", [f.label]) for f in part.features)
-    typed = name if name.isidentifier() else f"`{name}`"
-    remedy = f"adding {label} to it"
-    if channel == ZERO and not analysis.model.has_zero_terms:
-        remedy = "--zeros inflated or hurdle, whose zero part has terms"
-    elif is_in and name not in recipe.factors:
-        remedy = f"a curve, such as ns({typed}, 3) in --formula"
-    return f"The {PART_NAMES[channel]} part misses a pattern in {label}: try {remedy}."
-
-
 def influence(analysis: Analysis) -> Report:
     if analysis.status == "not_converged":
-        return Report("influence", "Influence", [Field("row", "Row", "integer", [])])
+        return Report("influence", "Influence", [Field("row", "Row", "integer", [])], [_NO_MAXIMUM])
     found, sample = analysis.influence, analysis.sample
     distances, first = found.distances, np.unique(found.units, return_index=True)[1]
     numbers = sample.table.numbering.of(sample.rows[first])
@@ -136,7 +96,8 @@ def influence(analysis: Analysis) -> Report:
     notes = [
         f"These are the {kind}s whose removal would move the coefficients most, by one Newton "
         "step. The change is the coefficient without one less that with it; from about one "
-        "standard error, confirm it with --filter."
+        "standard error, confirm it by a refit.",
+        *cautions.of_weights(analysis.settings),
     ]
     if not found.allows_for_leverage:
         notes.append("With so many parameters or groups, the step ignores each group's leverage.")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from zipcli.fitting.coefficients import listed_names
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.estimates import Inferred
 from zipcli.inference.hypotheses import tested
@@ -36,7 +37,11 @@ def hypotheses(analysis: Analysis) -> Report:
         *limit_fields(settings, "coefficient", found.lower, found.upper),
         Field("null", None, "coefficient", nulls),
     ]
-    limits = f"percentiles of {settings.resamples:,} bootstrap resamples" if resamples else "Wald's"
+    limits = (
+        f"percentiles of {settings.resamples:,} bootstrap resamples"
+        if resamples
+        else "Wald's, on the plain scale"
+    )
     notes = [
         "The estimate is of the coefficients' combination, with all of them moved to the left and "
         "any number to the right. Z tests that it equals that number, or 0"
@@ -45,6 +50,11 @@ def hypotheses(analysis: Analysis) -> Report:
         *cautions.of_resamples(settings),
         *cautions.of_weights(settings),
     ]
+    if aliased := [item for item in analysis.coefficients if item.flag == "aliased"]:
+        names_of = listed_names(analysis.estimate, aliased)
+        notes.append(
+            Caution(f"Coefficients are those of the model without the aliased {names_of}.")
+        )
     for test in tests:
         if np.isnan(test.found.std_error[0]):
             reason = test.why_not or "it has no robust standard error"

@@ -1,6 +1,7 @@
 """Putting separation into words: which terms, which rows, and why."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import predictors_of
 from zipcli.fitting.sample import read_inputs
 from zipcli.messages import Notice, counted, listed
-from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel
+from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel, Jet, Predictors
+from zipcli.models.model import Model
 from zipcli.models.shape import Shape
+from zipcli.solver.blocks import Block
 from zipcli.solver.boundary import Movable
 
 
@@ -77,6 +80,12 @@ def _terms_message(
             causes.append(
                 f"In {f'the {how_many} where {where}' if where else how_many}, {meaning}."
             )
+    if channel == ZERO and estimate.problem.row_total(
+        partial(_doubly_zero, estimate.model), estimate.solution.point.theta
+    ):
+        causes.append(
+            "Where mu goes to 0 too, either limit would do, so neither mu nor pi is known."
+        )
     if not causes:
         informative = "have only zero counts" if channel == COUNT else "are certain to be zero"
         causes.append(
@@ -89,6 +98,10 @@ def _terms_message(
         "the levels or remove the terms concerned; to test them, use the likelihood ratios of "
         "--report terms."
     )
+
+
+def _doubly_zero(model: Model, block: Block, at: Predictors) -> Jet:
+    return Jet(1.0 * model.is_doubly_zero(at))
 
 
 def _groups_message(estimate: Estimate, channel: Channel, rows: Movable, free: Mask) -> str:

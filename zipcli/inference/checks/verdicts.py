@@ -31,6 +31,7 @@ class Check:
     df: int | None = None
     variable: str | None = None
     channel: Channel | None = None  # where a pattern is clearest
+    has_few_values: bool = False  # the variable
     rows: tuple[int, ...] = ()  # the furthest outliers
 
 
@@ -39,7 +40,8 @@ def checks_of(estimate: Estimate, rows: FittedRows) -> list[Check]:
     tail = min(_OUTLYING_ROWS / totals.observations, _WIDEST_TAIL)
     channels = list(estimate.recipe.parts)
     scores = [SCORES + list(rows.fitted.layout.dense).index(channel) for channel in channels]
-    patterns = {name: Probe(scores, columns.of) for name, columns in _variables(estimate, rows)}
+    variables = dict(_variables(estimate, rows))
+    patterns = {name: Probe(scores, columns.of) for name, columns in variables.items()}
     probes = [Probe([DISPERSION]), Probe([ZEROS]), Probe([OUTLIERS]), Probe(UNIFORMITY)]
     spread, zeros, far, shape, *others = moments_of(
         estimate, rows, [*probes, *patterns.values()], tail
@@ -63,7 +65,8 @@ def checks_of(estimate: Estimate, rows: FittedRows) -> list[Check]:
         own = [_joint("", moments, _LEAST_LEFT_OF_A_SCORE, part) for part in parts]
         clearest = np.argmin([(c.p_value, 1)[math.isnan(c.p_value)] for c in own])
         check = _joint("pattern", moments, _LEAST_LEFT_OF_A_SCORE)
-        found.append(replace(check, variable=name, channel=channels[clearest]))
+        check = replace(check, variable=name, channel=channels[clearest])
+        found.append(replace(check, has_few_values=variables[name].table.shape[1] < 7))
     return found
 
 
@@ -122,13 +125,17 @@ def _variables(estimate: Estimate, rows: FittedRows) -> Iterator[tuple[str, _Col
     """A factor's commonest levels; a cubic in a number's rank, which no far value can swamp."""
     recipe, frequencies = estimate.recipe, rows.sample.used_frequencies
     absorbed = {part.absorb.label for part in recipe.parts.values() if part.absorb}
-    for name in dict.fromkeys([*recipe.numeric_columns, *recipe.factors]):
+    numbers = dict(rows.inputs.numbers)
+    if isinstance(recipe.trials, tuple):  # successes and failures are the response
+        numbers = {name: values for name, values in numbers.items() if name not in recipe.trials}
+        numbers[str(recipe.trials_label)] = np.asarray(recipe.trials_of(rows.inputs))
+    for name in dict.fromkeys([*numbers, *recipe.factors]):
         if name in recipe.factors:
             totals = np.bincount(codes := rows.inputs.codes[name], frequencies)
             commonest = np.argsort(-totals, kind="stable")[: min(len(totals), _MOST_LEVELS)]
             table = 1.0 * (commonest[:, None] == np.arange(len(totals)))
         else:
-            codes = np.unique(rows.inputs.numbers[name], return_inverse=True)[1]
+            codes = np.unique(numbers[name], return_inverse=True)[1]
             totals = np.bincount(codes, frequencies)
             ranks = (2 * np.cumsum(totals) - totals) / totals.sum() - 1
             table = np.polynomial.legendre.legvander(ranks, 3).T[1:]

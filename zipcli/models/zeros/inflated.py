@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from zipcli.arrays import Floats
+from zipcli.arrays import Floats, Mask
 from zipcli.models.family import Counts
-from zipcli.models.jet import Jet, Predictors, log_sum
+from zipcli.models.jet import COUNT, FAR, Jet, Predictors, log_sum
 from zipcli.models.zeros.two_state import TwoState
 
 
@@ -24,6 +24,10 @@ class Inflated(TwoState):
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
         return log_sum(self.log_pi(at), self.log_not_pi(at) + self.family.log_zero(at, trials))
+
+    def is_doubly_zero(self, at: Predictors) -> Mask:
+        is_both = np.maximum(at[COUNT], self.log_not_pi(at).value) < -FAR / 2
+        return np.asarray(is_both & (not self.is_tied))
 
     def latent(self, counts: Counts, at: Predictors) -> Floats | None:
         """Each zero's chance of being an excess zero."""

@@ -54,6 +54,8 @@ def notations(fields: Sequence[Field], document: Document) -> list[Notation]:
         and _whole_digits(column) <= (_MOST_DIGITS if style == "fixed" else 10)
         for own, column in zip(wanted, columns, strict=True)
     ]
+    if style != "ratio" and not all(is_fixed):  # a ratio's far limit need not spoil the others
+        is_fixed = [False] * len(fields)
     shared = max((own for own, fits in zip(wanted, is_fixed, strict=True) if fits), default=0)
     return [_written(f"z.{shared}f" if fits else f"z.{places}e") for fits in is_fixed]
 
