@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from loky import ProcessPoolExecutor
-from scipy.special import expit
+from scipy import special
 
 import zipcli
 
@@ -51,13 +51,13 @@ def simulated(seed, pi=True, alpha=0, level=1.0, hurdle=False, trials=0, sd=0, *
 
     def draw():
         if trials:
-            return random.binomial(trials, expit(eta - 1.5))
+            return random.binomial(trials, special.expit(eta - 1.5))
         return random.poisson(np.exp(eta) * (random.gamma(1 / alpha, alpha, ROWS) if alpha else 1))
 
     y = draw()
     while hurdle and not y.all():
         y = np.where(y > 0, y, draw())
-    y *= random.random(ROWS) > (expit(-0.8 + 0.7 * z) if pi is True else pi)
+    y *= random.random(ROWS) > (special.expit(-0.8 + 0.7 * z) if pi is True else pi)
     y[0] += faults.get("outlier", 0)
     return pd.DataFrame({"y": y, "x": x, "z": z, "w": w, "g": g})
 
