@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import expit
+from scipy.special import expit, gammaln, logsumexp
 
 FAMILIES = ("poisson", "negbin", "binomial")
 LINKS = {
@@ -15,6 +15,39 @@ LINKS = {
     "loglog": lambda x: np.exp(-np.exp(-x)),
 }
 TRIALS = 9
+OTHER_FAMILIES = ("nb1", "geometric", "genpois", "compois", "betabinomial")
+WITH_SHAPE = ("negbin", "nb1", "genpois", "compois", "betabinomial")
+
+
+def compois_table(mu, nu, top):
+    """Log-probabilities of 0 to `top`, by rows. Lambda is found by bisection."""
+    y, (low, high) = np.arange(top)[:, None], np.full((2, len(mu)), [[-80.0], [400.0]])
+    for _ in range(62):
+        logs = (middle := (low + high) / 2) * y - nu * gammaln(y + 1)
+        logs -= logsumexp(logs, axis=0)
+        is_low = (y * np.exp(logs)).sum(axis=0) < mu
+        low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+    return logs
+
+
+def count_probability(family, y, eta, shape=None):
+    mu = np.exp(eta)
+    if family in ("negbin", "nb1", "geometric"):
+        size = mu / shape if family == "nb1" else 1 / (shape if family == "negbin" else 1)
+        return stats.nbinom.pmf(y, size, size / (size + mu))
+    if family == "genpois":
+        theta, rate = mu / (1 + shape), shape / (1 + shape)
+        total = theta + rate * y
+        return np.exp(np.log(theta) + (y - 1) * np.log(total) - total - gammaln(y + 1))
+    if family == "compois":
+        pairs, places = np.unique(mu + 1j * shape, return_inverse=True)
+        table = np.exp(compois_table(pairs.real, pairs.imag, 250))
+        return table[np.asarray(y, dtype=int), places]
+    if family == "betabinomial":
+        return stats.betabinom.pmf(y, TRIALS, expit(eta) / shape, expit(-eta) / shape)
+    return (
+        stats.binom.pmf(y, TRIALS, expit(eta)) if family == "binomial" else stats.poisson.pmf(y, mu)
+    )
 
 
 @dataclass(frozen=True)
@@ -32,7 +65,11 @@ class Kind:
 
     @property
     def has_zero_terms(self):
-        return self.zeros in ("inflated", "hurdle")
+        return self.zeros in ("inflated", "hurdle", "marginal")
+
+    @property
+    def has_trials(self):
+        return self.family.endswith("binomial")
 
     @property
     def settings(self):
@@ -45,29 +82,32 @@ class Kind:
             "zero_link": self.link,
             "zero_param": self.state,
             "tau_form": self.form,
-            "trials": TRIALS if self.family == "binomial" else None,
+            "trials": TRIALS if self.has_trials else None,
         }
 
     @property
     def truth(self):
         """In the order of the coefficients report."""
-        zero = {"inflated": [-0.5, 0.6], "hurdle": [-0.5, 0.6], "modified": [0.7]}.get(
-            self.zeros, []
-        )
+        zero = [-0.5, 0.6] if self.has_zero_terms else [0.7] * (self.zeros == "modified")
         zero = [0.3] if self.form == "linear" else zero
-        shapes = [0.4] * (self.family == "negbin") + [0.7] * (self.zeros == "tau")
-        return np.array([0.2 if self.family == "binomial" else 1.0, 0.6, *zero, *shapes])
+        shapes = [0.4] * (self.family in WITH_SHAPE) + [0.7] * (self.zeros == "tau")
+        return np.array(
+            [
+                0.2 if self.has_trials else 0.3 if self.zeros == "marginal" else 1.0,
+                0.6,
+                *zero,
+                *shapes,
+            ]
+        )
 
-    def probability(self, theta, data, y, count_effect=0, zero_effect=0):
+    def probability(self, theta, data, y, count_effect=0, zero_effect=0, shape=None):
         eta = theta[0] + theta[1] * data["x"].to_numpy() + count_effect
-        if self.family == "negbin":
-            alpha = theta[-2 if self.zeros == "tau" else -1]
-            count = stats.nbinom(1 / alpha, 1 / (1 + alpha * np.exp(eta)))
-        elif self.family == "binomial":
-            count = stats.binom(TRIALS, expit(eta))
-        else:
-            count = stats.poisson(np.exp(eta))
-        f, f0, is_zero = count.pmf(y), count.pmf(0), np.equal(y, 0)
+        shape = theta[-2 if self.zeros == "tau" else -1] if shape is None else shape
+        if self.zeros == "marginal":
+            pi = self._pi(theta[2] + theta[3] * data["z"].to_numpy())
+            eta = eta - np.log1p(-pi)
+        f, f0 = (count_probability(self.family, count, eta, shape) for count in (y, 0))
+        is_zero = np.equal(y, 0)
         if self.zeros in ("none", "truncated"):
             return f if self.zeros == "none" else np.where(is_zero, 0, f / (1 - f0))
         if self.zeros == "modified":
@@ -78,12 +118,15 @@ class Kind:
             zeta = -eta - np.log(theta[-1])
         else:
             zeta = (theta[2] if self.form == "linear" else 0) - theta[-1] * eta
-        p = LINKS[self.link or "logit"](zeta)
-        state = self.state or ("nonzero" if self.zeros == "hurdle" else "zero")
-        pi = p if state == "zero" else 1 - p
+        pi = self._pi(zeta)
         if self.zeros == "hurdle":
             return np.where(is_zero, pi, (1 - pi) * f / (1 - f0))
         return pi * is_zero + (1 - pi) * f
+
+    def _pi(self, zeta):
+        p = LINKS[self.link or "logit"](zeta)
+        state = self.state or ("nonzero" if self.zeros == "hurdle" else "zero")
+        return p if state == "zero" else 1 - p
 
     def log_densities(self, theta, data):
         return np.log(self.probability(theta, data, data["y"].to_numpy()))
@@ -110,7 +153,13 @@ MAIN_KINDS = [
     for family in FAMILIES
     for zeros in ("inflated", "hurdle", "truncated", "modified", "tau", "none")
 ]
+OTHER_KINDS = [
+    *(Kind(f, kind.zeros) for f in OTHER_FAMILIES for kind in MAIN_KINDS[:6]),
+    *(Kind(f, "marginal") for f in ("poisson", "negbin", *OTHER_FAMILIES[:-1])),
+]
 ALL_KINDS = [
+    *OTHER_KINDS,
+    *(Kind("negbin", "marginal", link, "nonzero") for link in LINKS),
     *(Kind(f, zeros) for f in FAMILIES for zeros in ("none", "truncated", "modified")),
     *(
         Kind(family, zeros, link, state, form)

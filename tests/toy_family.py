@@ -38,7 +38,7 @@ class Blend(Family):
             side(LOGIT.log_p, DISPERSION) + geometric,
         )
 
-    def dispersion_index(self, at):
+    def dispersion_index(self, at, trials):
         return 1 + np.exp(at[COUNT]) * special.expit(at[DISPERSION])
 
     def survival(self, count, at, trials):

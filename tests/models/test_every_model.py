@@ -24,7 +24,7 @@ def predictors(model, values, size=1):
 
 
 def trials_for(kind):
-    return np.full(1, float(TRIALS)) if kind.family == "binomial" else None
+    return np.full(1, float(TRIALS)) if kind.has_trials else None
 
 
 def assert_derivatives(model, counts, point, tolerance=1e-6):

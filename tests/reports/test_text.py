@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import MAIN_KINDS
+from oracle import MAIN_KINDS, OTHER_KINDS
 from rich.cells import cell_len
 from support import EXAMPLE_1, LONG, TEMPLATES, example, reports, zipfit
 
@@ -77,7 +77,7 @@ def test_the_printed_equations_give_the_predictions(kind):
         assert eval(right, values) == pytest.approx(target)
 
 
-@pytest.mark.parametrize("kind", MAIN_KINDS, ids=str)
+@pytest.mark.parametrize("kind", MAIN_KINDS + OTHER_KINDS, ids=str)
 def test_every_report_and_stored_item_works_for_every_model(kind):
     data = kind.simulate(150).assign(g=lambda d: d.index % 2 == 0)
     settings = kind.settings | {"x": "x,g", "select": "backward", "select_p": 0.999}

@@ -30,7 +30,13 @@ def check_model(jobs: Sequence[Job], settings: Settings) -> None:
     """A fault in the model is bad usage if it is of syntax, or if there is only one file."""
     readable = [job for job in jobs if job.checksum and not job.problem]
     is_alone = len({job.file for job in jobs}) == 1
-    has_syntax = settings.formula or settings.filter or settings.x_model or settings.z_model
+    has_syntax = (
+        settings.formula
+        or settings.filter
+        or settings.x_model
+        or settings.z_model
+        or settings.d_model
+    )
     if readable and (is_alone or has_syntax):
         from zipcli.batch.reading import model_fault
 

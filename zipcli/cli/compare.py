@@ -1,5 +1,6 @@
 """zipfit compare"""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -46,42 +47,46 @@ def compare(
 
     The usual rivals are the Poisson and negative binomial models, their zero-inflated and hurdle
     forms, and ZIP(tau). With --trials they are the binomial forms, and with --zeros truncated
-    the truncated ones.
+    the truncated ones. --family and --zeros take lists here, to choose others.
 
     \b
     Examples:
       zipfit compare long1990.csv --y Articles --xz Female,MentorArts
+      zipfit compare long1990.csv --y Articles --family negbin,nb1,genpois
       zipfit compare --template genstat5.toml --template genstat6.toml
     """
     from zipcli.inference.rivals import has_own_rivals, usual_rivals
     from zipcli.procedure.compare import compare_models
     from zipcli.procedure.outputs import Outputs
-    from zipcli.settings.rules import has_trials
 
     values, reports = given_values(flags), _REPORTS.read(report, "--report") or ("models", "tests")
+    lists = {key: _listed(key, flags[key]) for key in ("family", "zeros")}
+    values |= {key: names[0] for key, names in lists.items() if names}
     # Of a template, only the model counts: its reports and files are those of zipfit run.
     models = [_model_only(settings_from(path, values)) for path in template or [None]]
     models = [with_data(settings, data) for settings in models]
     if len(models) > 1:
+        if any(names[1:] for names in lists.values()):
+            raise ZipfitError("With several templates, --family and --zeros take one value each.")
         _check_same_data(models)
         stems = [Path(path).stem for path in template]
         rivals = dict(
             zip(stems if len(set(stems)) == len(stems) else template, models, strict=True)
         )
-    elif values.keys() & {"family", "zeros"} and not (
-        has_trials(models[0]) or has_own_rivals(models[0])
-    ):
-        raise ZipfitError(
-            "zipfit compare tries each family and zero model itself. Remove --family and --zeros, "
-            "or give each model as a --template."
-        )
-    else:
+    elif has_own_rivals(models[0]) and not any(names[1:] for names in lists.values()):
         rivals = usual_rivals(models[0])
+    else:
+        rivals = usual_rivals(models[0], *lists.values())
     settings = models[0].changed({key: values[key] for key in _OUTPUT_KEYS if key in values})
     outputs = Outputs.checked(settings, template)
     with shown_on_terminal():
         document = compare_models(rivals, outputs, len(models) == 1, reports)
     return show(document, outputs)
+
+
+def _listed(key: str, typed: Sequence[str]) -> list[str]:
+    words = ",".join(typed).replace(",", " ").split()
+    return list(dict.fromkeys(OPTIONS[key].kind.read(word, flag(key)) for word in words))
 
 
 def _model_only(settings: Settings) -> Settings:

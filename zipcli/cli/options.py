@@ -17,7 +17,7 @@ from zipcli.settings.options import OPTIONS, REPORT_TAB, Option, Settings
 
 TEMPLATES = "Templates"
 # Given twice, the first of these would be silently lost, and with it part of the model.
-_ONLY_ONCE = ("x_model", "z_model", "formula")
+_ONLY_ONCE = ("x_model", "z_model", "d_model", "formula")
 
 
 class TabbedOption(click.Option):

@@ -16,7 +16,8 @@ from zipcli.design.variables import Mention, Typist, advice_for_formula
 from zipcli.messages import ZipfitError
 
 _MISPLACED = {
-    "|": "a formula has one bar between its parts. A random term goes in brackets: (1|g).",
+    "|": "a formula has at most three parts: count | zero | dispersion. A random term goes in "
+    "brackets: (1|g).",
     ",": "--formula takes only the formula. The other arguments of R's call are flags here.",
     **dict.fromkeys("<>=!&", "a comparison goes inside I(), as in I(x > 2)."),
 }
@@ -28,6 +29,7 @@ class Formula:
     count: Part
     zero: Part | None  # None when there is no bar
     trials: Trials = None  # from cbind
+    dispersion: Part | None = None
 
 
 def read_formula(text: str, typist: Typist, y: str | None, reserved: set[str]) -> Formula:
@@ -38,9 +40,10 @@ def read_formula(text: str, typist: Typist, y: str | None, reserved: set[str]) -
     others = [name for name in typist.table.dot_names if name not in taken]
     count = _Side(CallParser(scanner, typist), others).read()
     zero = _Side(CallParser(scanner, typist), others).read() if scanner.take(r"\|") else None
+    dispersion = _Side(CallParser(scanner, typist), others).read() if scanner.take(r"\|") else None
     if scanner.peek():
         raise scanner.error(_MISPLACED.get(scanner.peek(), "expected an operator such as + here."))
-    return Formula(response.y, count, zero, response.trials)
+    return Formula(response.y, count, zero, response.trials, dispersion)
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,10 @@ from zipcli.design.recipe import PART_NAMES, Part, Recipe, Trials
 from zipcli.design.terms import custom_terms, standard_terms
 from zipcli.design.variables import Mention, Typist, read_list, with_coding
 from zipcli.messages import NOTE, Notice, ZipfitError, flag, listed
-from zipcli.models.jet import COUNT, ZERO
+from zipcli.models.jet import COUNT, DISPERSION, ZERO
 from zipcli.settings.chosen import has_exposure_in_zero, model_of
 from zipcli.settings.options import Settings
+from zipcli.settings.rules import why_no_dispersion
 from zipcli.system.limits import MAX_COLUMNS, MAX_COUNT, too_many_columns
 
 _ROLE_KEYS = (
@@ -59,10 +60,19 @@ def draft_recipe(
             str(trials),
             *(c for t in (*x_random, *z_random) for c in t.columns),
         }
-        y, count, zero, in_formula = _from_formula(settings, typist, y, reserved, drop_idle_bar)
+        y, count, zero, dispersion, in_formula = _from_formula(
+            settings, typist, y, reserved, drop_idle_bar
+        )
         trials = trials or in_formula
     else:
         count, zero = (_from_lists(settings, side, typist) for side in "xz")
+        dispersion = None
+    if settings.d or settings.d_cat or settings.d_model:
+        if dispersion is not None:
+            raise ZipfitError(
+                "The formula's third part and the --d flags both give dispersion terms. Keep one."
+            )
+        dispersion = _from_lists(settings, "d", typist)
     assert y is not None
     count, zero = (
         replace(count, random=count.random + x_random),
@@ -77,12 +87,19 @@ def draft_recipe(
     if model.has_zero_part:
         extras = roles.get("z_absorb"), roles.get("z_offset"), has_exposure_in_zero(settings)
         parts[ZERO] = _completed(zero, *extras)
+    if dispersion is not None and model.family.shape:
+        parts[DISPERSION] = dispersion
     for channel, part in parts.items():
         if not (part.terms or part.absorb or (channel == ZERO and model.is_tied)):
             raise ZipfitError(
                 f"The {PART_NAMES[channel]} part has neither an intercept nor a variable, so "
                 "there is nothing to fit. Keep its intercept."
             )
+    if model.why_no_zero_effects and parts[ZERO].random:
+        raise ZipfitError(
+            f"--zeros {settings.zeros} takes no random effects in its zero part: "
+            f"{model.why_no_zero_effects}"
+        )
     recipe = Recipe(y, parts, roles.get("exposure"), trials)
     explaining = replace(recipe, trials=None) if isinstance(trials, tuple) else recipe
     if y in recipe.factors or y in explaining.numeric_columns:
@@ -114,18 +131,29 @@ def _trials(settings: Settings, table: Table) -> str | float | None:
 
 def _from_formula(
     settings: Settings, typist: Typist, y: str | None, reserved: set[str], drop_idle_bar: bool
-) -> tuple[str, Part, Part, Trials]:
+) -> tuple[str, Part, Part, Part | None, Trials]:
     from zipcli.design.formula import read_formula
 
     formula = read_formula(str(settings.formula), typist, y, reserved)
     if not (y or formula.y) or (y and formula.y and y != formula.y):
         raise ZipfitError("Name the counts once: before the formula's ~, or with --y.")
     model = model_of(settings)
-    if formula.zero is not None and not (model.has_zero_terms or drop_idle_bar):
+    is_placeholder = formula.dispersion is not None and formula.zero in (Part(), Part(((),)))
+    if formula.zero is not None and not (model.has_zero_terms or drop_idle_bar or is_placeholder):
+        remedy = "Remove the formula's bar and the rest"
+        if formula.dispersion is not None:
+            remedy = "Write 1 between the formula's bars"
+        raise ZipfitError(f"--zeros {settings.zeros} has no zero terms. {remedy}.")
+    if formula.dispersion is not None and not (model.family.shape or drop_idle_bar):
         raise ZipfitError(
-            f"--zeros {settings.zeros} has no zero terms. Remove the formula's bar and the rest."
+            f"The formula's third part is of the dispersion, and has no meaning with --family "
+            f"{settings.family}: {why_no_dispersion(settings)}. Remove it."
         )
+    if formula.dispersion is not None and formula.dispersion.random:
+        raise ZipfitError("Random effects go in the count and zero parts, not the dispersion part.")
     same_in_both = Part(((),)) if model.has_cells else replace(formula.count, random=())
+    if model.is_marginal:
+        same_in_both = replace(same_in_both, offsets=())
     if (
         formula.zero is None
         and formula.count.random
@@ -137,7 +165,8 @@ def _from_formula(
             "random effects stay in the count part."
         )
         typist.table.notices.append(Notice(NOTE, message))
-    return str(y or formula.y), formula.count, formula.zero or same_in_both, formula.trials
+    zero = formula.zero or same_in_both
+    return str(y or formula.y), formula.count, zero, formula.dispersion, formula.trials
 
 
 def _from_lists(settings: Settings, side: str, typist: Typist) -> Part:
@@ -152,11 +181,11 @@ def _from_lists(settings: Settings, side: str, typist: Typist) -> Part:
             mentions[mention.name] = mention
         return mentions[mention.name]
 
-    for key in (side, "xz", f"{side}_cat"):
+    for key in (side, *["xz"] * (side in "xz"), f"{side}_cat"):
         for mention in read_list(getattr(settings, key), flag(key), typist):
             declared = mention.is_declared_categorical or key.endswith("_cat")
             remember(replace(mention, is_declared_categorical=declared), flag(key))
-    max_order, source = getattr(settings, f"{side}_max_order"), flag(f"{side}_model")
+    max_order, source = getattr(settings, f"{side}_max_order", None), flag(f"{side}_model")
 
     def read_feature(scanner: Scanner) -> Feature:
         mention = with_coding(scanner.name("+*|(),"), scanner, typist)
@@ -174,7 +203,7 @@ def _from_lists(settings: Settings, side: str, typist: Typist) -> Part:
         features = [typist.feature(mention) for mention in mentions.values()]
         kind = getattr(settings, f"{side}_terms")
         terms = standard_terms(features, kind, max_order, f"--{side}-terms {kind}")
-    return Part(tuple(terms if getattr(settings, f"no_{side}_intercept") else [(), *terms]))
+    return Part(tuple(terms if getattr(settings, f"no_{side}_intercept", False) else [(), *terms]))
 
 
 def _cells(part: Part, is_formula: bool) -> Part:

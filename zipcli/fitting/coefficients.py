@@ -13,7 +13,7 @@ from zipcli.design.recipe import PART_NAMES, Recipe, Term
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.random.variances import variation_names, variations, widening_effects
 from zipcli.messages import listed
-from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel, Jet, Predictors
+from zipcli.models.jet import COUNT, DISPERSION, FAR, TAU, ZERO, Channel, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.models.shape import Shape
 from zipcli.solver.blocks import Block
@@ -40,6 +40,9 @@ class Coefficient:
     def lacks_only_error(self) -> bool:
         return self.flag is not None and not math.isnan(self.estimate)
 
+    def prefix(self, model: Model) -> str:
+        return "" if self.shape else prefix(model, self.channel)
+
     @property
     def part(self) -> str:
         if self.channel is None:
@@ -60,11 +63,11 @@ def column_names(
 def prefix(model: Model, channel: Channel | None) -> str:
     if channel is None:
         return ""
-    return {COUNT: f"{model.family.prefix}_", ZERO: "Lg_"}.get(channel, "")
+    return {COUNT: f"{model.family.prefix}_", ZERO: "Lg_", DISPERSION: "Ds_"}.get(channel, "")
 
 
 def listed_names(estimate: Estimate, items: Iterable[Coefficient], most: int = 8) -> str:
-    return listed((prefix(estimate.model, item.channel) + item.term for item in items), most)
+    return listed((item.prefix(estimate.model) + item.term for item in items), most)
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,19 @@ class Infinities:
         total = problem.row_total(partial(_pi, problem.model), self.estimate.solution.point.theta)
         return total < 1e-12 * problem.totals.unit
 
+    def has_vanished(self, channel: Channel) -> bool:
+        """Whether a part with an intercept has no excess zeros, or no shape, left in any row."""
+        part = self.estimate.recipe.parts.get(channel)
+        if channel not in self.slack or not (part and part.has_intercept):
+            return False
+        if channel != DISPERSION:
+            return channel == ZERO and self.no_inflation
+        signs = self.rows[channel].sign
+        is_whole = self.slack[channel].directions.shape[1] == self.estimate.problem.layout.width(
+            channel
+        )
+        return bool(is_whole and (signs < 0).any() and not (signs > 0).any())
+
     def flags(self, channel: Channel, functionals: Floats) -> list[str | None]:
         """`functionals` are unit rows over the core."""
         flags: list[str | None] = [None] * len(functionals)
@@ -114,13 +130,9 @@ class Infinities:
             slack = self.slack[channel]
             loose = functionals[:, self.estimate.problem.layout.dense[channel]] @ slack.directions
             lost = np.flatnonzero(np.abs(loose).max(axis=1, initial=0) > 1e-8)
-            if (
-                channel == ZERO
-                and self.no_inflation
-                and self.estimate.recipe.parts[ZERO].has_intercept
-            ):
-                # With no excess zeros, the intercept says so and the slopes have no meaning.
-                signs = [int(self.rows[ZERO].sign[0]) * (index == 0) for index in lost]
+            if self.has_vanished(channel):
+                # The intercept says so, and the slopes have no meaning.
+                signs = [int(self.rows[channel].sign[0]) * (index == 0) for index in lost]
             else:
                 signs = forced_signs(constraints(slack, self.rows[channel]), loose[lost])
             for index, sign in zip(lost, signs, strict=True):

@@ -17,7 +17,7 @@ from zipcli.models.model import Model
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
 from zipcli.solver.basis import INTERCEPT_ALONE, Basis, cell_basis, find_basis, in_working_columns
-from zipcli.solver.blocks import Store
+from zipcli.solver.blocks import Block, Store, each_block
 from zipcli.solver.climb import Solution
 from zipcli.solver.covariance import Covariance, estimate_covariance
 from zipcli.solver.em import maximise_by_em
@@ -158,7 +158,18 @@ def solve(
             "The likelihood cannot be computed for these data. An offset far from the log scale, "
             "or enormous weights, can cause this: check --offset and --weights."
         )
+    if problem.model.family.has_limited_reach:
+        reach = partial(_beyond_reach, problem.model, problem.layout, solution)
+        if reason := next(filter(None, each_block(problem.store, reach)), None):
+            raise ZipfitError(reason)
     return Estimate(settings, recipe, samples, survey, problem, solution)
+
+
+def _beyond_reach(model: Model, layout: Layout, solution: Solution, block: Block) -> str | None:
+    at = model.for_family(layout.predictors(solution.point.theta, block))
+    return (
+        None if block.counts.are_zero else model.family.beyond_reach(at, solution.point.converged)
+    )
 
 
 def pose(model: Model, recipe: Recipe, store: Store, survey: Survey) -> Problem:

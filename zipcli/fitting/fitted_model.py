@@ -231,10 +231,10 @@ def predictors_of(estimate: Estimate, inputs: Inputs) -> Predictors:
 def whereabouts(infinities: Infinities) -> dict[str, Any]:
     """The fields of a `FittedModel` that say where the maximum is."""
     estimate = infinities.estimate
-    theta, has_no_excess = estimate.solution.point.theta.copy(), infinities.no_inflation
-    if has_no_excess and ZERO in infinities.slack and estimate.recipe.parts[ZERO].has_intercept:
-        # No excess zeros anywhere, not just within the range of the data.
-        place = estimate.problem.layout.dense[ZERO]
+    theta = estimate.solution.point.theta.copy()
+    for channel in filter(infinities.has_vanished, estimate.recipe.parts):
+        # Everywhere, and not just within the range of the data.
+        place = estimate.problem.layout.dense[channel]
         theta[place] = np.eye(1, place.stop - place.start) * theta[place.start]
     drift, rays = _drift(estimate, infinities), _rays(estimate, infinities)
     return {"theta": theta, "drift": drift, "rays": rays}
@@ -258,7 +258,7 @@ def _rays(estimate: Estimate, infinities: Infinities) -> Floats | None:
     for channel, slack in infinities.slack.items():
         if channel not in estimate.recipe.parts or (channel == ZERO and infinities.no_inflation):
             continue
-        if not slack.directions.size:
+        if not slack.directions.size or infinities.has_vanished(channel):
             continue
         for amounts in cone_rays(constraints(slack, infinities.rows[channel])):
             rays.append(along_slack(layout, channel, slack, amounts))

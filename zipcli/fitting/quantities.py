@@ -1,6 +1,7 @@
 """What can be predicted of a row, each as a jet in its predictors."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -24,7 +25,7 @@ def _exp(log: Jet) -> Jet:
 
 
 def _mu(model: Model, at: Predictors, trials: Floats | None) -> Jet:
-    return _exp(model.family.log_mean(at, trials))
+    return _exp(model.of_family(partial(model.family.log_mean, trials=trials), at))
 
 
 def _pi(model: Model, at: Predictors, trials: Floats | None) -> Jet:
@@ -36,11 +37,19 @@ def _zero(model: Model, at: Predictors, trials: Floats | None) -> Jet:
 
 
 def _nonzero(model: Model, at: Predictors, trials: Floats | None) -> Jet:
-    return _exp(model.log_scale(at, trials) + model.family.log_nonzero(at, trials))
+    return _exp(_log_nonzero(model, at, trials))
+
+
+def _log_nonzero(model: Model, at: Predictors, trials: Floats | None) -> Jet:
+    counted = model.of_family(partial(model.family.log_nonzero, trials=trials), at)
+    return model.log_scale(at, trials) + counted
 
 
 def _mean_positive(model: Model, at: Predictors, trials: Floats | None) -> Jet:
-    return _exp(model.family.log_mean(at, trials) - model.family.log_nonzero(at, trials))
+    def of_family(own: Predictors) -> Jet:
+        return model.family.log_mean(own, trials) - model.family.log_nonzero(own, trials)
+
+    return _exp(model.of_family(of_family, at))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from zipcli.fitting.coefficients import (
     Infinities,
     coefficients_of,
     column_names,
-    prefix,
 )
 from zipcli.fitting.diagnosis.notices import blind_spot_cause, diagnose
 from zipcli.fitting.estimate import Estimate
@@ -200,7 +199,7 @@ class Analysis:
             pairs = (column_names(model, recipe, channel, show) for show in (str, self.label))
             labels |= {(channel, name): label for name, label in zip(*pairs, strict=True)}
         return [
-            prefix(model, item.channel) + labels.get((item.channel, item.term), item.term)
+            item.prefix(model) + labels.get((item.channel, item.term), item.term)
             for item in self.coefficients
         ]
 

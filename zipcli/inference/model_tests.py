@@ -13,7 +13,7 @@ from zipcli.inference.p_values import boundary_p, chi_square_p, upper_p
 from zipcli.inference.score import is_swamped, score_z
 from zipcli.inference.term_tests import likelihood_ratio, maximised, testable_terms, twice_the_gain
 from zipcli.messages import ZipfitError, capitalised
-from zipcli.models.jet import COUNT, ZERO
+from zipcli.models.jet import COUNT, DISPERSION, ZERO
 
 _CLEAR_INFLATION_P = 0.01
 _DECISIVE_P = 1e-4  # far beyond what a wrong null distribution could explain
@@ -127,34 +127,39 @@ class Neighbours:
             yield chi_square_test("lr_zero_modification", description, statistic, df)
 
     def shape(self) -> Iterator[ModelTest]:
-        """The family against its simpler one, or else its richer one against it."""
-        fit, model = self.fit, self.fit.model
-        if (name := model.family.simpler or model.family.richer) is None:
+        """The family against a special case of it, or else a richer one against it. A shape's
+        slopes vanish at 0, so it is then one constant, whatever was fitted."""
+        fit, model, own = self.fit, self.fit.model, self.fit.model.family
+        if (name := own.tested_against or own.simpler or own.richer) is None:
             return
         other = fit.refitted(fit.recipe, family=name)
-        small, large = (other, fit) if model.family.simpler else (fit, other)
-        family = large.model.family
-        departure = family.shape.departure if family.shape else ""
-        if (
-            family.shape_score
-            and (model.is_mixture or model.is_plain)
-            and self.has_independent_rows
-        ):
-            z, description = score_z(family.shape_score, small), f"{capitalised(departure)} (score)"
-            credit = f"of {departure} is {family.shape_score.authors}'s, and is one-sided"
-            yield ModelTest(
-                f"score_{departure}", description, z, None, "normal", upper_p(z), credit
+        small, large = (other, fit) if own.shape else (fit, other)
+        family, titles = large.model.family, f" against {small.model.family.title} (LR)"
+        description = capitalised(family.title) + titles
+        if small.settings.family == family.within:
+            statistic = twice_the_gain(maximised(large), maximised(small))
+            yield chi_square_test(
+                "lr_dispersion", description, statistic, large.parameters - small.parameters
             )
-        if large.parameters - small.parameters > 1:  # the shape's slopes vanish with it
             return
+        departure = family.shape.departure if family.shape else ""
+        has_own_mu = (model.is_mixture and not model.is_marginal) or model.is_plain
+        if family.shape_score and has_own_mu and self.has_independent_rows:
+            z, what = score_z(family.shape_score, small), f"{capitalised(departure)} (score)"
+            credit = f"of {departure} is {family.shape_score.authors}'s, and is one-sided"
+            yield ModelTest(f"score_{departure}", what, z, None, "normal", upper_p(z), credit)
+        if DISPERSION in large.recipe.parts:
+            large = large.refitted(large.recipe.keeping((COUNT, ZERO)))
+            description = f"Constant {departure}{titles}"
         statistic = twice_the_gain(maximised(large), maximised(small))
-        description = f"{capitalised(family.title)} against {small.model.family.title} (LR)"
         yield boundary_test(f"lr_{departure}", description, statistic)
 
     def tau(self) -> Iterator[ModelTest]:
         fit, count = self.fit, self.fit.recipe.parts[COUNT]
         # Tau multiplies an offset or a random effect too, which no free zero part can imitate.
         if has_offsets(fit.recipe) or not count.has_intercept or fit.recipe.random_terms:
+            return
+        if fit.model.is_marginal:
             return
         if fit.model.is_tied:
             tied, free = fit, fit.refitted(fit.recipe.with_part(ZERO, count), zeros="inflated")

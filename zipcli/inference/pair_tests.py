@@ -105,20 +105,31 @@ def _edges(small: Estimate, large: Estimate) -> float | None:
     """None unless `small` is a special case of `large`; else how many of the parameters that it
     fixes lie at the edge of their range, or infinity if no standard distribution applies."""
     is_simpler = small.settings.family == large.model.family.simpler
-    if not (is_simpler or small.settings.family == large.settings.family):
+    is_within = small.settings.family == large.model.family.within
+    if not (is_simpler or is_within or small.settings.family == large.settings.family):
         return None
     if not _within(small, large, COUNT) or small.recipe.trials != large.recipe.trials:
         return None
-    if DISPERSION in small.recipe.parts and not (
-        DISPERSION in large.recipe.parts and _within(small, large, DISPERSION)
-    ):
+    if not (is_simpler or _is_shape_within(small, large)):
         return None
-    if is_simpler and DISPERSION in large.recipe.parts:
-        return math.inf  # the shape's slopes vanish with it
     zeros, random = _zero_edges(small, large), _random_edges(small, large)
     if zeros is None or random is None:
         return None
+    if is_simpler and large.problem.layout.width(DISPERSION) > 1:
+        return math.inf  # the shape's slopes vanish with it
     return zeros + random + is_simpler
+
+
+def _is_shape_within(small: Estimate, large: Estimate) -> bool:
+    """A family with no shape stands where the larger one's predictor is 0."""
+    size = _inputs(small).size
+    needed = np.array([np.full(size, 1.0 * bool(small.model.family.shape)), np.zeros(size)])
+    if DISPERSION in small.recipe.parts:
+        needed = np.vstack([_generators(small, DISPERSION), _offset(small, DISPERSION)])
+    if DISPERSION not in large.recipe.parts:
+        return bool(np.ptp(needed, axis=1).max() < 1e-9)
+    needed[-1] -= _offset(large, DISPERSION)
+    return _spans(large, DISPERSION, needed)
 
 
 def _random_edges(small: Estimate, large: Estimate) -> float | None:
@@ -152,6 +163,11 @@ def _zero_edges(small: Estimate, large: Estimate) -> float | None:
     a, b = small.model, large.model
     if not b.has_zero_part:
         return None if a.has_zero_part else 0
+    if b.is_marginal or a.is_marginal:
+        # One's count predictor is the other's plus log(1 - pi), which the larger must then span.
+        is_shifted = a.has_zero_part and a.is_marginal != b.is_marginal
+        if is_shifted and not _spans(large, COUNT, _any_function_of(small, a.is_tied)[None]):
+            return None
     if not a.has_zero_part:
         if b.is_mixture:
             return 1 if not b.is_tied and _is_constant(large, ZERO) else math.inf
@@ -180,14 +196,18 @@ def _is_saturated(large: Estimate, small: Estimate) -> bool:
     """Whether the zero part can be any function of what the smaller model's zero predictor, or for
     a hurdle its P(0), depends on. It can then imitate any link."""
     needs_p0 = large.model.pi_is_all_zeros and not small.model.pi_is_all_zeros
-    channels = list(small.recipe.parts) if needs_p0 or small.model.is_tied else [ZERO]
-    sources = [x for c in channels for x in (_generators(small, c), _offset(small, c))]
-    trials = small.recipe.trials_of(_inputs(small))
-    if needs_p0 and trials is not None:
+    curved = _any_function_of(small, needs_p0 or small.model.is_tied, needs_p0)
+    return _spans(large, ZERO, np.array([curved, _offset(large, ZERO)]))
+
+
+def _any_function_of(fit: Estimate, every_part: bool, with_trials: bool = False) -> Floats:
+    """Of the zero part's columns, or of every part's."""
+    channels = list(fit.recipe.parts) if every_part else [ZERO]
+    sources = [x for c in channels for x in (_generators(fit, c), _offset(fit, c))]
+    if with_trials and (trials := fit.recipe.trials_of(_inputs(fit))) is not None:
         sources.append(trials)
     stacked = np.vstack(sources)
-    curved = np.sin(np.cos(np.arange(len(stacked))) @ stacked + 1)
-    return _spans(large, ZERO, np.array([curved, _offset(large, ZERO)]))
+    return np.asarray(np.sin(np.cos(np.arange(len(stacked))) @ stacked + 1))
 
 
 def _has_plain_zeros(hurdle: Estimate, plain: Estimate) -> bool:

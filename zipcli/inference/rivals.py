@@ -1,6 +1,6 @@
 """Rival models fitted to the same rows, ranked and tested."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -18,6 +18,7 @@ from zipcli.fitting.prepare import fit_samples
 from zipcli.fitting.sample import OneSample, Sample
 from zipcli.fitting.sieve import RowSet
 from zipcli.messages import Notice, ZipfitError, capitalised
+from zipcli.models import family_named
 from zipcli.settings import rules
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
@@ -31,20 +32,31 @@ class Rivals:
 
 
 def has_own_rivals(settings: Settings) -> bool:
-    """Whether its family or zero model brings other rivals than the default model does."""
-    chosen, usual = model_of(settings), model_of(Settings())
-    return (chosen.rivals, chosen.family.rivals) != (usual.rivals, usual.family.rivals)
+    """Whether one --family and one --zeros then say what the data are, and do not choose a model:
+    counts out of trials, or with no zeros."""
+    model = model_of(settings)
+    if rules.has_trials(settings):
+        return model.family.shape is None
+    return not model.has_zeros and model.family.rivals == model_of(Settings()).family.rivals
 
 
-def usual_rivals(base: Settings) -> dict[str, Settings]:
+def usual_rivals(
+    base: Settings, families: Sequence[str] = (), zero_models: Sequence[str] = ()
+) -> dict[str, Settings]:
     """Each takes from the settings what it has a use for."""
     if rules.has_trials(base) and not model_of(base).family.has_trials:
         base = replace(base, family=rules.family_with_trials())
     rivals, usual = {}, model_of(base)
-    for zeros, family in product(usual.rivals, usual.family.rivals or [base.family]):
+    families = families or usual.family.rivals or [base.family]
+    if len({family_named(name).has_trials for name in (*families, base.family)}) > 1:
+        raise ZipfitError(
+            "Counts out of trials and counts with no top are different data, so their families "
+            "cannot be compared. Give --trials only with binomial and betabinomial."
+        )
+    for zeros, family in product(zero_models or usual.rivals, families):
         settings = replace(base, family=family, zeros=zeros)
         model = model_of(settings)
-        if model.is_tied and model.family.simpler:  # a tie is for few data, and a shape is not
+        if model.is_tied and model.family.simpler and not zero_models:  # a tie is for few data
             continue
         unused = rules.inapplicable(settings).keys() - {"exposure"}
         settings = settings.changed(dict.fromkeys(unused))

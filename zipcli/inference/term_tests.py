@@ -12,7 +12,7 @@ from zipcli.fitting.coefficients import Coefficient
 from zipcli.fitting.estimate import Estimate, control_of
 from zipcli.inference.p_values import chi_square_p
 from zipcli.messages import ZipfitError
-from zipcli.models.jet import ZERO, Channel
+from zipcli.models.jet import COUNT, ZERO, Channel
 from zipcli.solver.climb import Solution
 from zipcli.solver.covariance import Covariance
 from zipcli.solver.search import maximise
@@ -65,7 +65,14 @@ def term_tests(estimate: Estimate, coefficients: Sequence[Coefficient]) -> list[
                 wald = wald if df == own_df else math.nan
             else:
                 ratio = likelihood_ratio(estimate, group)
-            part = "both" if len(group) > 1 else PART_NAMES[group[0][0]]
+            channels = [channel for channel, _ in group]
+            part = (
+                "both"
+                if channels == [COUNT, ZERO]
+                else "all"
+                if group[1:]
+                else PART_NAMES[channels[0]]
+            )
             tests.append(TermTest(part, group[0][1], df, wald, ratio))
             advance()
     return tests + _equal_p(estimate, coefficients)

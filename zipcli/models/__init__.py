@@ -15,10 +15,17 @@ if TYPE_CHECKING:
 FAMILIES = {
     "poisson": "zipcli.models.families.poisson:Poisson",
     "negbin": "zipcli.models.families.negbin:NegativeBinomial",
+    "nb1": "zipcli.models.families.nb1:LinearNegativeBinomial",
+    "geometric": "zipcli.models.families.geometric:Geometric",
+    "genpois": "zipcli.models.families.genpois:GeneralisedPoisson",
+    "compois": "zipcli.models.families.compois:ConwayMaxwellPoisson",
     "binomial": "zipcli.models.families.binomial:Binomial",
+    "betabinomial": "zipcli.models.families.betabinomial:BetaBinomial",
 }
+OTHER_NAMES = {"nbinom1": "nb1", "nbinom2": "negbin"}  # glmmTMB's
 ZERO_MODELS = {
     "inflated": "zipcli.models.zeros.inflated:Inflated",
+    "marginal": "zipcli.models.zeros.marginal:Marginal",
     "hurdle": "zipcli.models.zeros.hurdle:Hurdle",
     "truncated": "zipcli.models.zeros.truncated:Truncated",
     "modified": "zipcli.models.zeros.modified:Modified",

@@ -23,14 +23,18 @@ class Distribution:
         return Distribution(self.model, at, None if self.trials is None else self.trials[rows])
 
     @cached_property
+    def _for_family(self) -> Predictors:
+        return self.model.for_family(self.at)
+
+    @cached_property
     def mu(self) -> Floats:
         """The mean of the count distribution, before its zeros are changed."""
-        return self.model.family.mean(self.at, self.trials)
+        return self.model.family.mean(self._for_family, self.trials)
 
     @property
     def count_dispersion(self) -> Floats:
         """That distribution's variance over its mean."""
-        return self.model.family.dispersion_index(self.at)
+        return self.model.family.dispersion_index(self._for_family, self.trials)
 
     @cached_property
     def pi(self) -> Floats:
@@ -51,7 +55,7 @@ class Distribution:
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
         family = self.model.family
-        log_mu = family.log_mean(self.at, self.trials).value
+        log_mu = family.log_mean(self._for_family, self.trials).value
         mean = safe_exp(self.log_scale + log_mu)
         # mu - mean, which is mu (1 - c), without the cancellation when c is near 1.
         near_one = -np.expm1(np.minimum(self.log_scale, 1)) * self.mu
@@ -59,6 +63,7 @@ class Distribution:
         variance = mean * (self.count_dispersion + shortfall)
         # A truncated count with a tiny mu is almost surely 1, and the formula cancels to noise.
         nearly_one = (self.mu < 1e-3) & (variance < 1e-4 * mean * mean)
+        nearly_one &= self.count_dispersion < 1.01
         if nearly_one.any():
             few = self.take(nearly_one)
             chances = {count: few.probability(count) for count in (0, 2, 3, 4, 5, 6)}
@@ -71,11 +76,13 @@ class Distribution:
         if count == 0:
             return np.asarray(np.exp(self.model.log_zero(self.at, self.trials).value))
         counts = Counts(np.full(1, float(count)), self.trials)
-        return np.asarray(np.exp(self.log_scale + self.model.family.log_pmf(counts, self.at).value))
+        return np.asarray(
+            np.exp(self.log_scale + self.model.family.log_pmf(counts, self._for_family).value)
+        )
 
     def survival(self, count: Floats) -> Floats:
         """P(Y > count)."""
-        tail = self.model.family.survival(np.maximum(count, 0), self.at, self.trials)
+        tail = self.model.family.survival(np.maximum(count, 0), self._for_family, self.trials)
         with np.errstate(divide="ignore"):
             return np.where(count < 0, 1.0, np.exp(np.minimum(self.log_scale + np.log(tail), 0)))
 

@@ -23,8 +23,8 @@ _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(_TABLE_SIZE)])
 
 
 def log_factorial(counts: Floats) -> Floats:
-    if counts.max(initial=0) < _TABLE_SIZE:
-        return _LOG_FACTORIALS[counts.astype(np.intp)]
+    if counts.max(initial=0) < _TABLE_SIZE and ((whole := counts.astype(np.intp)) == counts).all():
+        return _LOG_FACTORIALS[whole]
     from scipy.special import gammaln
 
     return np.asarray(gammaln(counts + 1))
@@ -53,6 +53,11 @@ class Counts:
         return np.where(failures >= 0, value - self.log_factorial, -np.inf)
 
     @cached_property
+    def of_trials(self) -> "Counts":
+        assert self.trials is not None
+        return Counts(self.trials)
+
+    @cached_property
     def distinct(self) -> tuple[Floats, Indices]:
         """The different counts, and each row's place among them."""
         return np.unique(self.y, return_inverse=True)
@@ -75,6 +80,19 @@ class ScoreTest:
     third_moment: "RowFunction | None" = None  # of the score, where a few rows can swamp it
 
 
+def beyond_poisson(at_infinity: str) -> Shape:
+    """An alpha that makes a family the Poisson at 0."""
+    return Shape(
+        "alpha",
+        at_infinity,
+        start=-0.7,
+        least_restart=-3.0,
+        in_small_groups="alpha comes out too small, and the standard errors with it",
+        departure="overdispersion",
+        at_zero="The counts vary no more than a Poisson distribution allows",
+    )
+
+
 class Family(ABC):
     """Other families are named as in FAMILIES. What is not stated suits a log link."""
 
@@ -83,11 +101,15 @@ class Family(ABC):
     variance: str
     shape: Shape | None = None
     simpler: str | None = None  # the family that this is where its shape is 0
+    within: str | None = None  # and where its shape is 1
+    tested_against: str | None = None  # in --report tests, if not the simpler or the richer one
     richer: str | None = None  # the one to try if the counts are overdispersed
+    tighter: str | None = None  # and if they are underdispersed
     rivals: tuple[str, ...] = ()  # those that zipfit compare fits, if not this one alone
     unsupported: Mapping[str, str] = MappingProxyType({})  # settings, each with the reason
 
     has_trials = False
+    has_limited_reach = False  # so that `beyond_reach` is asked
     nonzero_link: str | None = None  # that of P(Y > 0), where it is the count predictor itself
     is_unbiased_by_groups = False  # whether the plain model's slopes are, however small those are
     zeros_score: ScoreTest | None = None  # of inflation, from the plain model
@@ -96,20 +118,27 @@ class Family(ABC):
     axis = "log of mu"  # the count predictor, in a few words
     ratio_of = "rates"
     at_infinite_predictor = "every count is put down to the zero state, and mu goes to infinity"
+    at_vanishing_mean = "every positive count is 1"
 
     @property
     def predictor_meaning(self) -> str:
         return f"the log of mu, the {self.title} mean"
 
-    @property
-    def notes(self) -> list[str]:
+    def notes(self, has_shape_terms: bool) -> list[str]:
         """For the table of coefficients."""
-        if self.shape is None:
+        if (shape := self.shape) is None:
             return []
-        advice = f" To test {self.shape.name} = 0, prefer --report tests to its z."
-        return [
-            f"The count distribution's variance is {self.variance}." + advice * bool(self.simpler)
-        ]
+        advice = f" To test {shape.name} = 0, prefer --report tests to its z." * bool(self.simpler)
+        if has_shape_terms:
+            advice = (
+                f" Ds_ terms model the log of {shape.name}: a positive coefficient means "
+                f"{'more' if shape.rises_with_variance else 'less'} variation."
+            )
+        elif shape.null:
+            advice = (
+                f" The z of {shape.name} tests that it is {shape.null:g}; prefer --report tests."
+            )
+        return [f"The count distribution's variance is {self.variance}.{advice}"]
 
     def ratio_meaning(self, is_the_mean: bool) -> str:
         """What exp(b) is. `is_the_mean` says that mu is E(Y)."""
@@ -127,12 +156,16 @@ class Family(ABC):
         """log f(y)."""
 
     @abstractmethod
-    def dispersion_index(self, at: Predictors) -> Floats:
+    def dispersion_index(self, at: Predictors, trials: Floats | None) -> Floats:
         """The variance divided by the mean."""
 
     @abstractmethod
     def survival(self, count: Floats, at: Predictors, trials: Floats | None) -> Floats:
         """P(Y > count), for counts of 0 or more."""
+
+    def beyond_reach(self, at: Predictors, has_converged: bool) -> str | None:
+        """Why a fit that ended at these predictors cannot be trusted, if it cannot."""
+        return None
 
     def log_mean(self, at: Predictors, trials: Floats | None) -> Jet:
         return Jet.variable(COUNT, at[COUNT])

@@ -76,6 +76,25 @@ class Jet:
         second = _merged(_scaled(self.second, slope), _outer(self.first, curvature))
         return Jet(value, _scaled(self.first, slope), second)
 
+    def substituted(self, channel: Channel, inner: "Jet") -> "Jet":
+        """The chain rule, where what this jet took for the channel's predictor was `inner`."""
+        curve = self.value, self.first.get(channel, 0.0), self.second.get((channel, channel), 0.0)
+        first = {c: slope for c, slope in self.first.items() if c != channel}
+        second = {pair: own for pair, own in self.second.items() if channel not in pair}
+        for other in first:
+            mixed = self.second.get((min(channel, other), max(channel, other)), 0.0)
+            for c, slope in inner.first.items():
+                term = mixed * slope * (2 if c == other else 1)
+                second = _merged(second, {(min(c, other), max(c, other)): term})
+        return inner.through(curve) + Jet(0.0, first, second)
+
+    def replaced(self, rows: Any, other: "Jet") -> "Jet":
+        def chosen(mine: dict[Any, Any], theirs: dict[Any, Any]) -> dict[Any, Any]:
+            return {k: np.where(rows, theirs.get(k, 0.0), mine.get(k, 0.0)) for k in mine | theirs}
+
+        value = np.where(rows, other.value, self.value)
+        return Jet(value, chosen(self.first, other.first), chosen(self.second, other.second))
+
     def exp(self) -> "Jet":
         value = np.exp(self.value)
         return self.through((value, value, value))

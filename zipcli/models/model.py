@@ -7,6 +7,7 @@ the rest. So a model states log c and log P(0), and all else follows.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -40,6 +41,7 @@ class Model(ABC):
     why_no_em: ClassVar[str | None] = None
     why_no_profile: ClassVar[str | None] = None
     why_no_random: ClassVar[str | None] = None
+    why_no_zero_effects: ClassVar[str | None] = None  # random ones
 
     # Its defaults.
     modelled_state: ClassVar[str] = "zero"
@@ -56,6 +58,7 @@ class Model(ABC):
     pi_is_all_zeros: ClassVar[bool] = False
     is_tied: ClassVar[bool] = False  # the zero predictor follows the count predictor
     is_two_step: ClassVar[bool] = False
+    is_marginal: ClassVar[bool] = False  # the count predictor is of E(Y), and not of mu
 
     # Its words.
     title_pattern: ClassVar[str]
@@ -82,12 +85,21 @@ class Model(ABC):
         """What the zero part is of."""
         return self.pi_meaning
 
-    @property
-    def notes(self) -> list[str]:
+    def notes(self, has_shape_terms: bool) -> list[str]:
         """For the table of coefficients."""
-        family = self.family
-        count = f"{family.prefix}_ terms model {family.predictor_meaning}{self.mu_qualifier}."
-        return [count, *filter(None, [self.zero_part_meaning]), *family.notes]
+        count = f"{self.family.prefix}_ terms model {self.count_meaning}."
+        return [count, *filter(None, [self.zero_part_meaning]), *self.family.notes(has_shape_terms)]
+
+    @property
+    def count_meaning(self) -> str:
+        return self.family.predictor_meaning + self.mu_qualifier
+
+    @property
+    def count_axis(self) -> str:
+        return self.family.axis
+
+    def count_equation(self, predictor: str, trials: str) -> str:
+        return self.family.equation(predictor, trials)
 
     @property
     def zero_part_meaning(self) -> str | None:
@@ -122,10 +134,19 @@ class Model(ABC):
         """The probability of the zero state."""
         return Jet(np.zeros_like(at[COUNT]))
 
+    def for_family(self, at: Predictors) -> Predictors:
+        """The predictors as the family takes them."""
+        return at
+
+    def of_family(self, function: Callable[[Predictors], Jet], at: Predictors) -> Jet:
+        """One of the family's jets, with its derivatives in this model's predictors."""
+        return function(at)
+
     def log_density(self, counts: Counts, at: Predictors) -> Jet:
         if counts.are_zero:
             return self.log_zero(at, counts.trials)
-        return self.log_scale(at, counts.trials) + self.family.log_pmf(counts, at)
+        log_pmf = self.of_family(partial(self.family.log_pmf, counts), at)
+        return self.log_scale(at, counts.trials) + log_pmf
 
     def log_mean(self, at: Predictors, trials: Floats | None) -> Jet:
         return self.log_scale(at, trials) + self.family.log_mean(at, trials)

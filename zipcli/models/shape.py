@@ -39,11 +39,18 @@ class Shape:
     departure: str = ""
     at_zero: str = ""
     in_small_groups: str = ""  # how an effect for each biases it
+    code_at_zero: str = ""  # of that warning, if not no_ and the departure
+    null: float = 0.0  # what its z tests
+    rises_with_variance: bool = True
     when_separated: str = ""  # if it can also reach infinity alone, in other words than the above
 
     @property
     def is_positive(self) -> bool:
         return self.scale is exponential
+
+    @property
+    def warning_at_zero(self) -> str:
+        return self.code_at_zero or f"no_{self.departure}"
 
     def natural(self, predictor: float) -> tuple[float, float]:
         """The number reported, and its slope."""

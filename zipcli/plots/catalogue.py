@@ -17,7 +17,7 @@ from zipcli.inference.groups import predicted_effects
 from zipcli.inference.residuals import observations_quantile_residuals
 from zipcli.inference.rivals import Rivals
 from zipcli.messages import capitalised, percent
-from zipcli.models.jet import COUNT, ZERO
+from zipcli.models.jet import COUNT, DISPERSION, ZERO
 from zipcli.plots import answers, charts
 from zipcli.plots.canvas import Plot
 from zipcli.plots.scatter import Axis, draw_scatter
@@ -146,9 +146,11 @@ def _coefficients(analysis: Analysis) -> Iterator[Plot]:
     settings, items = analysis.settings, analysis.coefficients
     names, limits = analysis.coefficient_names(labelled=True), np.array(analysis.intervals.limits)
     model = analysis.model
-    labels = {COUNT: f"Count part: {model.family.axis}"}
+    labels = {COUNT: f"Count part: {model.count_axis}"}
     if model.has_link:
         labels[ZERO] = f"Zero part: {model.link.name} of {model.modelled_probability}"
+    if shape := model.family.shape:
+        labels[DISPERSION] = f"Dispersion part: log of {shape.name}"
     panels = []
     for channel, label in labels.items():
         if rows := [row for row, c in enumerate(items) if c.channel == channel and c.source]:

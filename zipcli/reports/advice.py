@@ -4,7 +4,8 @@ from zipcli.design.recipe import PART_NAMES
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.checks.verdicts import Check
 from zipcli.messages import listed
-from zipcli.models.jet import COUNT, ZERO
+from zipcli.models import family_named
+from zipcli.models.jet import COUNT, DISPERSION, ZERO
 
 
 def advice_on(analysis: Analysis, check: Check) -> str:
@@ -27,8 +28,13 @@ def advice_on(analysis: Analysis, check: Check) -> str:
 def _of_dispersion(analysis: Analysis, check: Check) -> str:
     family, is_high = analysis.model.family, check.statistic > 0
     remedies = ["more terms", "a random effect"] if is_high else ["another family"]
-    if is_high and family.richer:
-        remedies = [f"--family {family.richer}"]
+    tighter = family.tighter or (family.simpler and family_named(family.simpler).tighter)
+    if family.shape and not family.shape.rises_with_variance:
+        tighter = None
+    if other := family.richer if is_high else tighter:
+        remedies = [f"--family {other}"]
+    if family.shape and DISPERSION not in analysis.estimate.recipe.parts:
+        remedies.append("a dispersion part (--d)")
     remedies += ["--se robust"] * (not analysis.settings.is_robust)
     way = "more" if is_high else "less"
     return f"The counts vary {way} than the model allows: try {listed(remedies, last='or')}."

@@ -38,7 +38,7 @@ def of_exposure(model: Model, recipe: Recipe, settings: Settings) -> Iterator[Ca
             f"{settings.exposure_value:.10g}: each figure keeps its level of {name}."
         )
     why = model.why_not_proportional
-    if recipe.has_exposure_in(ZERO):
+    if recipe.has_exposure_in(ZERO) and not model.is_marginal:
         why = "The exposure also enters the zero part"
     elif recipe.is_exposure_a_covariate:
         why = "The exposure is also a covariate"

@@ -98,7 +98,7 @@ def side_by_side(rivals: Rivals) -> Report:
     if meanings:
         said = "; ".join(f"in {listed(ranks)}, {words}" for words, ranks in meanings.items())
         notes.append((Caution if len(meanings) > 1 else str)(f"The zero part is, {said}."))
-    if len({(fit.model.mu_qualifier, fit.model.family.axis) for fit in rivals.fits.values()}) > 1:
+    if len({(fit.model.mu_qualifier, fit.model.count_axis) for fit in rivals.fits.values()}) > 1:
         message = (
             "mu is not the same mean in every model, so count terms differ even where the fits "
             "agree. To compare effects on the mean of Y, use zipfit run --report overall."

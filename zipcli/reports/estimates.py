@@ -11,7 +11,7 @@ from zipcli.fitting.coefficients import Coefficient
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.intervals import resampled_groups
 from zipcli.inference.p_values import two_sided_p
-from zipcli.models.jet import COUNT, TAU, ZERO, Channel
+from zipcli.models.jet import COUNT, DISPERSION, TAU, ZERO, Channel
 from zipcli.reports import cautions
 from zipcli.reports.fields import limit_fields
 from zipcli.reports.groups import coefficient_notes
@@ -71,7 +71,9 @@ def _method_notes(analysis: Analysis) -> Iterator[str]:
 
 def coefficients(analysis: Analysis) -> Report:
     settings, model, items = analysis.settings, analysis.model, analysis.coefficients
-    tested = [float(model.has_cells and item.channel == ZERO) for item in items]
+    tested = [
+        c.shape.null if c.shape else float(model.has_cells and c.channel == ZERO) for c in items
+    ]
     errors = np.array([item.std_error for item in items])
     with np.errstate(all="ignore"):
         z = (np.array([item.estimate for item in items]) - tested) / errors
@@ -88,7 +90,11 @@ def coefficients(analysis: Analysis) -> Report:
         Field("flag", None, "text", [item.flag for item in items]),
         open_ends(lower, upper),
     ]
-    notes = [*model.notes, *coefficient_notes(analysis), *_method_notes(analysis)]
+    notes = [
+        *model.notes(DISPERSION in analysis.estimate.recipe.parts),
+        *coefficient_notes(analysis),
+        *_method_notes(analysis),
+    ]
     return Report("coefficients", "Regression Coefficients", fields, notes)
 
 
@@ -98,13 +104,16 @@ def equations(analysis: Analysis) -> Report:
     trials = _variable(analysis.settings.trials or str(recipe.trials_label))
     if isinstance(recipe.trials, tuple):
         trials = f"({' + '.join(map(_variable, recipe.trials))})"
-    texts = [model.family.equation(eta, trials)]
+    texts = [model.count_equation(eta, trials)]
     headings = [f"Count part: the {model.family.title} mean"]
     if model.has_zero_part:
         named = (item for item in analysis.coefficients if item.channel in (ZERO, TAU))
         numbers = {item.term: _number(item) for item in named}
         texts.append(model.zero_equation(_predictor_text(analysis, ZERO), eta, numbers))
         headings.append(f"Zero part: {model.modelled_probability}")
+    if DISPERSION in recipe.parts and (shape := model.family.shape):
+        texts.append(f"{shape.name} = Exp({_predictor_text(analysis, DISPERSION)})")
+        headings.append(f"Dispersion part: {shape.name}")
     fields = [
         Field("part", "Part", "text", [PART_NAMES[channel] for channel in recipe.parts], headings),
         Field("equation", "Equation", "text", texts),

@@ -23,7 +23,7 @@ def rates(analysis: Analysis) -> Report:
     rows = [
         row
         for row, item in enumerate(analysis.coefficients)
-        if item.source and (item.channel == COUNT or has_odds)
+        if item.source and (item.channel == COUNT or (item.channel == ZERO and has_odds))
     ]
     items = [analysis.coefficients[row] for row in rows]
     limits = np.reshape([analysis.intervals.limits[row] for row in rows], (-1, 2))
@@ -47,6 +47,8 @@ def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
     notes = []
     if any(item.channel == COUNT for item in items):
         meaning = model.family.ratio_meaning(is_the_mean=model.is_plain)
+        if model.is_marginal:
+            meaning = "overall rate ratios: they multiply the mean of Y, zeros included"
         notes.append(f"{prefix(model, COUNT)} rows are {meaning}.")
     if any(item.channel == ZERO for item in items):
         notes.append(f"Lg_ rows are odds ratios for {model.modelled_probability}.")
@@ -54,7 +56,7 @@ def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
         notes.append(
             f"The zero part is left out: {model.link.name} coefficients give no such ratio."
         )
-    if items and not model.is_plain:
+    if items and not (model.is_plain or model.is_marginal):
         notes.append("For ratios of the mean of Y itself, use --report overall.")
     schemes = {getattr(f, "scheme", "B") for item in items for f in item.source or ()}
     if schemes - {"B", "full"}:

@@ -48,7 +48,7 @@ def _specification(analysis: Analysis) -> Iterator[_Item]:
     yield "trials", "Trials", "text", settings.trials or recipe.trials_label
     yield "filter", "Filter", "text", settings.filter
     for channel, part in recipe.parts.items():
-        name, side = PART_NAMES[channel], "xz"[channel]
+        name, side = PART_NAMES[channel], "xzd"[channel]
         if part.offsets:
             offsets = " + ".join(offset.label for offset in part.offsets)
             heading = f"Offset in the {name} part" if recipe.other_offsets(channel) else None

@@ -33,7 +33,8 @@ def terms(analysis: Analysis) -> Report:
     if any(np.isnan(test.wald) for test in tests):
         notes.append("A term has no Wald test if a coefficient of it has no standard error.")
     notes += filter(None, [analysis.model.report_notes.get("terms")])
-    if any(test.part != "count" for test in tests) and is_inflation_doubtful(analysis.neighbours):
+    is_of_zeros = any(test.part not in ("count", "dispersion") for test in tests)
+    if is_of_zeros and is_inflation_doubtful(analysis.neighbours):
         notes.append(cautions.DOUBTFUL_INFLATION)
     notes += cautions.of_likelihood(analysis.settings, "Likelihood ratios")
     notes += cautions.of_weights(analysis.settings)

@@ -92,9 +92,10 @@ def choice(*choices: str) -> Kind:
     return one_of(choices)
 
 
-def one_of(choices: Collection[str]) -> Kind:
+def one_of(choices: Collection[str], other_names: Mapping[str, str] = {}) -> Kind:
     def read(value: Any, source: str) -> str:
-        return _chosen(_text(value, source), choices, source)
+        word = _text(value, source)
+        return _chosen(other_names.get(word.strip().casefold(), word), choices, source)
 
     return Kind(read, "NAME", choices)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from zipcli.messages import ZipfitError, flag, nearest
-from zipcli.models import FAMILIES, ZERO_MODELS
+from zipcli.models import FAMILIES, OTHER_NAMES, ZERO_MODELS
 from zipcli.settings.kinds import (
     COLUMN,
     COLUMN_OR_NUMBER,
@@ -118,6 +118,10 @@ class Settings:
         VARIABLES, NAMES, "Categorical variables of the count part, whatever their type.")
     z_cat: tuple[str, ...] = _option(
         VARIABLES, NAMES, "Categorical variables of the zero part, whatever their type.")
+    d: tuple[str, ...] = _option(
+        VARIABLES, NAMES, "Variables of the dispersion part, which models the log of alpha or nu.")
+    d_cat: tuple[str, ...] = _option(
+        VARIABLES, NAMES, "Categorical variables of the dispersion part, whatever their type.")
     coding: str = _option(
         VARIABLES, choice(*CODINGS), "Default recoding scheme: Binary, Polynomial, or each level "
         "against the Reference, Next, Subsequent, Last (prior), Former (all prior), Average, "
@@ -160,11 +164,15 @@ class Settings:
         "interaction.", "1way")
     z_terms: str = _option(
         MODELS, _TERMS, "Terms of the zero part.", "1way")
+    d_terms: str = _option(
+        MODELS, _TERMS, "Terms of the dispersion part.", "1way")
     x_model: str | None = _option(
         MODELS, text("MODEL"), "Custom model of the count part: + or a blank lists terms, * "
         "multiplies, | gives both sides and their product.", example="A|B A*A")
     z_model: str | None = _option(
         MODELS, text("MODEL"), "Custom model of the zero part.", example="(A + B)*C")
+    d_model: str | None = _option(
+        MODELS, text("MODEL"), "Custom model of the dispersion part.", example="A + B")
     x_max_order: int | None = _option(
         MODELS, whole_number(1), "Most variables in one term of the count part.", example=2)
     z_max_order: int | None = _option(
@@ -175,9 +183,10 @@ class Settings:
         MODELS, SWITCH, "Remove the zero part's intercept.", False)
     formula: str | None = _option(
         MODELS, text("FORMULA"), "An R formula, instead of the variable lists: count terms, a "
-        "bar, zero terms. (1|g) is a random intercept.", example="y ~ a*C(b) + log(c + 1) | a")
+        "bar, zero terms, and after another bar any dispersion terms. (1|g) is a random "
+        "intercept.", example="y ~ a*C(b) + log(c + 1) | a")
     family: str = _option(
-        MODELS, one_of(FAMILIES.keys()), "The count distribution.", "poisson")
+        MODELS, one_of(FAMILIES.keys(), OTHER_NAMES), "The count distribution.", "poisson")
     zeros: str = _option(
         MODELS, one_of(ZERO_MODELS.keys()), "How zeros are treated.", "inflated")
     zero_link: str = _option(
@@ -335,6 +344,7 @@ class Settings:
 
 OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
 PATH_KEYS = tuple(key for key, option in OPTIONS.items() if option.kind in (FILE, FOLDER))
+DISPERSION_OPTIONS = ("d", "d_cat", "d_terms", "d_model")
 RANDOM_OPTIONS = ("correlate_parts", "random_dist", "integration", "given")
 REPLACED_BY_FORMULA = (
     *("x", "z", "xz", "x_cat", "z_cat", "x_terms", "z_terms", "x_model", "z_model"),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from zipcli.messages import ZipfitError, flag
 from zipcli.models import FAMILIES, family_named
 from zipcli.settings.chosen import model_of
-from zipcli.settings.options import REPLACED_BY_FORMULA, Settings
+from zipcli.settings.options import DISPERSION_OPTIONS, REPLACED_BY_FORMULA, Settings
 
 _NEEDS = {"store_at": "store"} | dict.fromkeys(("select_p", "select_by", "select_keep"), "select")
 
@@ -37,9 +37,18 @@ def inapplicable(settings: Settings) -> dict[str, str]:
         unused["method"] = f"{zeros}, which only Newton's method fits: {model.why_no_em}"
     for key, why in model.family.unsupported.items():
         unused[key] = f"with --family {settings.family}: {why}"
+    if not model.family.shape:
+        unused |= dict.fromkeys(
+            DISPERSION_OPTIONS, f"with --family {settings.family}: {why_no_dispersion(settings)}"
+        )
     if not model.family.has_trials:
         unused["trials"] = f"without --family {family_with_trials()}"
     return unused
+
+
+def why_no_dispersion(settings: Settings) -> str:
+    richer = model_of(settings).family.richer
+    return "it has no shape to model" + f", as --family {richer} has" * bool(richer)
 
 
 def family_with_trials() -> str:
@@ -69,7 +78,19 @@ def _problems(settings: Settings) -> Iterator[str]:
     for key in REPLACED_BY_FORMULA if settings.formula else ():
         if key in given:
             yield f"--formula states the whole model, so {flag(key)} cannot go with it. Remove one."
-    for part in "xz":
+    if model.is_marginal and model.family.has_trials:
+        yield (
+            f"--zeros {settings.zeros} models the log of the mean, and --family {settings.family} "
+            "has a logit link. Use --zeros inflated with --report overall."
+        )
+    if model.is_marginal and settings.exposure_in == "both":
+        yield (
+            f"With --zeros {settings.zeros}, the mean is proportional to the exposure, which "
+            "enters the count part only. Remove --exposure-in."
+        )
+    if "d_terms" in given and not (settings.d or settings.d_cat or settings.d_model):
+        yield "--d-terms has no effect without --d or --d-cat."
+    for part in "xzd":
         if {f"{part}_model", f"{part}_terms"} <= given.keys():
             yield f"--{part}-model and --{part}-terms both choose the terms. Remove one."
         if {f"{part}_absorb", f"no_{part}_intercept"} <= given.keys():

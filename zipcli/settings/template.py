@@ -12,6 +12,7 @@ from typing import Any
 from zipcli.messages import ZipfitError
 from zipcli.settings.kinds import COLUMN
 from zipcli.settings.options import (
+    DISPERSION_OPTIONS,
     OPTIONS,
     PATH_KEYS,
     RANDOM_OPTIONS,
@@ -20,13 +21,18 @@ from zipcli.settings.options import (
 )
 from zipcli.system.files import check_version, home_expanded, read_text
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # What a format version brought: settings, and values of older settings.
 _NEW_KEYS = {
+    5: {*DISPERSION_OPTIONS},
     4: {"quantity", "at", "hypothesis", "select_by", "select_keep"},
     3: {"x_random", "z_random", *RANDOM_OPTIONS},
 }
 _NEW_VALUES = {
+    5: {
+        "family": {"nb1", "geometric", "genpois", "compois", "betabinomial"},
+        "zeros": {"marginal"},
+    },
     4: {
         "report": {
             *("overall", "contrasts", "curves", "hypotheses"),
@@ -92,6 +98,11 @@ def _read(path: Path) -> tuple[Settings, str | None]:
 def oldest_version(settings: Settings) -> int:
     """The first format whose releases read these settings rightly, and so can be let open them."""
     given = {key: v if isinstance(v, tuple) else (v,) for key, v in settings.chosen().items()}
+    outside = settings.formula or ""
+    while (shorter := re.sub(r"`[^`]*`|\([^()`]*\)", "", outside)) != outside:
+        outside = shorter
+    if outside.count("|") > 1:  # a dispersion part
+        return 5
     for version, keys in _NEW_KEYS.items():
         values = _NEW_VALUES[version]
         if keys & given.keys() or any(values[key] & {*given.get(key, ())} for key in values):

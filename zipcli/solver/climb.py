@@ -121,7 +121,7 @@ def _without_faint_shape(problem: Problem, solution: Solution, control: Control)
     """Where a random effect can stand in for alpha, its fall levels off before rows go quiet."""
     for channel, shape in problem.model.shapes.items() if solution.ridges is not None else ():
         theta, place = solution.point.theta.copy(), problem.layout.dense[channel]
-        if shape.departure and problem.layout.own_count and -FAR / 2 < theta[place.start] < _FAINT:
+        if shape.at_zero and problem.layout.own_count and -FAR / 2 < theta[place.start] < _FAINT:
             theta[place] = -FAR * np.eye(1, place.stop - place.start)
             moved = replace(Point.at(problem, theta), trace=solution.point.trace)
             if (found := climb(problem, moved, control)).value > solution.value - problem.noise:

@@ -56,14 +56,22 @@ def positive_counts_only(model: Model, block: Block, at: Predictors) -> Jet:
     """The truncated likelihood, which needs no assumption about the zeros."""
     if block.counts.are_zero:
         return Jet(np.zeros(len(block)))
-    return Truncated(model.family, model.link, model.models_zero).log_density(block.counts, at)
+    truncated = Truncated(model.family, model.link, model.models_zero)
+    return model.of_family(partial(truncated.log_density, block.counts), at)
 
 
 def lambert_start(problem: Problem) -> Floats:
     """The truncated fit, and the share of zeros that it leaves unexplained (Lambert, 3.1)."""
     model, layout = problem.model, problem.layout
     truncated = problem.maximising(partial(positive_counts_only, model))
-    theta = ascend(truncated, Point.at(truncated, first_start(problem)), ROUGH).theta
+    # With a marginal mean, the positive counts depend on the zero part but cannot determine it.
+    held = (
+        np.eye(layout.core_size)[layout.dense[ZERO]]
+        if model.is_marginal
+        else np.zeros((0, layout.core_size))
+    )
+    start = Point.at(truncated, first_start(problem), Freedom().holding(held))
+    theta = ascend(truncated, start, ROUGH).theta
     expected = expected_count_zeros(problem, theta)
     excess = min(max((problem.totals.zero_weight - expected) / problem.totals.weight, 0.05), 0.95)
     return _with_zero_part(layout, theta, first_start(problem, (excess, excess)))
@@ -75,7 +83,7 @@ def expected_count_zeros(problem: Problem, theta: Floats) -> float:
 
 
 def _chance_of_zero(model: Model, block: Block, at: Predictors) -> Jet:
-    return Jet(np.exp(model.family.log_zero(at, block.counts.trials).value))
+    return Jet(np.exp(model.family.log_zero(model.for_family(at), block.counts.trials).value))
 
 
 def _with_zero_part(layout: Layout, theta: Floats, source: Floats) -> Floats:

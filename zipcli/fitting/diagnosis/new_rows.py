@@ -11,6 +11,7 @@ from zipcli.messages import Notice, counted, listed
 # The warnings of a fit that bear on its predictions, and how.
 _CONSEQUENCES = {
     "overdispersion": "limits are too narrow",
+    "underdispersion": "limits are too wide",
     "small_groups": "the many small groups bias the estimates",
     "separation": "some predictions are limits that rest on few rows",
     "higher_at_boundary": "the zero part is weakly determined",

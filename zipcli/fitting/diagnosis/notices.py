@@ -18,7 +18,7 @@ from zipcli.fitting.sample import Sample, read_inputs
 from zipcli.fitting.sieve import FILTERED, describe_dropped
 from zipcli.messages import Notice, counted, listed
 from zipcli.models import family_named
-from zipcli.models.jet import COUNT, ZERO
+from zipcli.models.jet import COUNT, DISPERSION, ZERO
 from zipcli.settings.chosen import model_of
 
 _COLLINEAR_FROM = 1_000  # variance inflation factor
@@ -93,14 +93,27 @@ def _vanishing(
             f"the count part is the {'plain ' * simpler.is_plain}{simpler.title} fit{mixed}. "
             f"{remedy}",
         )
-    for item in coefficients:
-        shape, name = item.shape, estimate.model.family.simpler
-        if shape and shape.departure and name and (item.flag, item.estimate) == ("boundary", 0):
-            yield Notice(
-                f"no_{shape.departure}",
-                f"{shape.at_zero}, so {shape.name} is 0 and this is the "
-                f"{family_named(name).title} model's fit. Use --family {name}.",
-            )
+    is_zero = (
+        c.channel == DISPERSION and (c.flag, c.estimate) == ("boundary", 0)
+        for c in coefficients
+        if c.shape
+    )
+    family = estimate.model.family
+    if (
+        (shape := family.shape)
+        and family.simpler
+        and (any(is_zero) or infinities.has_vanished(DISPERSION))
+    ):
+        simpler_family = family_named(family.simpler)
+        other = simpler_family.tighter if shape.rises_with_variance else family.richer
+        way = "less" if shape.rises_with_variance else "more"
+        yield Notice(
+            shape.warning_at_zero,
+            f"{shape.at_zero}, so {shape.name} is 0 and this is the {simpler_family.title} model's "
+            f"fit. Use --family {family.simpler}."
+            + f" If they vary {way}, use --family {other}."
+            * bool(other),
+        )
     if at_bound := [
         c
         for c in coefficients

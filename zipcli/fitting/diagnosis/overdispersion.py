@@ -1,4 +1,4 @@
-"""Noticing that Poisson or binomial counts vary more than their model allows.
+"""Noticing that counts vary more, or less, than a family with no shape allows.
 
 Whatever the zeros do, the positive counts follow the truncated distribution. Their squared
 residuals over their variances is the factor by which a sandwich would raise a variance.
@@ -41,7 +41,7 @@ class _Spread:
     def is_sure(self) -> bool:
         """As a scaled chi-square with these moments, by Wilson and Hilferty's cube root."""
         spread = self.variance / (3 * self.expected) ** 2
-        return bool(self.factor ** (2 / 3) - 1 + spread > _SURE_FROM_Z * math.sqrt(spread))
+        return bool(abs(self.factor ** (2 / 3) - 1 + spread) > _SURE_FROM_Z * math.sqrt(spread))
 
 
 def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
@@ -52,10 +52,21 @@ def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
     # The rows' leverages cost more than all the rest, so first allow for them generously.
     totals, rough = problem.totals, _spread(estimate, None)
     counted = totals.observations - totals.zero_observations * (not model.is_plain)
-    if rough.factor**2 < _MATTERS_FROM**2 * (1 - 3 * estimate.parameters / counted):
+    may_be_less = family.tighter and 0 < rough.factor < 1 / _MATTERS_FROM
+    if (
+        rough.factor**2 < _MATTERS_FROM**2 * (1 - 3 * estimate.parameters / counted)
+        and not may_be_less
+    ):
         return
     is_mixed = bool(estimate.recipe.random_terms)
     spread = rough if is_mixed else _spread(estimate, estimate.covariance.for_rows())
+    if may_be_less and 0 < spread.factor < 1 / _MATTERS_FROM and spread.is_sure:
+        message = (
+            f"The counts vary less than a {family.title} distribution allows, so the count part's "
+            f"standard errors are about {1 / spread.factor:.1f} times too large. Use --family "
+            f"{family.tighter}, or --se robust."
+        )
+        yield Notice("underdispersion", message, {"factor": spread.factor})
     if spread.factor < _MATTERS_FROM or not spread.is_sure:
         return
     remedy = f"--family {family.richer}, or --se robust" if family.richer else "--se robust"

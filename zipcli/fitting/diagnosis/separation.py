@@ -29,7 +29,7 @@ def separation_notices(
             for c in coefficients
             if c.channel == channel and c.flag not in (None, "aliased") and not c.lacks_only_error
         ]
-        if channel in (ZERO, TAU) and infinities.no_inflation:
+        if infinities.has_vanished(channel) or (channel in (ZERO, TAU) and infinities.no_inflation):
             continue
         if channel not in estimate.recipe.parts:
             if flagged and flagged[0].flag != "boundary":
@@ -41,7 +41,12 @@ def separation_notices(
         if part.absorb and slack.free_groups.any():
             yield Notice("separation", _groups_message(estimate, channel, rows, slack.free_groups))
         if flagged:
-            yield Notice("separation", _terms_message(estimate, channel, rows, flagged))
+            shape = estimate.model.shapes.get(channel)
+            is_simpler = (
+                shape and shape.at_zero and (rows.sign < 0).any() and (rows.sign <= 0).all()
+            )
+            code = shape.warning_at_zero if shape and is_simpler else "separation"
+            yield Notice(code, _terms_message(estimate, channel, rows, flagged))
 
 
 def _shape_message(item: Coefficient, shape: Shape) -> str:
@@ -57,11 +62,15 @@ def _meaning(estimate: Estimate, channel: Channel, sign: int, is_zero: Mask) -> 
             return "every count is zero, so the zero state's probability goes to 1"
         zeros = "no more zeros than the count part explains" if is_zero.any() else "no zeros"
         return f"there are {zeros}, so the zero state's probability goes to 0"
+    if shape := estimate.model.shapes.get(channel):
+        if sign > 0:
+            return f"{shape.name} goes to infinity: {shape.at_infinity.partition('. ')[0]}"
+        return f"{shape.at_zero[:1].lower()}{shape.at_zero[1:]}, so {shape.name} is 0"
     if sign > 0:
         return estimate.model.family.at_infinite_predictor
     if is_zero.all():
         return "every count is zero, so mu goes to 0"
-    return "every positive count is 1, so mu goes to 0"
+    return f"{estimate.model.family.at_vanishing_mean}, so mu goes to 0"
 
 
 def _terms_message(
@@ -88,12 +97,15 @@ def _terms_message(
         )
     if not causes:
         informative = "have only zero counts" if channel == COUNT else "are certain to be zero"
+        if channel in estimate.model.shapes:
+            informative = "fit equally well whatever the shape is"
         causes.append(
             f"The {counted(rows.frequency.sum(), 'row')} that could determine them {informative}, "
             f"and so say nothing about the {PART_NAMES[channel]} part."
         )
+    opening = "At an edge" if channel in estimate.model.shapes else "Separation"
     return (
-        f"Separation in the {PART_NAMES[channel]} part: {'; '.join(fates)}. {' '.join(causes)} The "
+        f"{opening} in the {PART_NAMES[channel]} part: {'; '.join(fates)}. {' '.join(causes)} The "
         "other estimates and the predictions are those of that limit. For finite estimates, merge "
         "the levels or remove the terms concerned; to test them, use the likelihood ratios of "
         "--report terms."

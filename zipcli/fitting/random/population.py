@@ -186,7 +186,9 @@ class Population(Distribution):
         scatter, (low, high) = self.scatter, self.scatter.prior.span
         count = np.broadcast_to(count, scatter.count.shape)
         inside = np.clip(count, 0, self.trials)
-        gap = self.model.family.rough_predictor(Counts(inside, self.trials)) - self.at[COUNT]
+        gap = (
+            self.model.family.rough_predictor(Counts(inside, self.trials)) - self._for_family[COUNT]
+        )
         centre = np.clip(np.nan_to_num(gap / scatter.count), low, high)
         sharpness = np.fmax(np.abs(scatter.count) * np.sqrt(inside + 1), max(self._steepness, 1))
         ends = np.arcsinh((np.array([[low], [high]]) - centre) * sharpness / 5)

@@ -14,6 +14,7 @@ class Binomial(Family):
     title = "binomial"
     prefix = "Bn"
     variance = "mu (1 - mu/N)"
+    richer: str | None = "betabinomial"
     has_trials = True
     unsupported = dict.fromkeys(
         ("exposure", "exposure_in", "exposure_value"), "--trials gives each row's size"
@@ -47,7 +48,7 @@ class Binomial(Family):
         assert trials is not None
         return Jet.of(COUNT, _LOGIT.log_p(at[COUNT])) + Jet(np.log(trials))
 
-    def dispersion_index(self, at: Predictors) -> Floats:
+    def dispersion_index(self, at: Predictors, trials: Floats | None) -> Floats:
         return np.asarray(np.exp(_LOGIT.log_q(at[COUNT])[0]))
 
     def survival(self, count: Floats, at: Predictors, trials: Floats | None) -> Floats:

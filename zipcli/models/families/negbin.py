@@ -4,18 +4,18 @@ The dispersion predictor is log alpha. Everything is written in log(alpha mu), s
 smoothly into the Poisson distribution as alpha nears 0.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.families.poisson import Poisson
-from zipcli.models.family import Counts, Family, ScoreTest
+from zipcli.models.family import Counts, Family, ScoreTest, beyond_poisson
 from zipcli.models.jet import COUNT, DISPERSION, FAR, Curve, Jet, Predictors
 from zipcli.models.links import safe_exp, softplus
 from zipcli.models.model import Model
-from zipcli.models.shape import Growth, Shape
-
-_LONGEST_SUM = 2_000
-_STIRLING_FROM = 50.0
+from zipcli.models.rising import log_rising
+from zipcli.models.shape import Growth
 
 
 def _log_alpha(at: Predictors) -> Floats:
@@ -59,19 +59,15 @@ class NegativeBinomial(Family):
     title = "negative binomial"
     prefix = "NB"
     variance = "mu + alpha mu^2"
-    simpler = "poisson"
+    simpler, within = "poisson", "geometric"
     rivals = ("poisson", "negbin")
-    shape = Shape(
-        "alpha",
-        at_infinity="the positive counts follow a logarithmic distribution, whose mu is 0. Slopes, "
-        "means and probabilities are those of that limit, and remain valid. To avoid it, use "
-        "--zeros none or --family poisson",
+    shape = replace(
+        beyond_poisson(
+            "the positive counts follow a logarithmic distribution, whose mu is 0. Slopes, means "
+            "and probabilities are those of that limit, and remain valid. To avoid it, use --zeros "
+            "none or --family poisson"
+        ),
         runaway=Growth(10.0, 22.0),  # from an alpha of 22,000
-        start=-0.7,
-        least_restart=-3.0,
-        in_small_groups="alpha comes out too small, and the standard errors with it",
-        departure="overdispersion",
-        at_zero="The counts vary no more than a Poisson distribution allows",
     )
     shape_score = ScoreTest("Ridout, Hinde and Demétrio", _alpha_score, _alpha_information)
 
@@ -82,7 +78,7 @@ class NegativeBinomial(Family):
     def log_pmf(self, counts: Counts, at: Predictors) -> Jet:
         log_alpha, y = _log_alpha(at), counts.y
         curve = log_ratio, share, spread = softplus(at[COUNT] + log_alpha)
-        rising = _log_rising(counts, np.exp(log_alpha))
+        rising = log_rising(counts, log_alpha)
         slope, curvature = y * share, -y * spread
         positive_part = Jet(
             rising[0] + y * (at[COUNT] - log_ratio) - counts.log_factorial,
@@ -95,7 +91,7 @@ class NegativeBinomial(Family):
         )
         return positive_part + _log_zero(curve, np.exp(-log_alpha))
 
-    def dispersion_index(self, at: Predictors) -> Floats:
+    def dispersion_index(self, at: Predictors, trials: Floats | None) -> Floats:
         return 1 + safe_exp(at[COUNT] + _log_alpha(at))
 
     def survival(self, count: Floats, at: Predictors, trials: Floats | None) -> Floats:
@@ -124,53 +120,3 @@ def _log_zero(curve: Curve, size: Floats) -> Jet:
             (DISPERSION, DISPERSION): mixed - slope,
         },
     )
-
-
-def _log_rising(counts: Counts, alpha: Floats) -> Curve:
-    """The sum of log(1 + j alpha) over j < y, with its derivatives in log alpha."""
-    if np.ndim(alpha):
-        return _by_formula(*np.broadcast_arrays(counts.y, 1 / alpha))
-    y, place = counts.distinct  # with one alpha, only these need working out
-    if y[-1] > _LONGEST_SUM:
-        sums = _by_formula(y, np.full(len(y), 1 / alpha))
-        return sums[0][place], sums[1][place], sums[2][place]
-    step = np.arange(y[-1]) * alpha
-    share = step / (1 + step)
-    table = np.zeros((3, len(step) + 1))
-    np.cumsum([np.log1p(step), share, share / (1 + step)], axis=1, out=table[:, 1:])
-    value, slope, curvature = table[:, y.astype(np.intp)]
-    return value[place], slope[place], curvature[place]
-
-
-def _by_formula(y: Floats, size: Floats) -> Curve:
-    sums, is_small = np.empty((3, len(y))), size < _STIRLING_FROM
-    for rows, formula in ((is_small, _by_gamma), (~is_small, _by_stirling)):
-        if rows.any():
-            sums[:, rows] = formula(y[rows], size[rows])
-    return sums[0], sums[1], sums[2]
-
-
-def _by_gamma(y: Floats, size: Floats) -> Curve:
-    from scipy.special import digamma, gammaln, zeta
-
-    first = size * (digamma(y + size) - digamma(size))
-    second = size**2 * (zeta(2, size) - zeta(2, y + size))
-    return gammaln(y + size) - gammaln(size) - y * np.log(size), y - first, first - second
-
-
-def _by_stirling(y: Floats, size: Floats) -> Curve:
-    """The same, with the gamma functions' huge common part cancelled by hand."""
-    growth = y / size
-    log_ratio, kept, share = np.log1p(growth), 1 / (1 + growth), growth / (1 + growth)
-    series = growth * growth * (1 / 2 - growth * (1 / 3 - growth / 4))
-    shortfall = size * np.where(growth < 1e-4, series, growth - log_ratio)
-    value = (y - 0.5) * log_ratio - shortfall
-    slope = shortfall - share / 2
-    curvature = y * share - shortfall - share * kept / 2
-    for power, coefficient in ((1, 1 / 12), (3, -1 / 360), (5, 1 / 1260)):
-        near = coefficient * (1 / size) ** power
-        far = near * kept**power
-        value += far - near
-        slope += power * (far * kept - near)
-        curvature += power * (far * kept * (power * kept - share) - power * near)
-    return value, slope, curvature

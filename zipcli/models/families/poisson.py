@@ -27,7 +27,7 @@ class Poisson(Family):
     title = "Poisson"
     prefix = "Ps"
     variance = "mu"
-    richer = "negbin"
+    richer, tighter = "negbin", "compois"
     rivals = ("poisson", "negbin")
     nonzero_link = "cloglog"
     is_unbiased_by_groups = True
@@ -44,7 +44,7 @@ class Poisson(Family):
         value = counts.y * at[COUNT] + minus_mu - counts.log_factorial
         return Jet.of(COUNT, (value, counts.y + minus_mu, minus_mu))
 
-    def dispersion_index(self, at: Predictors) -> Floats:
+    def dispersion_index(self, at: Predictors, trials: Floats | None) -> Floats:
         return np.ones_like(at[COUNT])
 
     def survival(self, count: Floats, at: Predictors, trials: Floats | None) -> Floats:

@@ -1,5 +1,7 @@
 """Lambert's (1992) mixture of a zero state and the count distribution."""
 
+from functools import partial
+
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
@@ -23,7 +25,12 @@ class Inflated(TwoState):
         return self.log_not_pi(at)
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
-        return log_sum(self.log_pi(at), self.log_not_pi(at) + self.family.log_zero(at, trials))
+        return log_sum(self.log_pi(at), self._log_counted_zero(at, trials))
+
+    def _log_counted_zero(self, at: Predictors, trials: Floats | None) -> Jet:
+        return self.log_not_pi(at) + self.of_family(
+            partial(self.family.log_zero, trials=trials), at
+        )
 
     def is_doubly_zero(self, at: Predictors) -> Mask:
         is_both = np.maximum(at[COUNT], self.log_not_pi(at).value) < -FAR / 2
@@ -36,5 +43,5 @@ class Inflated(TwoState):
         return np.asarray(np.exp(self.log_pi(at).value - self.log_zero(at, counts.trials).value))
 
     def complete_data(self, counts: Counts, latent: Floats, at: Predictors) -> Jet:
-        counted = self.log_not_pi(at) + self.family.log_zero(at, counts.trials)
+        counted = self._log_counted_zero(at, counts.trials)
         return self.log_pi(at).scaled(latent) + counted.scaled(1 - latent)
