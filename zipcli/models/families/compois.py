@@ -151,7 +151,7 @@ def _bend(y: Floats, centre: Floats) -> Floats:
     plain = log_factorial(y) - log_factorial(np.nan_to_num(centre)) - gap * np.log(after)
     if not (centre > _STIRLING_FROM).any():
         return np.asarray(plain)
-    x = y + 1
+    x = y + 1.0
     series = (1 / x - 1 / after) / 12 - (x**-3 - after**-3) / 360 + (x**-5 - after**-5) / 1260
     large = (x - 0.5) * np.log1p(gap / after) - gap + series
     return np.asarray(np.where((centre > _STIRLING_FROM) & (y > _STIRLING_FROM), large, plain))
