@@ -10,7 +10,8 @@ from zipcli.models.jet import Curve
 from zipcli.models.links import safe_exp
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
-_REMAINDER_SERIES = np.polynomial.Polynomial([1 / math.factorial(k + 2) for k in range(14)])
+_REMAINDER = np.polynomial.Polynomial([1 / math.factorial(k + 2) for k in range(14)])
+_REMAINDER_SERIES = [_REMAINDER.deriv(order).coef[::-1] for order in range(3)]
 _STIRLING_SERIES = np.polynomial.Polynomial(
     [0, 0, 1 / 12, 0, 0, 0, -1 / 360, 0, 0, 0, 1 / 1260, 0, 0, 0, -1 / 1680]
 )
@@ -67,7 +68,7 @@ def _remainder(x: Floats) -> Curve:
     exact = value, slope, (grown - 2 * value - 4 * far * slope) / far**2
     near = x[is_small]
     for order, values in enumerate(exact):
-        values[is_small] = _REMAINDER_SERIES.deriv(order)(near)
+        values[is_small] = np.polyval(_REMAINDER_SERIES[order], near)
     return exact
 
 
