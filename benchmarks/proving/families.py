@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from loky import ProcessPoolExecutor
+from scipy import special
 from scipy.optimize import minimize
-from scipy.special import betaln, expit, gammaln, log_expit
 
 import zipcli
 
@@ -36,7 +36,7 @@ MODELS = {
 def compois(y, mu, nu):
     counts = np.arange(40.0 + 4 * y.max())[:, None]
     mu, places = np.unique(mu, return_inverse=True)
-    log_rate, bends = np.log(mu) + (nu - 1) * np.log1p(mu), nu * gammaln(counts + 1)
+    log_rate, bends = np.log(mu) + (nu - 1) * np.log1p(mu), nu * special.gammaln(counts + 1)
     for _ in range(40):
         logs = log_rate * counts - bends
         logs -= logs.max(axis=0)
@@ -50,12 +50,21 @@ def compois(y, mu, nu):
 
 
 def log_pmf(family, y, eta, shape):
-    mu, constant = np.exp(eta), gammaln(y + 1)
+    mu, constant = np.exp(eta), special.gammaln(y + 1)
     if family == "compois":
         return compois(y, mu, shape)
     if family == "betabinomial":
-        a, b, ways = expit(eta) / shape, expit(-eta) / shape, gammaln(TRIALS + 1) - constant
-        return ways - gammaln(TRIALS - y + 1) + betaln(y + a, TRIALS - y + b) - betaln(a, b)
+        a, b, ways = (
+            special.expit(eta) / shape,
+            special.expit(-eta) / shape,
+            special.gammaln(TRIALS + 1) - constant,
+        )
+        return (
+            ways
+            - special.gammaln(TRIALS - y + 1)
+            + special.betaln(y + a, TRIALS - y + b)
+            - special.betaln(a, b)
+        )
     if family == "genpois":
         total = (mu + shape * y) / (1 + shape)
         return eta - np.log1p(shape) + (y - 1) * np.log(total) - total - constant
@@ -63,7 +72,7 @@ def log_pmf(family, y, eta, shape):
         return y * eta - mu - constant
     size = {"nb1": mu / shape, "geometric": 1.0, "negbin": 1 / shape}[family]
     size = np.minimum(size, 1e7)  # or the gamma functions cancel to noise
-    ways = gammaln(y + size) - gammaln(size) - constant
+    ways = special.gammaln(y + size) - special.gammaln(size) - constant
     return ways - size * np.log1p(mu / size) - y * np.log1p(size / mu)
 
 
@@ -92,7 +101,9 @@ class Case:
             y = random.poisson(mu)
             if kind == 0 or "trials" in self.settings:
                 y = random.binomial(TRIALS, mu / (mu + 4))
-            y *= random.random(len(x)) > expit(random.uniform(-3, 1.4) + random.normal(0, 0.7) * x)
+            y *= random.random(len(x)) > special.expit(
+                random.uniform(-3, 1.4) + random.normal(0, 0.7) * x
+            )
             if len(np.unique(y)) > 3 and (y > 0).sum() > 7:
                 return pd.DataFrame({"y": y, "x": x})
 
@@ -101,13 +112,13 @@ class Case:
         eta, zeta = theta[0] + theta[1] * x, theta[2] + theta[3] * x
         shape = np.exp(np.clip(theta[4] + (theta[5] * x if "d" in settings else 0), -12, 12))
         if settings["zeros"] == "marginal":
-            eta = eta - log_expit(-zeta)
+            eta = eta - special.log_expit(-zeta)
         f, f0 = log_pmf(settings["family"], np.array([y, 0 * y]), eta, shape)
         if settings["zeros"] == "hurdle":
             value = np.where(y == 0, zeta, f - np.log(-np.expm1(np.minimum(f0, -1e-9))))
         else:
             value = np.where(y == 0, np.logaddexp(zeta, f), f)
-        total = (value + log_expit(-zeta)).sum()
+        total = (value + special.log_expit(-zeta)).sum()
         return -total if np.isfinite(total) else 1e10
 
 

@@ -11,7 +11,7 @@ from zipcli.models.links import safe_exp
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _REMAINDER = np.polynomial.Polynomial([1 / math.factorial(k + 2) for k in range(14)])
-_REMAINDER_SERIES = [_REMAINDER.deriv(order).coef[::-1] for order in range(3)]
+_REMAINDER_SERIES = [_REMAINDER.deriv(order).coef[::-1].astype(float) for order in range(3)]
 _STIRLING_SERIES = np.polynomial.Polynomial(
     [0, 0, 1 / 12, 0, 0, 0, -1 / 360, 0, 0, 0, 1 / 1260, 0, 0, 0, -1 / 1680]
 )
