@@ -226,6 +226,33 @@ def test_underdispersed_counts_are_pointed_to_compois():
     assert (test["statistic"], test["distribution"]) == (pytest.approx(2 * gain), "chi-square")
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{"family": f, "zeros": "none", "d": "f"} for f in ("negbin", "nb1", "genpois")]
+    + [{"zeros": "marginal", "z": "f"}],
+    ids=str,
+)
+def test_zeros_that_a_limit_explains_without_the_mean_get_no_prediction(settings):
+    counted = Kind(settings.get("family", "poisson"), settings["zeros"]).simulate(200)
+    data = pd.concat([counted.assign(f="a"), counted[:40].assign(y=0, f="b")], ignore_index=True)
+    fit = zipcli.fit(data, y="y", x="x", **settings)
+    assert "say nothing of the mean" in message(fit, "separation")
+    assert list(fit.report("intervals")["y_upper"].isna()) == list(data["f"] == "b")
+    assert list(fit.report("margins")["mean"].isna()) == [False, True]
+    assert fit.report("checks")["p_value"][:4].min() > 0.01
+
+
+def test_one_level_at_the_logarithmic_limit():
+    random = np.random.default_rng(1)
+    y = np.r_[1 + random.negative_binomial(2, 0.3, 150), random.zipf(2.2, 150)]
+    data = pd.DataFrame({"y": y, "f": np.repeat(["a", "b"], 150)})
+    fit = zipcli.fit(data, y="y", x="f", d="f", family="negbin", zeros="truncated")
+    assert "some or all of the positive counts follow a log" in message(fit, "infinite_shape")
+    alone = zipcli.fit(data[:150], y="y", family="negbin", zeros="truncated")
+    found = coefficients(fit).loc["Ds_Intercept", "estimate"]
+    assert_close(np.exp(found), coefficients(alone).loc["alpha", "estimate"], 1e-5)
+
+
 def test_nu_without_a_top():
     settings = {"y": "y", "zeros": "none", "family": "compois"}
     fit = zipcli.fit(pd.DataFrame({"y": [3, 4, 4] * 10}), **settings)

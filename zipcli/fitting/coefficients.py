@@ -208,7 +208,7 @@ def _with_runaway(estimate: Estimate, item: Coefficient) -> Coefficient:
     trend = float(item.functional @ runaway.trend)
     may_follow = item.channel == ZERO or not estimate.is_at_corner
     follows = may_follow and abs(trend) > 0.01 * np.linalg.norm(item.functional)
-    if follows or item.channel == runaway.channel:
+    if follows or (item.shape and item.channel == runaway.channel):
         return replace(item, flag=_FLAG_OF_SIGN[int(np.sign(trend))])
     return replace(item, flag="boundary") if estimate.is_at_corner else item
 

@@ -153,15 +153,15 @@ def solve(
         steps = fit_in_two_steps(problem, control_of(settings), solver)
         return Estimate(settings, recipe, samples, survey, problem, steps.solution, steps.at_bound)
     solution = solver(problem, control_of(settings))
+    if problem.model.family.has_limited_reach:
+        reach = partial(_beyond_reach, problem.model, problem.layout, solution)
+        if reason := next(filter(None, each_block(problem.store, reach)), None):
+            raise ZipfitError(reason)
     if not solution.point.sums.is_finite:
         raise ZipfitError(
             "The likelihood cannot be computed for these data. An offset far from the log scale, "
             "or enormous weights, can cause this: check --offset and --weights."
         )
-    if problem.model.family.has_limited_reach:
-        reach = partial(_beyond_reach, problem.model, problem.layout, solution)
-        if reason := next(filter(None, each_block(problem.store, reach)), None):
-            raise ZipfitError(reason)
     return Estimate(settings, recipe, samples, survey, problem, solution)
 
 

@@ -147,7 +147,7 @@ class _Rows:
             known &= is_steady(values, self._value(fitted, target, True))
             if target.is_of_one_state:
                 known &= ~fitted.model.is_doubly_zero(fitted.at(self.block))
-        if fitted.model.has_cells:
+        if fitted.model.has_cells or fitted.drift is not None:
             known &= ~fitted.model.is_undefined(fitted.at(self.block), self.block.counts.trials)
         return values if known.all() else np.where(known, values, np.nan)
 

@@ -137,6 +137,8 @@ class Neighbours:
         family, titles = large.model.family, f" against {small.model.family.title} (LR)"
         description = capitalised(family.title) + titles
         if small.settings.family == family.within:
+            if (part := large.recipe.parts.get(DISPERSION)) and part.offsets:  # so it is never 1
+                return
             statistic = twice_the_gain(maximised(large), maximised(small))
             yield chi_square_test(
                 "lr_dispersion", description, statistic, large.parameters - small.parameters

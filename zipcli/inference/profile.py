@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.fitting.coefficients import Coefficient
+from zipcli.fitting.coefficients import Coefficient, listed_names
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
-from zipcli.messages import Notice, listed
+from zipcli.messages import Notice
 from zipcli.solver.information import Freedom
 from zipcli.solver.mixed.finish import apart
 from zipcli.solver.mixed.polar import Polar
@@ -39,8 +39,9 @@ def profile_intervals(
             limits.append(profile_interval(estimate, item))
             advance()
     pairs = zip(coefficients, limits, strict=True)
-    lost = [item.term for item, ends in pairs if not item.flag and np.isnan(ends).any()]
-    message = f"The profile of {listed(lost)} could not be followed to a limit, which is left out."
+    lost = [item for item, ends in pairs if not item.flag and np.isnan(ends).any()]
+    names = listed_names(estimate, lost)
+    message = f"The profile of {names} could not be followed to a limit, which is left out."
     return limits, (Notice("profile_failed", message),) if lost else ()
 
 

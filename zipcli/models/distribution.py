@@ -70,6 +70,8 @@ class Distribution:
             excess = sum((count - 1) * chance for count, chance in chances.items())
             squares = sum((count - 1) ** 2 * chance for count, chance in chances.items())
             mean[nearly_one], variance[nearly_one] = 1 + excess, squares - excess**2
+        if (is_lost := self.model.has_lost_mean(self.at)).any():
+            mean[is_lost] = variance[is_lost] = 0
         return mean, np.maximum(variance, 0)
 
     def probability(self, count: float) -> Floats:
@@ -83,6 +85,7 @@ class Distribution:
     def survival(self, count: Floats) -> Floats:
         """P(Y > count)."""
         tail = self.model.family.survival(np.maximum(count, 0), self._for_family, self.trials)
+        tail = np.where(self.model.has_lost_mean(self.at), 0, tail)
         with np.errstate(divide="ignore"):
             return np.where(count < 0, 1.0, np.exp(np.minimum(self.log_scale + np.log(tail), 0)))
 

@@ -89,6 +89,7 @@ def beyond_poisson(at_infinity: str) -> Shape:
         least_restart=-3.0,
         in_small_groups="alpha comes out too small, and the standard errors with it",
         departure="overdispersion",
+        empties=True,
         at_zero="The counts vary no more than a Poisson distribution allows",
     )
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from zipcli.arrays import Floats, Mask
 from zipcli.models.family import Counts, Family
-from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel, Jet, Predictors
+from zipcli.models.jet import COUNT, DISPERSION, FAR, ZERO, Channel, Jet, Predictors
 from zipcli.models.links import Link
 from zipcli.models.shape import Shape
 
@@ -153,7 +153,14 @@ class Model(ABC):
 
     def is_undefined(self, at: Predictors, trials: Floats | None) -> Mask:
         """Where these predictors make no distribution."""
-        return np.zeros(at[COUNT].shape, dtype=bool)
+        return self.has_lost_mean(at)
+
+    def has_lost_mean(self, at: Predictors) -> Mask:
+        """Where a limit has made a zero certain, and left the mean to counts at infinity."""
+        shape, found = self.family.shape, np.zeros(at[COUNT].shape, dtype=bool)
+        if shape and shape.empties and np.ndim(at[DISPERSION]):
+            found |= (at[DISPERSION] > FAR / 2) & (at[COUNT] > -FAR / 2)
+        return found
 
     def is_doubly_zero(self, at: Predictors) -> Mask:
         """Where mu is 0 and pi is 1, though either limit alone would make a zero certain."""

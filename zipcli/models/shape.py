@@ -42,6 +42,7 @@ class Shape:
     code_at_zero: str = ""  # of that warning, if not no_ and the departure
     null: float = 0.0  # what its z tests
     rises_with_variance: bool = True
+    empties: bool = False  # at infinity, all probability goes to zero whatever the mean is
     when_separated: str = ""  # if it can also reach infinity alone, in other words than the above
 
     @property

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Jet, Predictors
+from zipcli.models.jet import COUNT, DISPERSION, FAR, TAU, ZERO, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.solver.blocks import Block
 from zipcli.solver.climb import Solution, approach, climb
@@ -29,6 +29,7 @@ from zipcli.solver.starts import (
     resteepened_starts,
     single_directions,
     thinned,
+    tilted_shape_starts,
 )
 from zipcli.solver.tau_starts import tau_starts
 
@@ -81,6 +82,27 @@ def _refined_candidates(problem: Problem, control: Control) -> list[Solution]:
 
 
 def _candidates(problem: Problem, control: Control) -> list[Solution]:
+    found, place = _over_zero_parts(problem, control), problem.layout.dense.get(DISPERSION)
+    point = _best(problem, found).point
+    if place is None or place.stop - place.start < 2 or not point.converged:
+        return found
+    root = invert(point.sums, point.freedom, problem.totals.unit).root[place]
+    is_held = (
+        point.freedom.core is not None and (point.freedom.core[place] ** 2).sum() < len(root) - 1e-6
+    )
+    if is_held or (root**2).sum() * problem.totals.unit > _SOME_DOUBT**2:
+        origin = (
+            point.theta
+            if np.abs(point.theta[: place.start]).max() < FAR / 10
+            else first_start(problem)
+        )
+        for start in tilted_shape_starts(problem, origin):
+            if near := approach(problem, Point.at(problem, start), control, found):
+                found.append(replace(climb(problem, near, control), start=start))
+    return found
+
+
+def _over_zero_parts(problem: Problem, control: Control) -> list[Solution]:
     found: list[Solution] = []
     unit = problem.totals.unit  # so that the weights' scale changes no choice
 
@@ -171,11 +193,19 @@ def _is_tame(problem: Problem, solution: Solution) -> bool:
     A level with only zeros, or none, goes to its limit whatever the other coefficients are; and
     an alpha of 0 is an ordinary value, though its logarithm is not. Such fits compete as finite.
     """
+    if solution.status == "boundary" and DISPERSION in problem.bases:
+        lost = partial(_lost_means, problem.model)
+        if problem.row_total(lost, solution.point.theta):
+            return False
     if solution.status != "boundary" or not problem.model.is_mixture:
         return solution.status != "not_converged"
     if solution.runaway or solution.widenings or solution.ridges is not None:
         return False
     return not problem.row_total(partial(_reassigned_zeros, problem.model), solution.point.theta)
+
+
+def _lost_means(model: Model, block: Block, at: Predictors) -> Jet:
+    return Jet(1.0 * model.has_lost_mean(at))
 
 
 def _reassigned_zeros(model: Model, block: Block, at: Predictors) -> Jet:

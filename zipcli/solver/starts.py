@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import COUNT, ZERO, Channel, Jet, Predictors
+from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.models.zeros.truncated import Truncated
 from zipcli.solver.blocks import Block
@@ -19,6 +19,7 @@ from zipcli.solver.problem import Problem
 ROUGH = Control(max_iterations=12, tolerance=0.1)
 _MOST_SINGLE_DIRECTIONS = 12
 _MOST_MIXED_DIRECTIONS = 8
+_MOST_TILTS = 4
 
 
 def first_start(problem: Problem, pi_by_kind: tuple[float, float] | None = None) -> Floats:
@@ -131,9 +132,19 @@ def resteepened_starts(problem: Problem, ends: Iterable[Floats]) -> Iterator[Flo
             yield theta
 
 
-def single_directions(problem: Problem) -> list[Floats]:
-    """The user's own zero-part columns, standardised, in working coefficients."""
-    basis = problem.bases[ZERO]
+def tilted_shape_starts(problem: Problem, end: Floats) -> Iterator[Floats]:
+    """A shape that is 0 on the whole may still be needed towards one end of a variable."""
+    place, shape = problem.layout.dense[DISPERSION], problem.model.shapes[DISPERSION]
+    for direction, sign in product(single_directions(problem, DISPERSION)[:_MOST_TILTS], (1, -1)):
+        theta = end.copy()
+        theta[place] = 2 * sign * direction
+        theta[place.start] += shape.least_restart * problem.bases[DISPERSION].has_intercept
+        yield theta
+
+
+def single_directions(problem: Problem, channel: Channel = ZERO) -> list[Floats]:
+    """The user's own columns of a part, standardised, in working coefficients."""
+    basis = problem.bases[channel]
     first = int(basis.has_intercept)
     columns = basis.columns.T[first:][:_MOST_SINGLE_DIRECTIONS].copy()
     columns[:, :first] = 0

@@ -10,7 +10,7 @@ from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.fitting.coefficients import Coefficient, Infinities, listed_names
 from zipcli.fitting.diagnosis.overdispersion import overdispersion_notices
 from zipcli.fitting.diagnosis.random_effects import random_notices
-from zipcli.fitting.diagnosis.separation import separation_notices
+from zipcli.fitting.diagnosis.separation import other_family_advice, separation_notices
 from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS, small_group_notices
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.frequencies import expected_zeros
@@ -18,8 +18,9 @@ from zipcli.fitting.sample import Sample, read_inputs
 from zipcli.fitting.sieve import FILTERED, describe_dropped
 from zipcli.messages import Notice, counted, listed
 from zipcli.models import family_named
-from zipcli.models.jet import COUNT, DISPERSION, ZERO
+from zipcli.models.jet import COUNT, DISPERSION, ZERO, Jet, Predictors
 from zipcli.settings.chosen import model_of
+from zipcli.solver.blocks import Block
 
 _COLLINEAR_FROM = 1_000  # variance inflation factor
 _LARGEST_PLAUSIBLE_LOG = 30
@@ -55,12 +56,16 @@ def _convergence(estimate: Estimate) -> Iterator[Notice]:
             f"estimates: do not use them. {remedy}, or simplify the model.",
         )
     if (higher := solution.higher_at_boundary) is not None:
+        part, remedy = "zero", "zero-part terms or --zeros hurdle"
+        if DISPERSION in estimate.recipe.parts:
+            part = "zero or the dispersion" if estimate.model.is_mixture else "dispersion"
+            remedy = "terms there"
         yield Notice(
             "higher_at_boundary",
             f"This is the best maximum found, but the log-likelihood rises to {higher:.4f}"
-            f" ({higher - solution.value:.4f} more) as some coefficients go to infinity. The zero "
-            "part is weakly determined: treat its Wald intervals with caution, and consider fewer "
-            "zero-part terms or --zeros hurdle.",
+            f" ({higher - solution.value:.4f} more) as some coefficients go to infinity. The "
+            f"{part} part is weakly determined: treat its Wald intervals with caution, and "
+            f"consider fewer {remedy}.",
             {"log_likelihood": higher},
         )
 
@@ -104,15 +109,11 @@ def _vanishing(
         and family.simpler
         and (any(is_zero) or infinities.has_vanished(DISPERSION))
     ):
-        simpler_family = family_named(family.simpler)
-        other = simpler_family.tighter if shape.rises_with_variance else family.richer
-        way = "less" if shape.rises_with_variance else "more"
         yield Notice(
             shape.warning_at_zero,
-            f"{shape.at_zero}, so {shape.name} is 0 and this is the {simpler_family.title} model's "
-            f"fit. Use --family {family.simpler}."
-            + f" If they vary {way}, use --family {other}."
-            * bool(other),
+            f"{shape.at_zero}, so {shape.name} is 0 and this is the "
+            f"{family_named(family.simpler).title} model's fit. Use --family "
+            f"{family.simpler}{other_family_advice(family)}.",
         )
     if at_bound := [
         c
@@ -138,14 +139,20 @@ def _ridges(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator
             f"There is no robust standard error for {listed_names(estimate, unrepeated)}: each "
             f"rests on {blind_spot_cause(estimate)}",
         )
-    if solution.runaway is not None:
-        meaning = estimate.model.shapes[solution.runaway.channel].at_infinity
+    # In some rows only, a runaway ends as a ridge.
+    is_partial = solution.ridges is not None and _has_huge_shape(estimate)
+    if solution.runaway is not None or is_partial:
+        channel = solution.runaway.channel if solution.runaway else DISPERSION
+        meaning = (
+            "some or all of " * (channel in estimate.recipe.parts)
+            + estimate.model.shapes[channel].at_infinity
+        )
         yield Notice(
             "infinite_shape",
             f"There is no finite estimate of {listed_names(estimate, flagged)}: the likelihood is "
             f"highest in the limit where {meaning}.",
         )
-    if solution.ridges is not None:
+    if solution.ridges is not None and not is_partial:
         undetermined = [item for item in flagged if item.flag == "undetermined"]
         names = listed_names(estimate, undetermined) or "some effects"
         finding = f"determine {names}" if len(undetermined) == 1 else f"tell {names} apart"
@@ -156,6 +163,18 @@ def _ridges(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterator
             f"The data cannot {finding}: many values fit equally well. Use a model with fewer "
             f"parameters{example}.",
         )
+
+
+def _has_huge_shape(estimate: Estimate) -> bool:
+    shape = estimate.model.family.shape
+    if DISPERSION not in estimate.recipe.parts or not (shape and shape.runaway):
+        return False
+    is_huge = partial(_shape_above, shape.runaway.checked_from)
+    return bool(estimate.problem.row_total(is_huge, estimate.solution.point.theta))
+
+
+def _shape_above(least: float, block: Block, at: Predictors) -> Jet:
+    return Jet(1.0 * (at[DISPERSION] > least) * (not block.counts.are_zero))
 
 
 def blind_spot_cause(estimate: Estimate) -> str:

@@ -15,6 +15,7 @@ from zipcli.arrays import Floats
 from zipcli.fitting.estimate import Estimate
 from zipcli.messages import Notice
 from zipcli.models.jet import COUNT, Jet
+from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.covariance import RowCovariance
 from zipcli.solver.layout import Layout
@@ -60,6 +61,9 @@ def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
         return
     is_mixed = bool(estimate.recipe.random_terms)
     spread = rough if is_mixed else _spread(estimate, estimate.covariance.for_rows())
+    if model.is_marginal:
+        yield from _of_marginal_means(model, spread)
+        return
     if may_be_less and 0 < spread.factor < 1 / _MATTERS_FROM and spread.is_sure:
         message = (
             f"The counts vary less than a {family.title} distribution allows, so the count part's "
@@ -85,6 +89,18 @@ def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
         f"{remedy}.{zeros}",
         {"factor": spread.factor},
     )
+
+
+def _of_marginal_means(model: Model, spread: _Spread) -> Iterator[Notice]:
+    """Their errors come from the zeros too, so the factor for mu is not theirs."""
+    family, is_more = model.family, spread.factor > 1
+    if spread.factor and spread.is_sure and abs(math.log(spread.factor)) > math.log(_MATTERS_FROM):
+        yield Notice(
+            "overdispersion" if is_more else "underdispersion",
+            f"The positive counts vary {'more' if is_more else 'less'} than a {family.title} "
+            "distribution allows, so the estimates and their errors may be off. Use --family "
+            f"{family.richer if is_more else family.tighter}, or --se robust.",
+        )
 
 
 def _spread(estimate: Estimate, covariance: RowCovariance | None) -> _Spread:

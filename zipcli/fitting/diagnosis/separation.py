@@ -13,11 +13,27 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import predictors_of
 from zipcli.fitting.sample import read_inputs
 from zipcli.messages import Notice, counted, listed
+from zipcli.models import family_named
+from zipcli.models.family import Family
 from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.models.shape import Shape
 from zipcli.solver.blocks import Block
 from zipcli.solver.boundary import Movable
+
+_LOST_MEAN = (
+    ". Unless the count part takes their mean to 0 too, they say nothing of the mean, and get no "
+    "prediction"
+)
+
+
+def other_family_advice(family: Family) -> str:
+    """For counts that lie beyond the edge where its shape is 0."""
+    assert family.shape and family.simpler
+    if not family.shape.rises_with_variance:
+        return f". If they vary more, use --family {family.richer}"
+    tighter = family_named(family.simpler).tighter
+    return f". If they vary less, use --family {tighter}" * bool(tighter)
 
 
 def separation_notices(
@@ -59,13 +75,19 @@ def _meaning(estimate: Estimate, channel: Channel, sign: int, is_zero: Mask) -> 
     """What is true of the rows whose predictor went this way."""
     if channel == ZERO:
         if (sign > 0) == estimate.model.models_zero:
-            return "every count is zero, so the zero state's probability goes to 1"
+            lost = _LOST_MEAN * estimate.model.is_marginal
+            return f"every count is zero, so the zero state's probability goes to 1{lost}"
         zeros = "no more zeros than the count part explains" if is_zero.any() else "no zeros"
         return f"there are {zeros}, so the zero state's probability goes to 0"
     if shape := estimate.model.shapes.get(channel):
+        if sign > 0 and shape.empties and is_zero.all():
+            return f"every count is zero, which an infinite {shape.name} makes certain{_LOST_MEAN}"
         if sign > 0:
             return f"{shape.name} goes to infinity: {shape.at_infinity.partition('. ')[0]}"
-        return f"{shape.at_zero[:1].lower()}{shape.at_zero[1:]}, so {shape.name} is 0"
+        return (
+            f"{shape.at_zero[:1].lower()}{shape.at_zero[1:]}, so {shape.name} is 0"
+            + other_family_advice(estimate.model.family)
+        )
     if sign > 0:
         return estimate.model.family.at_infinite_predictor
     if is_zero.all():

@@ -69,7 +69,7 @@ def _cells(distribution: Distribution) -> tuple[Floats, Floats]:
     )
     if distribution.trials is not None:
         high = np.minimum(high, distribution.trials)
-    span = np.nan_to_num(high - low + 1)
+    span = np.nan_to_num(high - low + 1) * (distribution.variance > 0)
     size = int(np.clip(span.max(), 1, _MOST_CELLS))
     steps = np.arange(size + 1.0)[:, None]
     edges = low + steps + np.round(np.maximum(span - size, 0) * (steps / size) ** 3)

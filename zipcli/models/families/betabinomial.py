@@ -44,7 +44,7 @@ class BetaBinomial(Binomial):
         departure="overdispersion",
         at_zero="The counts vary no more than a binomial distribution allows",
     )
-    at_vanishing_mean = "the positive counts are as few as alpha allows"
+    at_vanishing_mean = "the positive counts are all 1, or alpha alone explains the others"
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
         assert trials is not None

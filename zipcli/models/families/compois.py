@@ -45,7 +45,7 @@ class _Solved:
 class ConwayMaxwellPoisson(Family):
     title = "Conway-Maxwell-Poisson"
     prefix = "CP"
-    variance = "about mu / nu"
+    variance = "near mu / nu only where mu is well above both 1 and 1 / nu"
     simpler = "geometric"
     within = tested_against = "poisson"
     richer = "negbin"
@@ -104,7 +104,7 @@ class ConwayMaxwellPoisson(Family):
         return (
             "Some counts hardly vary about their means, so nu grows past what the "
             f"{self.title} sums are made for ({_LARGEST_FITTED_NU:.0f}). Use --family binomial if "
-            "the counts have a top, or fewer dispersion terms."
+            f"the counts have a top{', or fewer dispersion terms' * bool(np.ndim(at[DISPERSION]))}."
         )
 
 

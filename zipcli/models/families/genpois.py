@@ -23,7 +23,7 @@ class GeneralisedPoisson(Family):
     simpler = "poisson"
     rivals = ("poisson", "genpois")
     shape = beyond_poisson("the counts' tail is too heavy to have a mean. Use --family negbin")
-    at_vanishing_mean = "the positive counts follow Borel's distribution"
+    at_vanishing_mean = "the positive counts are all 1, or follow Borel's distribution"
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
         """-mu / (1 + alpha)."""

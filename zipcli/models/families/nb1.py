@@ -26,7 +26,7 @@ class LinearNegativeBinomial(Family):
     shape = beyond_poisson(
         "the counts' tail is too heavy for this distribution. Use --family negbin"
     )
-    at_vanishing_mean = "the positive counts follow a logarithmic distribution"
+    at_vanishing_mean = "the positive counts are all 1, or follow a logarithmic distribution"
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
         """-mu log(1 + alpha) / alpha."""

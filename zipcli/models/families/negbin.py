@@ -63,9 +63,9 @@ class NegativeBinomial(Family):
     rivals = ("poisson", "negbin")
     shape = replace(
         beyond_poisson(
-            "the positive counts follow a logarithmic distribution, whose mu is 0. Slopes, means "
-            "and probabilities are those of that limit, and remain valid. To avoid it, use --zeros "
-            "none or --family poisson"
+            "the positive counts follow a logarithmic distribution, whose mu is 0. Means, "
+            "probabilities and any slopes given are those of that limit, and remain valid. To "
+            "avoid it, use --zeros none or --family poisson"
         ),
         runaway=Growth(10.0, 22.0),  # from an alpha of 22,000
     )

@@ -3,8 +3,10 @@ predictor as the log of E(Y) itself, so that mu = exp(eta) / (1 - pi)."""
 
 from collections.abc import Callable
 
-from zipcli.arrays import Floats
-from zipcli.models.jet import COUNT, Jet, Predictors
+import numpy as np
+
+from zipcli.arrays import Floats, Mask
+from zipcli.models.jet import COUNT, FAR, Jet, Predictors
 from zipcli.models.zeros.inflated import Inflated
 
 
@@ -35,6 +37,10 @@ class Marginal(Inflated):
     def of_family(self, function: Callable[[Predictors], Jet], at: Predictors) -> Jet:
         log_mu = Jet.variable(COUNT, at[COUNT]) - self.log_not_pi(at)
         return function({**at, COUNT: log_mu.value}).substituted(COUNT, log_mu)
+
+    def has_lost_mean(self, at: Predictors) -> Mask:
+        is_certain = self.log_not_pi(at).value < -FAR / 2
+        return np.asarray(super().has_lost_mean(at) | (is_certain & (at[COUNT] > -FAR / 2)))
 
     def log_mean(self, at: Predictors, trials: Floats | None) -> Jet:
         return Jet.variable(COUNT, at[COUNT])

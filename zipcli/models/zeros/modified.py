@@ -66,7 +66,8 @@ class Modified(Model):
 
     def is_undefined(self, at: Predictors, trials: Floats | None) -> Mask:
         """p may be past a new row's own bound."""
-        return np.asarray(at[ZERO] * np.exp(self.family.log_nonzero(at, trials).value) > 1 + 1e-9)
+        nonzero = at[ZERO] * np.exp(self.family.log_nonzero(at, trials).value)
+        return np.asarray((nonzero > 1 + 1e-9) | self.has_lost_mean(at))
 
 
 class _FirstStep(Truncated):
