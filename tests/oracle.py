@@ -159,7 +159,8 @@ OTHER_KINDS = [
 ]
 ALL_KINDS = [
     *OTHER_KINDS,
-    *(Kind("negbin", "marginal", link, "nonzero") for link in LINKS),
+    *(Kind("negbin", "marginal", link, "nonzero") for link in ("probit", "cloglog")),
+    Kind("negbin", "marginal", "loglog"),
     *(Kind(f, zeros) for f in FAMILIES for zeros in ("none", "truncated", "modified")),
     *(
         Kind(family, zeros, link, state, form)

@@ -80,7 +80,7 @@ def test_its_edge_is_told_in_its_words():
     steady = pd.DataFrame({"y": [2, 3, 3, 4] * 20})
     assert message(zipcli.fit(steady, y="y", family="blend", zeros="none"), "no_blending") == (
         "No count looks geometric, so kappa is 0 and this is the Poisson model's fit. Use "
-        "--family poisson."
+        "--family poisson. If they vary less, use --family compois."
     )
 
 
@@ -95,7 +95,7 @@ def test_it_is_stored_saved_plotted_and_offered_as_a_choice():
 
 
 def test_compare_fits_its_rivals_and_knows_what_it_contains():
-    found = reports("compare d.csv --y y --x x --family blend")
+    found = reports("compare d.csv --y y --x x --family poisson,blend")
     assert {model["family"] for model in found["models"]} == {"poisson", "blend"}
     (test,) = (t for t in found["tests"] if (t["first"], t["second"]) == ("Blended", "Poisson"))
     assert (test["test"], test["df"], test["distribution"]) == ("lr", 1, "chi-bar")

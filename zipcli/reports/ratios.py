@@ -48,7 +48,7 @@ def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
     if any(item.channel == COUNT for item in items):
         meaning = model.family.ratio_meaning(is_the_mean=model.is_plain)
         if model.is_marginal:
-            meaning = "overall rate ratios: they multiply the mean of Y, zeros included"
+            meaning = "rate ratios: they multiply the overall mean of Y, zeros included"
         notes.append(f"{prefix(model, COUNT)} rows are {meaning}.")
     if any(item.channel == ZERO for item in items):
         notes.append(f"Lg_ rows are odds ratios for {model.modelled_probability}.")
