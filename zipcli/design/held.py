@@ -1,13 +1,12 @@
 """A part's columns for rows in which some variables are held, without remaking the others."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import reduce
 
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.design.columns import piece_of
 from zipcli.design.features import Factor, Feature, Inputs
 from zipcli.design.recipe import Part, Term
 from zipcli.solver.basis import Basis
@@ -88,24 +87,13 @@ class HeldColumns:
             pieces.append(Piece(everything, -self.basis.centre[..., None], codes))
         elif centre is not None:
             pieces.append(Piece(everything, -centre[..., None]))
-        return Coded(tuple(pieces), self.basis.transform, changed.size)
+        return Coded(tuple(pieces), self.part.width, changed.size, self.basis.transform)
 
     def _piece(self, term: Term, span: slice, held: Held, inputs: Inputs) -> Piece:
-        codes, values, codings = None, None, []
-        for feature in term:
-            if held.fixes(feature):
-                codings.append(feature.columns(inputs.take(np.zeros(1, np.intp)))[..., None])
-            elif isinstance(feature, Factor):
-                own = inputs.codes[feature.label]
-                codes = own if codes is None else codes * len(feature.levels) + own
-                codings.append(feature.coding[..., None])
-            else:
-                columns = feature.columns(inputs)
-                values = columns if values is None else _products(values, columns)
-                codings.append(np.eye(len(columns))[:, None])
-        coding = reduce(np.kron, codings) if codings else np.ones((1, 1, 1))
+        piece = piece_of(term, span, inputs, held.fixes)
         if self.part.absorb or not _is_centred(term):
-            return Piece(span, coding, codes, values)
+            return piece
+        coding, values = piece.coding, piece.values
         # A large offset, as in a date, must go before it is multiplied, or digits are lost.
         if values is None:
             return Piece(span, coding - self.basis.centre[span, None])
@@ -115,7 +103,3 @@ class HeldColumns:
 
 def _is_centred(term: Term) -> bool:
     return bool(term) and not any(isinstance(feature, Factor) for feature in term)
-
-
-def _products(a: Floats, b: Floats) -> Floats:
-    return (a[:, None] * b).reshape(math.prod((len(a), len(b))), -1)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from zipcli.arrays import Floats
+from zipcli.design.columns import stored_width
 from zipcli.design.features import Inputs
 from zipcli.design.plan import learn_recipe, level_orders
 from zipcli.design.recipe import Recipe
@@ -39,7 +40,7 @@ def fit_samples(settings: Settings, draft: Recipe, samples: Samples) -> Estimate
         recipe, left_out = with_groups(recipe, sample.table, sample.rows, observations, trials)
         survey = replace(survey, notices=(*left_out, *survey.notices))
     if samples.local:
-        widths = {part.terms: part.width for part in recipe.parts.values()}
+        widths = {part.terms: stored_width(recipe, part) for part in recipe.parts.values()}
         check_memory(survey.rows_used, sum(widths.values()))
     return estimate(settings, recipe, samples, survey)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from zipcli.arrays import Floats, Indices, Mask
 from zipcli.data.filter import passing_rows
 from zipcli.data.levels import sorted_labels
 from zipcli.data.table import Table
+from zipcli.design.columns import columns_of, stored_width
 from zipcli.design.effects import effect_columns, effects_of, members
 from zipcli.design.features import Inputs
 from zipcli.design.groups import groups_key
@@ -23,6 +24,7 @@ from zipcli.models.jet import Channel
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
 from zipcli.solver.blocks import BLOCK_ROWS, Block, Grouping, LocalStore, Store
+from zipcli.solver.coded import Coded
 from zipcli.system.threads import in_threads
 
 Result = TypeVar("Result")
@@ -154,7 +156,7 @@ class Sample:
         """Zeros apart from positive counts; and in order of the largest absorbed factor, whose
         sums are then sums over runs."""
         absorbed = [part.absorb for part in recipe.parts.values() if part.absorb]
-        length = chunk_rows(recipe)
+        length = _rows_for(max(stored_width(recipe, part) for part in recipe.parts.values()))
         is_zero = (self.y == 0).take(self.rows)
         for wanted in (is_zero, ~is_zero):
             rows = self.rows.compress(wanted)
@@ -178,7 +180,10 @@ class Sample:
 
     def _check_finite(self, recipe: Recipe, block: Block, rows: Indices) -> None:
         for channel, part in recipe.parts.items():
-            self._check_columns(block.matrices[channel], part.column_names, rows)
+            columns = block.matrices[channel]
+            values = [p.values for p in columns.pieces] if isinstance(columns, Coded) else [columns]
+            if not all(own is None or np.abs(own.sum()) < 1e150 for own in values):
+                self._check_columns(np.asarray(columns), part.column_names, rows)
             if channel in block.offsets:
                 self._check_columns(block.offsets[channel][None], lambda: ["The offset"], rows)
         if recipe.random_terms:
@@ -242,7 +247,11 @@ class OneSample:
 
 
 def chunk_rows(recipe: Recipe) -> int:
-    width = max(part.width for part in recipe.parts.values())
+    """For work that writes all columns out."""
+    return _rows_for(max(part.width for part in recipe.parts.values()))
+
+
+def _rows_for(width: int) -> int:
     return max(min(BLOCK_ROWS, 2**21 // max(width, 1)), 2_048)
 
 
@@ -292,17 +301,15 @@ def read_codes(
 
 def design_block(recipe: Recipe, inputs: Inputs, y: Floats) -> Block:
     """Parts with the same terms share one matrix."""
-    matrices: dict[Channel, Floats] = {}
+    matrices: dict[Channel, Any] = {}
     for channel, part in recipe.parts.items():
         twins = (m for c, m in matrices.items() if recipe.parts[c].terms == part.terms)
         twin = next(twins, None)
-        matrices[channel] = part.matrix(inputs) if twin is None else twin
+        matrices[channel] = columns_of(recipe, part, inputs) if twin is None else twin
     return block_around(matrices, recipe, inputs, y)
 
 
-def block_around(
-    matrices: dict[Channel, Floats], recipe: Recipe, inputs: Inputs, y: Floats
-) -> Block:
+def block_around(matrices: dict[Channel, Any], recipe: Recipe, inputs: Inputs, y: Floats) -> Block:
     block = Block(Counts(y, recipe.trials_of(inputs)), matrices)
     for channel, part in recipe.parts.items():
         if (offset := recipe.offset(channel, inputs)) is not None:

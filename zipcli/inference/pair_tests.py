@@ -64,7 +64,7 @@ def _inputs(fit: Estimate) -> Inputs:
 
 
 def _working(fit: Estimate, channel: Channel) -> Floats:
-    return FittedModel.bare(fit).per_row(_inputs(fit), lambda block: block.matrices[channel])
+    return FittedModel.bare(fit).per_row(_inputs(fit), lambda block: block.matrix(channel))
 
 
 def _generators(fit: Estimate, channel: Channel) -> Floats:

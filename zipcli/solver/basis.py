@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from zipcli.arrays import Floats, Indices, Mask
 from zipcli.models.jet import Channel
 from zipcli.solver.blocks import Block, Store, each_block
+from zipcli.solver.coded import Coded, combined, raw_products, summed, unmixed
 
 # A column is aliased when what is left of it is no more than rounding: of its own spread, or of
 # the numbers that cancelled to leave it (as in duration = end - start).
@@ -30,6 +32,7 @@ class Basis:
     transform: Floats
     aliases: Floats
     has_intercept: bool
+    is_well_conditioned: bool = True  # so that sums may be taken before the transform
 
     @property
     def kept(self) -> Mask:
@@ -48,17 +51,23 @@ class Basis:
         """The user's kept columns, centred, each in terms of the working ones."""
         return np.asarray(np.linalg.inv(self.transform[self.kept]))
 
-    def centred(self, design: Floats, groups: Indices | None) -> Floats:
+    def centred(self, design: Any, groups: Indices | None) -> Any:
+        if isinstance(design, Coded):
+            return design.less(self.centre[:, 0])
         return design - (self.centre if groups is None else self.centre.take(groups, axis=1))
 
-    def working(self, design: Floats, groups: Indices | None) -> Floats:
-        return self.transform.T @ self.centred(design, groups)
+    def working(self, design: Any, groups: Indices | None) -> Any:
+        centred = self.centred(design, groups)
+        if isinstance(centred, Coded) and self.is_well_conditioned:
+            return centred.then(self.transform)
+        return self.transform.T @ np.asarray(centred)
 
-    def estimable(self, design: Floats, groups: Indices | None) -> Mask:
+    def estimable(self, design: Any, groups: Indices | None) -> Mask | bool:
         """Which rows obey the relations that made columns aliased."""
         if not len(self.aliases):
-            return np.ones(design.shape[1], dtype=bool)
-        return np.asarray((np.abs(self.aliases @ self.centred(design, groups)) <= 1).all(axis=0))
+            return True
+        gaps = combined(self.aliases, self.centred(design, groups))
+        return np.asarray((np.abs(gaps) <= 1).all(axis=0))
 
 
 INTERCEPT_ALONE = Basis(np.zeros((1, 1)), np.eye(1), np.zeros((0, 1)), True)
@@ -75,14 +84,16 @@ def find_basis(store: Store, channel: Channel, has_intercept: bool, group_count:
     if not size:
         return basis
     offset = np.hypot.reduce(centre * np.sqrt(totals[-1] / weight), axis=1, initial=0)
-    products = sum(each_block(store, partial(_cross_products, basis, channel))) / weight
+    products = sum(store.map(partial(_cross_products, basis, channel))) / weight
     transform = _transform_from_products(np.asarray(products), offset)
     if transform is not None:
         return replace(basis, transform=transform)
     triangles = each_block(store, partial(_triangle, basis, channel))
     triangle = np.linalg.qr(np.vstack(triangles), mode="r") / np.sqrt(weight)
     transform, aliases = _orthonormalise(triangle, offset)
-    return replace(basis, transform=transform, aliases=aliases)
+    spread = np.hypot.reduce(triangle, axis=0, initial=0)
+    is_safe = np.abs(transform * spread[:, None]).max(initial=0) < 1 / _CROSS_PRODUCTS_SAFE_FROM
+    return replace(basis, transform=transform, aliases=aliases, is_well_conditioned=bool(is_safe))
 
 
 def cell_basis(store: Store, channel: Channel) -> Basis:
@@ -120,18 +131,27 @@ def _totals(channel: Channel, group_count: int, blocks: Sequence[Block]) -> Floa
             block.groups[channel].add(totals[:-1], block.weighted(matrix))
             block.groups[channel].add(totals[-1], weights)
         else:
-            totals[:, 0] += [*np.dot(matrix, weights), weights.sum()]
+            totals[:, 0] += [*summed(matrix, weights), weights.sum()]
     return totals
 
 
 def _root_weighted(basis: Basis, channel: Channel, block: Block) -> Floats:
-    centred = basis.centred(block.matrices[channel], _codes(block, channel))
+    centred = np.asarray(basis.centred(block.matrices[channel], _codes(block, channel)))
     return centred if block.weights is None else centred * np.sqrt(block.weights)
 
 
-def _cross_products(basis: Basis, channel: Channel, block: Block) -> Floats:
-    columns = _root_weighted(basis, channel, block)
-    return np.asarray(np.dot(columns, columns.T))
+def _cross_products(basis: Basis, channel: Channel, blocks: Sequence[Block]) -> Any:
+    total: Any = 0.0
+    columns = None
+    with np.errstate(all="ignore"):
+        for block in blocks:
+            if isinstance(block.matrices[channel], Coded):
+                columns = basis.centred(block.matrices[channel], None)
+                total += raw_products(columns, columns, block.weighted(1.0))
+            else:
+                columns = _root_weighted(basis, channel, block)
+                total += np.dot(columns, columns.T)
+    return unmixed(columns, columns, total)
 
 
 def _triangle(basis: Basis, channel: Channel, block: Block) -> Floats:

@@ -10,28 +10,13 @@ import numpy as np
 from zipcli.arrays import Floats, Indices
 from zipcli.models.family import Counts
 from zipcli.models.jet import Channel, Jet
+from zipcli.solver.coded import Coded
 from zipcli.system.threads import apply_to_each, in_shares
 
 Result = TypeVar("Result")
 
 # Long enough that threads spend their time in NumPy and not waiting for the interpreter.
 BLOCK_ROWS = 32_768
-_CACHED_NUMBERS = 90_000
-
-
-def weighted_products(a: Floats, b: Floats, weights: Floats) -> Floats:
-    """a @ (b * weights).T, in stretches that stay in the cache. Unlike the @ operator, np.dot
-    lets other threads run meanwhile."""
-    if b.size <= _CACHED_NUMBERS:
-        return np.dot(a, (b * weights).T)  # type: ignore[no-any-return]
-    if len(b) == 1:
-        return np.asarray(np.dot(a, b[0] * weights))[:, None]
-    length = max(_CACHED_NUMBERS // max(len(a), len(b), 1), 2_048)
-    total = np.zeros((len(a), len(b)))
-    for start in range(0, len(weights), length):
-        rows = slice(start, start + length)
-        total += np.dot(a[:, rows], (b[:, rows] * weights[rows]).T)
-    return total
 
 
 @dataclass(frozen=True)
@@ -66,7 +51,7 @@ class Block:
     """Rows whose counts are all zero or all positive. Matrices are columns by rows."""
 
     counts: Counts
-    matrices: dict[Channel, Floats]
+    matrices: dict[Channel, Any]  # arrays, or `Coded`
     offsets: dict[Channel, Floats] = field(default_factory=dict)
     groups: dict[Channel, Grouping] = field(default_factory=dict)
     weights: Floats | None = None  # frequencies times likelihood weights
@@ -89,6 +74,9 @@ class Block:
         return len(self) if self.frequencies is None else float(self.frequencies.sum())
 
     def matrix(self, channel: Channel) -> Floats:
+        return np.asarray(self.columns(channel))
+
+    def columns(self, channel: Channel) -> Any:
         """A channel's design. One that is an intercept alone need not be stored."""
         return self.matrices[channel] if channel in self.matrices else np.ones((1, len(self)))
 
@@ -101,7 +89,9 @@ class Block:
         return jet if self.weights is None else jet.scaled(self.weights)
 
     def take(self, rows: Indices | slice) -> "Block":
-        def part(values: Floats | None) -> Any:
+        def part(values: Any) -> Any:
+            if isinstance(values, Coded):
+                return values.changing_rows(part, len(self.counts.y[rows]))
             if values is None or isinstance(rows, slice):
                 return None if values is None else np.ascontiguousarray(values[..., rows])
             return values.take(rows, axis=-1)
@@ -124,8 +114,11 @@ class Block:
 def joined(blocks: Sequence[Block]) -> list[Block]:
     """Many small blocks as at most two: the zeros and the positive counts."""
 
-    def join(parts: list[Floats | None]) -> Any:
-        return None if parts[0] is None else np.concatenate(parts, axis=-1)  # type: ignore[arg-type]
+    def join(parts: list[Any]) -> Any:
+        if isinstance(parts[0], Coded):
+            size = sum(part.size for part in parts)
+            return parts[0].changing_rows(lambda *own: join(list(own)), size, parts[1:])
+        return None if parts[0] is None else np.concatenate(parts, axis=-1)
 
     kinds = [[b for b in blocks if b.counts.are_zero == zero] for zero in (True, False)]
     return [

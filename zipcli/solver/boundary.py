@@ -17,6 +17,7 @@ from zipcli.arrays import Floats, Indices, Mask
 from zipcli.models.jet import COUNT, FAR, ZERO, Channel, Jet
 from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.coded import combined, raw_products, unmixed
 from zipcli.solver.cones import MOVES, separating_direction
 from zipcli.solver.information import Freedom
 from zipcli.solver.layout import Layout
@@ -153,16 +154,19 @@ def _live_sums(
         )
         for channel in layout.dense
     }
+    raw: dict[Channel, Floats] = {}
     with np.errstate(all="ignore"):
         for block in blocks:
             jet = jets(block)
-            for channel, (products, totals) in sums.items():
+            for channel, (_, totals) in sums.items():
                 live = (_activity(jet, channel, len(block)) > threshold).astype(float)
-                columns = block.matrix(channel) * live
-                products += np.dot(columns, columns.T)
+                columns = block.columns(channel)
+                raw[channel] = raw.get(channel, 0) + raw_products(columns, columns, live)
                 if channel in layout.groups:
-                    block.groups[channel].add(totals[:-1], columns)
+                    block.groups[channel].add(totals[:-1], columns * live)
                     block.groups[channel].add(totals[-1], live)
+    for channel, own in raw.items():
+        sums[channel][0][:] = unmixed(blocks[0].columns(channel), blocks[0].columns(channel), own)
     return sums
 
 
@@ -182,12 +186,12 @@ def _movable(
     prefer_zero: bool,
     block: Block,
 ) -> tuple[Floats, ...]:
-    matrix, groups = block.matrix(channel), np.zeros(len(block), dtype=np.intp)
+    matrix, groups = block.columns(channel), np.zeros(len(block), dtype=np.intp)
     in_free_group = np.zeros(len(block), dtype=bool)
     if channel in layout.groups:
         groups = block.groups[channel].codes
         matrix, in_free_group = matrix - slack.group_means[:, groups], slack.free_groups[groups]
-    coordinates = matrix.T @ slack.directions
+    coordinates = combined(slack.directions.T, matrix).T
     rows = in_free_group | (np.abs(coordinates) > MOVES).any(axis=1)
     at = layout.predictors(theta, block)
 

@@ -17,7 +17,7 @@ from zipcli.models.jet import Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, Store, each_block
 from zipcli.solver.layout import Layout
-from zipcli.solver.sums import Sums, add_jet, core_gradients, summed_gradients
+from zipcli.solver.sums import Sums, add_jets, core_gradients, summed_gradients
 
 RowTerm = Callable[[Block, Predictors], Jet]
 
@@ -115,8 +115,7 @@ def _accumulate(jets: Callable[[Block], Jet], layout: Layout, blocks: Sequence[B
     sums = Sums.zeros(layout)
     # Trial points can be absurd; the caller rejects any sums that are not finite.
     with np.errstate(all="ignore"):
-        for block in blocks:
-            add_jet(sums, layout, block, jets(block))
+        add_jets(sums, layout, blocks, jets)
     return sums
 
 

@@ -11,6 +11,7 @@ from zipcli.models.jet import Channel, Jet
 from zipcli.models.model import Model
 from zipcli.solver.basis import INTERCEPT_ALONE, Basis
 from zipcli.solver.blocks import Block, Store, each_block
+from zipcli.solver.coded import Coded
 from zipcli.solver.layout import Layout
 from zipcli.solver.objective import Objective, RowSum, RowTerm, log_density
 from zipcli.solver.sums import Sums
@@ -127,6 +128,6 @@ class Problem:
 
 
 def _rotated(channel: Channel, rotation: Floats, block: Block) -> Block:
-    return replace(
-        block, matrices={**block.matrices, channel: rotation.T @ block.matrices[channel]}
-    )
+    old = block.matrices[channel]
+    new = old.then(rotation) if isinstance(old, Coded) else rotation.T @ old
+    return replace(block, matrices={**block.matrices, channel: new})

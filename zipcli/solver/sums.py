@@ -1,6 +1,7 @@
 """The chain rule, from derivatives in the predictors to sums in the parameters."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 
 from zipcli.arrays import Floats, Indices
 from zipcli.models.jet import Channel, Jet
-from zipcli.solver.blocks import Block, weighted_products
+from zipcli.solver.blocks import Block
+from zipcli.solver.coded import raw_products, summed, unmixed
 from zipcli.solver.layout import Layout
 
 
@@ -57,26 +59,40 @@ def add_gradient(total: Floats, layout: Layout, block: Block, jet: Jet) -> None:
     """Add the gradient of the jet's weighted sum over the block's rows."""
     for channel, derivative in jet.first.items():
         slope = block.weighted(derivative)
-        total[layout.dense[channel]] += np.dot(block.matrix(channel), slope)
+        total[layout.dense[channel]] += summed(block.columns(channel), slope)
         if channel in layout.groups:
             block.groups[channel].add(total[layout.groups[channel]], slope)
 
 
 def add_jet(sums: Sums, layout: Layout, block: Block, jet: Jet) -> None:
-    """Add the jet's weighted sum over the block's rows, with its derivatives."""
-    sums.value += float(block.weighted(jet.value).sum())
-    add_gradient(sums.score, layout, block, jet)
-    for (a, b), derivative in jet.second.items():
-        _add_information(sums, layout, block, a, b, -block.weighted(derivative))
+    add_jets(sums, layout, [block], lambda _: jet)
 
 
-def _add_information(
+def add_jets(
+    sums: Sums, layout: Layout, blocks: Sequence[Block], jets: Callable[[Block], Jet]
+) -> None:
+    """Add each jet's weighted sum over its block's rows, with its derivatives."""
+    products: dict[tuple[Channel, Channel], Any] = {}
+    for block in blocks:
+        jet = jets(block)
+        sums.value += float(block.weighted(jet.value).sum())
+        add_gradient(sums.score, layout, block, jet)
+        for (a, b), derivative in jet.second.items():
+            curvature = -block.weighted(derivative)
+            raw = raw_products(block.columns(a), block.columns(b), curvature)
+            products[a, b] = products[a, b] + raw if (a, b) in products else raw
+            if layout.groups:
+                _add_groups(sums, layout, block, a, b, curvature)
+    for (a, b), raw in products.items():
+        product = unmixed(blocks[0].columns(a), blocks[0].columns(b), raw)
+        sums.core[layout.dense[a], layout.dense[b]] += product
+        if a != b:
+            sums.core[layout.dense[b], layout.dense[a]] += product.T
+
+
+def _add_groups(
     sums: Sums, layout: Layout, block: Block, a: Channel, b: Channel, curvature: Floats
 ) -> None:
-    product = weighted_products(block.matrix(a), block.matrix(b), curvature)
-    sums.core[layout.dense[a], layout.dense[b]] += product
-    if a != b:
-        sums.core[layout.dense[b], layout.dense[a]] += product.T
     if a in layout.groups:
         _add_group_by_dense(sums, layout, block, a, b, block.matrix(b) * curvature)
     if b in layout.groups and a != b:

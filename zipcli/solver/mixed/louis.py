@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zipcli.arrays import Floats, Mask
-from zipcli.solver.blocks import weighted_products
+from zipcli.solver.coded import weighted_products
 from zipcli.solver.mixed.grid import Grid
 from zipcli.solver.mixed.priors import GammaPrior
 
