@@ -35,7 +35,7 @@ def columns_of(recipe: Recipe, part: Part, inputs: Inputs) -> Floats | Coded:
         return part.matrix(inputs)
     narrow = replace(part, terms=tuple(term for term in part.terms if term not in wide))
     places = np.r_[(np.zeros(0, np.intp), *(part.spans[term] for term in narrow.terms))]
-    plain = Piece(places, np.eye(len(places))[:, None], None, narrow.matrix(inputs))
+    plain = Piece.plain(places, narrow.matrix(inputs))
     pieces = (piece_of(term, part.spans[term], inputs) for term in wide)
     return Coded((plain, *pieces), part.width, inputs.size)
 

@@ -63,43 +63,50 @@ def level_values(factor: Factor, places: Iterable[int] | None = None) -> Floats:
 
 @dataclass(frozen=True)
 class HeldColumns:
-    """Keeps each term's piece as the rows have it, for when nothing in the term is held."""
+    """Keeps the pieces of the terms that the last values held did not touch."""
 
     part: Part
     basis: Basis
     inputs: Inputs
-    _plain: dict[Term, Piece] = field(default_factory=dict)
+    _untouched: dict[tuple[Term, ...], list[Piece]] = field(default_factory=dict)
 
     def working(self, held: Held, changed: Inputs) -> Coded:
         """`changed` are the inputs with those values applied."""
-        pieces, centre = [], self.basis.centre.copy() if not self.part.absorb else None
-        for term, span in self.part.spans.items():
-            if held.touches(term):
-                piece = self._piece(term, span, held, changed)
-            elif (piece := self._plain.get(term)) is None:  # type: ignore[assignment]
-                piece = self._plain[term] = self._piece(term, span, Held(), self.inputs)
-            if centre is not None and _is_centred(term):
-                centre[span] = 0
-            pieces.append(piece)
-        everything = slice(0, self.part.width)
-        if centre is None and self.part.absorb:
-            codes = changed.codes[self.part.absorb.label]
-            pieces.append(Piece(everything, -self.basis.centre[..., None], codes))
-        elif centre is not None:
-            pieces.append(Piece(everything, -centre[..., None]))
-        return Coded(tuple(pieces), self.part.width, changed.size, self.basis.transform)
+        part, centre = self.part, self.basis.centre
+        touched = tuple(term for term in part.terms if held.touches(term))
+        if touched not in self._untouched:
+            rest = [self._piece(t, Held(), self.inputs) for t in part.terms if t not in touched]
+            self._untouched.clear()
+            self._untouched[touched] = _merged(rest)
+        pieces = [*self._untouched[touched], *(self._piece(t, held, changed) for t in touched)]
+        if part.absorb:
+            pieces.append(Piece(slice(None), -centre[..., None], changed.codes[part.absorb.label]))
+        else:
+            widths = [span.stop - span.start for span in part.spans.values()]
+            is_left = np.repeat([not _is_centred(term) for term in part.terms], widths)
+            pieces.append(Piece(slice(None), -(centre[:, 0] * is_left)[:, None, None]))
+        return Coded(tuple(pieces), part.width, changed.size, self.basis.transform)
 
-    def _piece(self, term: Term, span: slice, held: Held, inputs: Inputs) -> Piece:
+    def _piece(self, term: Term, held: Held, inputs: Inputs) -> Piece:
+        span = self.part.spans[term]
         piece = piece_of(term, span, inputs, held.fixes)
         if self.part.absorb or not _is_centred(term):
             return piece
-        coding, values = piece.coding, piece.values
         # A large offset, as in a date, must go before it is multiplied, or digits are lost.
-        if values is None:
-            return Piece(span, coding - self.basis.centre[span, None])
-        values = coding[:, 0] @ values - self.basis.centre[span]
-        return Piece(span, np.eye(len(values))[:, None], None, values)
+        if piece.values is None:
+            return Piece(span, piece.coding - self.basis.centre[span, None])
+        return Piece.plain(span, piece.flat @ piece.values - self.basis.centre[span])
 
 
 def _is_centred(term: Term) -> bool:
     return bool(term) and not any(isinstance(feature, Factor) for feature in term)
+
+
+def _merged(pieces: list[Piece]) -> list[Piece]:
+    """Those that are only numbers as one, which is then one product with their coefficients."""
+    plain = [piece for piece in pieces if piece.codes is None and piece.values is not None]
+    if len(plain) < 2:
+        return pieces
+    values = np.vstack([piece.flat @ np.asarray(piece.values) for piece in plain])
+    others = [piece for piece in pieces if piece.codes is not None or piece.values is None]
+    return [Piece.plain(np.r_[tuple(piece.span for piece in plain)], values), *others]

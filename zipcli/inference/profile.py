@@ -11,6 +11,7 @@ from zipcli.arrays import Floats
 from zipcli.fitting.coefficients import Coefficient, listed_names
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
+from zipcli.inference.quick_profile import is_quick, quick_end
 from zipcli.messages import Notice
 from zipcli.solver.information import Freedom
 from zipcli.solver.mixed.finish import apart
@@ -56,9 +57,12 @@ def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, floa
     if item.effects:
         return _of_random_effects(estimate, item)
     size = float(np.hypot.reduce(item.functional))
-    is_shape = item.shape is not None
+    is_shape, z = item.shape is not None, normal_quantile(estimate.settings.alpha)
+    if is_quick(estimate) and not is_shape:
+        low, high = (quick_end(estimate, item.functional / size, z, way) for way in (-1, 1))
+        if low < high:
+            return low * size, high * size
     fresh = Point.at(problem, first_start(problem))
-    z = normal_quantile(estimate.settings.alpha)
     other_ends = [Point.at(problem, theta) for theta in solution.other_ends[:3]]
     other_ends = [point for point in other_ends if point.value > solution.value - z * z / 2]
     profile = _Profile(

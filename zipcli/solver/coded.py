@@ -25,6 +25,10 @@ class Piece:
     codes: Indices | None = None  # each row's cell, if there are several
     values: Floats | None = None  # by rows; None is one row of ones
 
+    @staticmethod
+    def plain(span: slice | Indices, values: Floats) -> "Piece":
+        return Piece(span, np.eye(len(values))[:, None], None, values)
+
     @property
     def flat(self) -> Floats:
         width, cells, depth = self.coding.shape
@@ -94,10 +98,12 @@ class Coded:
 
     def natural(self, coefficients: Floats) -> Floats:
         """Each row's combination of the columns before the transform. Leading axes are kept."""
-        total = np.zeros((*coefficients.shape[:-1], self.size))
-        for piece in self.pieces:
-            total += piece.combined(coefficients)
-        return total
+        shares = [piece.combined(coefficients) for piece in self.pieces]
+        total = np.zeros((*coefficients.shape[:-1], 1))
+        for share in sorted(shares, key=np.size):  # the constants first
+            total = total + share
+        is_whole = total.shape[-1] == self.size
+        return total if is_whole else np.repeat(total, self.size, axis=-1)
 
     def combined(self, coefficients: Floats) -> Floats:
         return self.natural(
@@ -125,7 +131,7 @@ class Coded:
         )
 
     def less(self, centre: Floats) -> "Coded":
-        """The first piece is plain columns, from which a large offset must go before it is summed."""
+        """The first piece is plain columns, from which a large offset must go before any sum."""
         (plain, *others), rest = self.pieces, -centre
         assert plain.values is not None
         plain = replace(plain, values=plain.values - centre[plain.span, None])
@@ -159,8 +165,7 @@ def raw_products(a: Any, b: Any, weights: Floats) -> Floats:
     if not (isinstance(a, Coded) or isinstance(b, Coded)):
         return weighted_products(a, b, weights)
     first, second = (
-        m.pieces if isinstance(m, Coded) else [Piece(slice(None), np.eye(len(m))[:, None], None, m)]
-        for m in (a, b)
+        m.pieces if isinstance(m, Coded) else [Piece.plain(slice(None), m)] for m in (a, b)
     )
     found: list[list[Floats]] = []
     for i, mine in enumerate(first):
