@@ -46,7 +46,7 @@ def zeros() -> None:
         "A separated zero part": (easy.assign(s=separated, y=easy["y"] * ~separated), {"z": "s"}),
     }
     for title, (data, more) in cases.items():
-        show(title, seconds(lambda data=data, more=more: fitted(data, **more), 2), base)
+        show(title, seconds(lambda data=data, more=more: fitted(data, **more), 1), base)
 
 
 def factor() -> None:

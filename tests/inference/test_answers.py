@@ -155,6 +155,16 @@ def test_holding_a_variable_is_predicting_with_it_changed(formula, absorb):
     assert_close(ratios[["f[c]", "x"]], [mean(f="c") / mean(f="a"), mean(x=1.3) / mean()])
 
 
+@pytest.mark.parametrize("zeros", ["inflated", "marginal", "hurdle"])
+def test_a_factors_effects_have_the_errors_of_its_indicators(zeros):
+    data = Kind().simulate(300).assign(g=list("abc") * 100)
+    factor, compared = (
+        zipcli.fit(data, formula=f"y ~ {terms} + x | z", zeros=zeros).report("effects")
+        for terms in ("g", "I(g == 'b') + I(g == 'c')")
+    )
+    assert_same_numbers(factor, compared)
+
+
 def test_a_plain_models_overall_ratios_are_its_rate_ratios():
     fit = zipcli.fit(
         LONG,

@@ -27,7 +27,7 @@ def simulated(size=900):
     [
         ("y ~ C(f) + x + big", {"freq": "w"}),
         ("y ~ C(f)*h + C(f):poly(x, 2) | z", {"family": "negbin", "zeros": "hurdle"}),
-        ("y ~ 0 + C(f) + x | C(f):z | C(f)", {"family": "nb1", "se": "robust"}),
+        ("y ~ 0 + C(f) + x | C(f):z", {"zeros": "hurdle", "se": "robust"}),
         ("y ~ half + C(f) + x | z", {"cluster": "w"}),
         ("y ~ C(f)*big | z", {}),
         ("y ~ C(f) + x", {"zeros": "tau"}),
@@ -50,6 +50,14 @@ def test_codes_give_what_columns_do(formula, settings, monkeypatch):
     assert coded[0] == written[0]
     for got, wanted in zip(coded[1], written[1], strict=True):
         assert_same_numbers(got, wanted, 1e-4)
+
+
+def test_a_wide_model_predicts_new_rows_or_none(tmp_path):
+    data = simulated().assign(f=lambda d: d.index % 30)
+    fit = zipcli.fit(data, formula="y ~ C(f)*x | z", save_model=tmp_path / "model.json")
+    loaded = zipcli.load(tmp_path / "model.json")
+    assert_close(loaded.predict(data)["mean"], fit.report("predicted")["mean"])
+    assert loaded.predict(data[:2].assign(f=99))["mean"].isna().all()
 
 
 def test_memory_does_not_grow_with_rows_times_levels():

@@ -55,6 +55,8 @@ def piece_of(
             columns = feature.columns(inputs)
             codings.append(np.eye(len(columns))[:, None])
             if values is not None:
-                columns = (values[:, None] * columns).reshape(len(values) * len(columns), -1)
+                columns = (values[:, None] * columns).reshape(
+                    len(values) * len(columns), inputs.size
+                )
             values = columns
     return Piece(span, reduce(np.kron, codings) if codings else np.ones((1, 1, 1)), codes, values)

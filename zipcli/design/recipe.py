@@ -62,7 +62,7 @@ class Part:
     def has_intercept(self) -> bool:
         return self.terms[:1] == ((),)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return sum(map(term_width, self.terms))
 

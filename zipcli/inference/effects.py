@@ -19,6 +19,7 @@ from zipcli.fitting.sample import distinct_inputs, read_inputs
 from zipcli.inference.at import At, Setting
 from zipcli.inference.averages import Averager
 from zipcli.inference.estimates import Estimates, Inferred
+from zipcli.models.jet import COUNT
 from zipcli.system.progress import progress
 
 _RELATIVE_STEP = 1e-4  # a central difference is then right to about eight digits
@@ -150,12 +151,46 @@ class OverRows:
     def _mean(self, held: Held) -> Estimates:
         return self.averager.sums(self._target, held, self.shares)
 
+    def _at_each_level(self, factor: Factor, held: Held) -> Estimates:
+        if not self._only_multiplies(factor):
+            levels = (Held.level(factor, place) for place in range(len(factor.levels)))
+            return Estimates.joined([self._mean(held | level) for level in levels])
+        problem, theta = self.estimate.problem, self.averager.fitted.theta
+        columns = problem.natural(COUNT)[self.estimate.recipe.parts[COUNT].spans[factor,]]
+        shifts = (factor.coding - factor.coding[:, :1]).T @ columns
+        shifts = np.pad(shifts, ((0, 0), (0, len(theta) - shifts.shape[1])))
+        return self._mean(held | Held.level(factor, 0)).times_exp(shifts, theta)
+
+    def _only_multiplies(self, factor: Factor) -> bool:
+        """Whether each level scales every row's quantity alike, so that one pass gives them all."""
+        fitted, model, quantity = (
+            self.averager.fitted,
+            self.estimate.model,
+            self.estimate.settings.quantity,
+        )
+        is_proportional = quantity == "mu" or (
+            quantity == "mean" and not model.why_not_proportional
+        )
+        is_plain = fitted.drift is None and not (
+            self.averager.refits or fitted.given or model.has_cells
+        )
+        if not (is_proportional and is_plain) or model.family.has_trials:
+            return False
+        level, recipe = Held.level(factor, 0), fitted.recipe
+        uses = [
+            (channel, term)
+            for channel, part in recipe.parts.items()
+            for term in (*part.terms, *((own,) for own in (*part.offsets, part.absorb) if own))
+            if level.touches(term)
+        ]
+        is_alone = uses == [(COUNT, (factor,))] and factor.label != recipe.exposure
+        return is_alone and not len(fitted.bases[COUNT].aliases)
+
     def _between_levels(self, factor: Factor, is_ratio: bool) -> Iterator[Change]:
         reference = factor.levels.index(factor.reference or factor.levels[0])
         others = np.delete(np.arange(len(factor.levels)), reference)
         for at in self.at.settings([factor.label]):
-            everyone = (Held.level(factor, place) for place in range(len(factor.levels)))
-            means = Estimates.joined([self._mean(at.held | held) for held in everyone])
+            means = self._at_each_level(factor, at.held)
             means = means.log() if is_ratio else means
             found = means.take(others) - means.take(np.full(len(others), reference))
             levels = [factor.levels[place] for place in others]

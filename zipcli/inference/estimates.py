@@ -91,6 +91,12 @@ class Estimates:
         slopes = np.where(self.values > 0, 1 / self.values, 0)
         return replace(self._through(np.log, slopes), cancelled=np.ones(len(slopes)))
 
+    def times_exp(self, functionals: Floats, theta: Floats) -> "Estimates":
+        """Its one value, times the exponential of each linear function of the parameters."""
+        factors = np.exp(functionals @ theta)
+        found = self.take(np.zeros(len(factors), np.intp))._through(factors.__mul__, factors)
+        return replace(found, gradients=found.gradients + found.values[:, None] * functionals)
+
     def _through(self, function: Any, slopes: Floats) -> "Estimates":
         return Estimates(
             function(self.values),

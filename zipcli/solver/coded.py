@@ -46,6 +46,8 @@ class Piece:
     def raw_sums(self, weights: Floats, sets: Indices | None, count: int) -> Floats:
         """Sets by raw rows."""
         cells = self.coding.shape[1]
+        if not self.coding.shape[2]:
+            return np.zeros((count, 0))
         if self.codes is None and sets is None:
             sums = weights.sum() if self.values is None else np.dot(self.values, weights)
             return np.reshape(sums, (1, -1))
@@ -57,6 +59,8 @@ class Piece:
         return np.reshape(sums, (count, -1))
 
     def raw_products(self, other: "Piece", weights: Floats) -> Floats:
+        if not all(shape := (self.flat.shape[1], other.flat.shape[1])):
+            return np.zeros(shape)
         if (
             self.codes is None
             and other.codes is None
