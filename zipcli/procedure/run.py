@@ -10,7 +10,7 @@ from zipcli.fitting.prepare import fit_samples
 from zipcli.fitting.source import opened
 from zipcli.inference.analysis import Analysis
 from zipcli.messages import Notice
-from zipcli.plots.catalogue import plots_of
+from zipcli.plots.canvas import Plot
 from zipcli.procedure.outputs import Outputs
 from zipcli.reports.catalogue import build_document
 from zipcli.reports.table import Document
@@ -43,7 +43,13 @@ def prepare_outputs(analysis: Analysis, outputs: Outputs) -> Document:
     """Build the reports, and the files that the settings ask for, without writing any."""
     document = build_document(analysis)
     outputs.add_fit(analysis)
-    return outputs.finish(document, partial(plots_of, analysis))
+    return outputs.finish(document, partial(_plots, analysis))
+
+
+def _plots(analysis: Analysis) -> list[Plot]:
+    from zipcli.plots.catalogue import plots_of  # which a small run can do without
+
+    return plots_of(analysis)
 
 
 def deliver(analysis: Analysis, outputs: Outputs) -> Document:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,8 @@ from zipcli.models.jet import Curve
 from zipcli.models.links import safe_exp
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
-_REMAINDER = np.polynomial.Polynomial([1 / math.factorial(k + 2) for k in range(14)])
-_REMAINDER_SERIES = [_REMAINDER.deriv(order).coef[::-1].astype(float) for order in range(3)]
-_STIRLING_SERIES = np.polynomial.Polynomial(
-    [0, 0, 1 / 12, 0, 0, 0, -1 / 360, 0, 0, 0, 1 / 1260, 0, 0, 0, -1 / 1680]
-)
+_REMAINDER_SERIES = [1 / math.factorial(k + 2) for k in range(14)]
+_STIRLING_SERIES = [0, 0, 1 / 12, 0, 0, 0, -1 / 360, 0, 0, 0, 1 / 1260, 0, 0, 0, -1 / 1680]
 _REACH = 7.5
 
 
@@ -58,6 +56,12 @@ class GammaPrior:
 Prior = NormalPrior | GammaPrior
 
 
+def _series(coefficients: list[float], order: int, x: Any) -> Any:
+    """A power series' derivative of this order."""
+    terms = [own * math.perm(power, order) for power, own in enumerate(coefficients)]
+    return np.polyval(terms[order:][::-1], x)
+
+
 def _remainder(x: Floats) -> Curve:
     """(exp(x) - 1 - x) / x^2."""
     is_small = np.abs(x) < 0.3
@@ -68,14 +72,15 @@ def _remainder(x: Floats) -> Curve:
     exact = value, slope, (grown - 2 * value - 4 * far * slope) / far**2
     near = x[is_small]
     for order, values in enumerate(exact):
-        values[is_small] = np.polyval(_REMAINDER_SERIES[order], near)
+        values[is_small] = _series(_REMAINDER_SERIES, order, near)
     return exact
 
 
 def _stirling_error(sd: float) -> Curve:
     """What Stirling's formula leaves of log gamma(1 / sd^2), as a function of sd."""
     if abs(sd) < 0.25:
-        return _STIRLING_SERIES(sd), _STIRLING_SERIES.deriv()(sd), _STIRLING_SERIES.deriv(2)(sd)
+        value, slope, curvature = (_series(_STIRLING_SERIES, order, sd) for order in range(3))
+        return value, slope, curvature
     from scipy.special import digamma, zeta
 
     size = sd**-2

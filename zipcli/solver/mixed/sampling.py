@@ -9,7 +9,7 @@ from zipcli.solver.mixed.modes import Joint
 _SWEEPS = 25
 
 
-def after_sweeps(joint: Joint, u: Floats, sds: Floats, random: np.random.Generator) -> Floats:
+def after_sweeps(joint: Joint, u: Floats, sds: Floats, random: "np.random.Generator") -> Floats:
     """Given the other factors, one factor's groups are independent, so all step at once."""
     patch, structure, u = joint.patch, joint.patch.structure, u.copy()
     members = np.hstack([block.members for block in patch.blocks])
