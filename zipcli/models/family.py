@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zipcli.arrays import Floats, Indices
-from zipcli.models.jet import COUNT, FAR, Jet, Predictors
+from zipcli.models.jet import COUNT, DISPERSION, FAR, Jet, Predictors
 from zipcli.models.links import log_complement, safe_exp
 from zipcli.models.shape import Shape
 
@@ -78,6 +78,11 @@ class ScoreTest:
     score: "RowFunction"
     information: "RowFunction"
     third_moment: "RowFunction | None" = None  # of the score, where a few rows can swamp it
+
+
+def log_alpha_in(at: Predictors) -> Floats:
+    """Within the range where nothing overflows."""
+    return np.minimum(np.maximum(at[DISPERSION], -FAR), FAR / 4)
 
 
 def beyond_poisson(at_infinity: str) -> Shape:

@@ -6,14 +6,10 @@ The dispersion predictor is log alpha. Below 0, alpha would make no distribution
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.family import Counts, Family, beyond_poisson
-from zipcli.models.jet import COUNT, DISPERSION, FAR, Jet, Predictors
+from zipcli.models.family import Counts, Family, beyond_poisson, log_alpha_in
+from zipcli.models.jet import COUNT, DISPERSION, Jet, Predictors
 from zipcli.models.links import safe_exp, softplus
 from zipcli.models.series import survival_by_sums
-
-
-def _log_alpha(at: Predictors) -> Floats:
-    return np.clip(at[DISPERSION], -FAR, FAR / 4)
 
 
 class GeneralisedPoisson(Family):
@@ -27,13 +23,13 @@ class GeneralisedPoisson(Family):
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
         """-mu / (1 + alpha)."""
-        log_rate = Jet.variable(COUNT, at[COUNT]) - Jet.of(DISPERSION, softplus(_log_alpha(at)))
+        log_rate = Jet.variable(COUNT, at[COUNT]) - Jet.of(DISPERSION, softplus(log_alpha_in(at)))
         value = -safe_exp(log_rate.value)
         return log_rate.through((value, value, value))
 
     def log_pmf(self, counts: Counts, at: Predictors) -> Jet:
         """With y - 1 times log(1 + y alpha / mu) as the departure from Poisson's."""
-        log_alpha, y, eta = _log_alpha(at), counts.y, at[COUNT]
+        log_alpha, y, eta = log_alpha_in(at), counts.y, at[COUNT]
         value, slope, curvature = ((y - 1) * own for own in softplus(log_alpha + np.log(y) - eta))
         log_ratio, share, spread = softplus(log_alpha)
         positive_part = Jet(
@@ -48,7 +44,7 @@ class GeneralisedPoisson(Family):
         return positive_part + self.log_zero(at, None)
 
     def dispersion_index(self, at: Predictors, trials: Floats | None) -> Floats:
-        return np.asarray(np.ones_like(at[COUNT]) * (1 + np.exp(_log_alpha(at))) ** 2)
+        return np.asarray(np.ones_like(at[COUNT]) * (1 + np.exp(log_alpha_in(at))) ** 2)
 
     def survival(self, count: Floats, at: Predictors, trials: Floats | None) -> Floats:
         return survival_by_sums(self, count, at, trials)

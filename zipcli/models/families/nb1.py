@@ -7,14 +7,10 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.families.poisson import Poisson
-from zipcli.models.family import Counts, Family, beyond_poisson
-from zipcli.models.jet import COUNT, DISPERSION, FAR, Jet, Predictors
+from zipcli.models.family import Counts, Family, beyond_poisson, log_alpha_in
+from zipcli.models.jet import COUNT, DISPERSION, Jet, Predictors
 from zipcli.models.links import safe_exp, softplus
 from zipcli.models.rising import log_rising
-
-
-def _log_alpha(at: Predictors) -> Floats:
-    return np.clip(at[DISPERSION], -FAR, FAR / 4)
 
 
 class LinearNegativeBinomial(Family):
@@ -30,7 +26,7 @@ class LinearNegativeBinomial(Family):
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
         """-mu log(1 + alpha) / alpha."""
-        log_alpha, mu = _log_alpha(at), safe_exp(at[COUNT])
+        log_alpha, mu = log_alpha_in(at), safe_exp(at[COUNT])
         (log_ratio, share, _), size = softplus(log_alpha), np.exp(-log_alpha)
         series = share * share * (1 / 2 + share * (1 / 3 + share / 4))
         gap = size * np.where(share < 1e-4, series, log_ratio - share)
@@ -38,7 +34,7 @@ class LinearNegativeBinomial(Family):
         return Jet.of(COUNT, (mu, mu, mu)) * rate
 
     def log_pmf(self, counts: Counts, at: Predictors) -> Jet:
-        log_alpha, y, eta = _log_alpha(at), counts.y, at[COUNT]
+        log_alpha, y, eta = log_alpha_in(at), counts.y, at[COUNT]
         value, slope, curvature = log_rising(counts, log_alpha - eta)
         log_ratio, share, spread = softplus(log_alpha)
         positive_part = Jet(
@@ -53,12 +49,12 @@ class LinearNegativeBinomial(Family):
         return positive_part + self.log_zero(at, None)
 
     def dispersion_index(self, at: Predictors, trials: Floats | None) -> Floats:
-        return np.ones_like(at[COUNT]) + np.exp(_log_alpha(at))
+        return np.ones_like(at[COUNT]) + np.exp(log_alpha_in(at))
 
     def survival(self, count: Floats, at: Predictors, trials: Floats | None) -> Floats:
         from scipy.special import betainc, expit
 
-        log_alpha = _log_alpha(at)
+        log_alpha = log_alpha_in(at)
         tail = betainc(count + 1, safe_exp(at[COUNT] - log_alpha), expit(log_alpha))
         if (is_poisson := log_alpha < -40).any():
             return np.where(is_poisson, Poisson().survival(count, at, trials), tail)

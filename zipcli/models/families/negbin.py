@@ -10,16 +10,12 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.families.poisson import Poisson
-from zipcli.models.family import Counts, Family, ScoreTest, beyond_poisson
-from zipcli.models.jet import COUNT, DISPERSION, FAR, Curve, Jet, Predictors
+from zipcli.models.family import Counts, Family, ScoreTest, beyond_poisson, log_alpha_in
+from zipcli.models.jet import COUNT, DISPERSION, Curve, Jet, Predictors
 from zipcli.models.links import safe_exp, softplus
 from zipcli.models.model import Model
 from zipcli.models.rising import log_rising
 from zipcli.models.shape import Growth
-
-
-def _log_alpha(at: Predictors) -> Floats:
-    return np.minimum(np.maximum(at[DISPERSION], -FAR), FAR / 4)
 
 
 def _alpha_score(model: Model, counts: Counts, at: Predictors) -> Jet:
@@ -72,11 +68,11 @@ class NegativeBinomial(Family):
     shape_score = ScoreTest("Ridout, Hinde and Demétrio", _alpha_score, _alpha_information)
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
-        log_alpha = _log_alpha(at)
+        log_alpha = log_alpha_in(at)
         return _log_zero(softplus(at[COUNT] + log_alpha), np.exp(-log_alpha))
 
     def log_pmf(self, counts: Counts, at: Predictors) -> Jet:
-        log_alpha, y = _log_alpha(at), counts.y
+        log_alpha, y = log_alpha_in(at), counts.y
         curve = log_ratio, share, spread = softplus(at[COUNT] + log_alpha)
         rising = log_rising(counts, log_alpha)
         slope, curvature = y * share, -y * spread
@@ -92,12 +88,12 @@ class NegativeBinomial(Family):
         return positive_part + _log_zero(curve, np.exp(-log_alpha))
 
     def dispersion_index(self, at: Predictors, trials: Floats | None) -> Floats:
-        return 1 + safe_exp(at[COUNT] + _log_alpha(at))
+        return 1 + safe_exp(at[COUNT] + log_alpha_in(at))
 
     def survival(self, count: Floats, at: Predictors, trials: Floats | None) -> Floats:
         from scipy.special import betainc, expit
 
-        log_alpha = _log_alpha(at)
+        log_alpha = log_alpha_in(at)
         tail = betainc(count + 1, np.exp(-log_alpha), expit(at[COUNT] + log_alpha))
         if (is_poisson := log_alpha < -40).any():
             return np.where(is_poisson, Poisson().survival(count, at, trials), tail)
