@@ -165,6 +165,14 @@ def test_a_factors_effects_have_the_errors_of_its_indicators(zeros):
     assert_same_numbers(factor, compared)
 
 
+@pytest.mark.parametrize("shift", [1e6, 1e8])
+@pytest.mark.parametrize("formula", ["y ~ x | z", "y ~ g*x | z", "y ~ 0 + g + x | z"])
+def test_a_huge_offset_changes_no_effect(formula, shift):
+    data = Kind().simulate(300).assign(g=list("abc") * 100)
+    near, far = (zipcli.fit(d, formula=formula) for d in (data, data.assign(x=data["x"] + shift)))
+    assert_close(far.report("effects")["std_error"] / near.report("effects")["std_error"], 1, 1e-5)
+
+
 def test_a_plain_models_overall_ratios_are_its_rate_ratios():
     fit = zipcli.fit(
         LONG,

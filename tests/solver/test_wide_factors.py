@@ -46,6 +46,7 @@ def test_codes_give_what_columns_do(formula, settings, monkeypatch):
 
     written = results()
     monkeypatch.setattr(columns, "WIDE_FROM", 2)
+    monkeypatch.setattr(columns, "WRITTEN_OUT_BELOW", 0)
     coded = results()
     assert coded[0] == written[0]
     for got, wanted in zip(coded[1], written[1], strict=True):

@@ -13,6 +13,7 @@ from zipcli.design.recipe import Part, Recipe, Term, term_width
 from zipcli.solver.coded import Coded, Piece
 
 WIDE_FROM = 24  # columns of one term
+WRITTEN_OUT_BELOW = 200_000  # rows times columns: so few numbers are quicker as they are
 
 
 def wide_terms(recipe: Recipe, part: Part) -> list[Term]:

@@ -1,11 +1,12 @@
 """Posing the solver's problem from a recipe and rows, and solving it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from zipcli.arrays import Mask
+from zipcli.design import columns
 from zipcli.design.effects import correlated_sets
 from zipcli.design.recipe import Recipe
 from zipcli.fitting.random.posing import with_effects
@@ -188,7 +189,9 @@ def pose(model: Model, recipe: Recipe, store: Store, survey: Survey) -> Problem:
             bases[channel] = bases[COUNT]
         else:
             groups = len(part.absorb.levels) if part.absorb else 0
-            bases[channel] = find_basis(store, channel, part.has_intercept, groups)
+            basis = find_basis(store, channel, part.has_intercept, groups)
+            is_large = totals.rows * part.width >= columns.WRITTEN_OUT_BELOW
+            bases[channel] = replace(basis, keeps_codes=is_large)
     layout = layout_of(model, recipe, bases)
     if not layout.width(COUNT) + layout.group_count(COUNT):
         raise ZipfitError("Every column of the count part is zero. Keep its intercept.")

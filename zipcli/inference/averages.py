@@ -18,7 +18,7 @@ from zipcli.fitting.sample import block_around
 from zipcli.inference.estimates import Estimates
 from zipcli.models.jet import Channel
 from zipcli.solver.blocks import BLOCK_ROWS, Block, Grouping
-from zipcli.solver.coded import Coded
+from zipcli.solver.coded import Coded, Piece
 from zipcli.system.threads import in_threads
 
 _INFINITE, _NOTHING = 1e40, 1e-40
@@ -89,6 +89,14 @@ class _Chunk:
         matrices: dict[Channel, Any] = {}
         estimable = np.ones(changed.size, dtype=bool)
         for channel, basis in self.fitted.bases.items():
+            if not basis.is_well_conditioned:  # sums of the user's own columns would cancel
+                part = recipe.parts[channel]
+                design = part.matrix(changed)
+                groups = changed.codes[part.absorb.label] if part.absorb else None
+                working = Piece.plain(slice(None), basis.working(design, groups))
+                matrices[channel] = Coded((working,), basis.transform.shape[1], changed.size)
+                estimable &= basis.estimable(design, groups)
+                continue
             columns = HeldColumns(recipe.parts[channel], basis, self.inputs)
             matrices[channel] = self._columns.setdefault(channel, columns).working(held, changed)
             if len(basis.aliases):

@@ -220,11 +220,12 @@ def _short_enough(feature: Numeric, inputs: Inputs, name: str, step: Floats) -> 
     """Shorter steps for the rows where the expression bends sharply, as a logarithm does."""
 
     def slope(by: Floats) -> Floats:
+        ends = inputs.numbers[name] + by, inputs.numbers[name] - by
         above, below = (
             feature.values(replace(inputs, numbers={**inputs.numbers, name: moved}))
-            for moved in (inputs.numbers[name] + by, inputs.numbers[name] - by)
+            for moved in ends
         )
-        return np.asarray((above - below) / by)
+        return np.asarray((above - below) / (ends[0] - ends[1]))  # the step as it was rounded
 
     for _ in range(8):
         with np.errstate(all="ignore"):

@@ -33,6 +33,7 @@ class Basis:
     aliases: Floats
     has_intercept: bool
     is_well_conditioned: bool = True  # so that sums may be taken before the transform
+    keeps_codes: bool = True
 
     @property
     def kept(self) -> Mask:
@@ -58,7 +59,7 @@ class Basis:
 
     def working(self, design: Any, groups: Indices | None) -> Any:
         centred = self.centred(design, groups)
-        if isinstance(centred, Coded) and self.is_well_conditioned:
+        if isinstance(centred, Coded) and self.is_well_conditioned and self.keeps_codes:
             return centred.then(self.transform)
         return self.transform.T @ np.asarray(centred)
 
