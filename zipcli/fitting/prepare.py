@@ -40,8 +40,9 @@ def fit_samples(settings: Settings, draft: Recipe, samples: Samples) -> Estimate
         recipe, left_out = with_groups(recipe, sample.table, sample.rows, observations, trials)
         survey = replace(survey, notices=(*left_out, *survey.notices))
     if samples.local:
-        widths = {part.terms: stored_width(recipe, part) for part in recipe.parts.values()}
-        check_memory(survey.rows_used, sum(widths.values()))
+        parts = {part.terms: part for part in recipe.parts.values()}.values()
+        stored = sum(stored_width(recipe, part) for part in parts)
+        check_memory(survey.rows_used, sum(part.width for part in parts), stored)
     return estimate(settings, recipe, samples, survey)
 
 

@@ -47,8 +47,8 @@ def memory_bytes() -> float:
         return total
 
 
-def check_memory(rows: int, columns: int) -> None:
-    needed, available = 8 * rows * columns, memory_bytes()
+def check_memory(rows: int, columns: int, numbers_per_row: int) -> None:
+    needed, available = 8 * rows * numbers_per_row, memory_bytes()
     if needed > 0.8 * available:
         raise ZipfitError(
             f"A design of {rows:,} rows by {columns:,} columns needs {needed / 2**30:,.0f} GiB, "
