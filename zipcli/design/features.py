@@ -182,7 +182,7 @@ class Factor:
 
 
 def matching_level(levels: tuple[str, ...], wanted: str) -> str | None:
-    for key in (str, str.casefold, _as_number):
+    for key in (str, str.casefold, number_or_nan):
         if len(found := [level for level in levels if key(level) == key(wanted)]) == 1:
             return found[0]
     return None
@@ -197,7 +197,7 @@ def _level_named(name: str, levels: tuple[str, ...], wanted: str, term: str | No
     return level
 
 
-def _as_number(text: str) -> float:
+def number_or_nan(text: str) -> float:
     try:
         return float(text)
     except ValueError:

@@ -22,7 +22,7 @@ from zipcli.models.distribution import Distribution
 from zipcli.models.jet import COUNT, Channel
 
 # A limit is stood for by a predictor of FAR or so; past these it is shown as the limit itself.
-_NOTHING, _INFINITE = 1e-40, 1e40
+NOTHING, INFINITE = 1e-40, 1e40
 
 
 def normal_quantile(alpha: float) -> float:
@@ -31,7 +31,7 @@ def normal_quantile(alpha: float) -> float:
 
 def _snapped(values: Floats) -> Floats:
     size = np.abs(values)
-    return np.where(size < _NOTHING, 0.0, np.where(size < _INFINITE, values, np.nan))
+    return np.where(size < NOTHING, 0.0, np.where(size < INFINITE, values, np.nan))
 
 
 @dataclass(frozen=True)

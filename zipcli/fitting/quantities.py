@@ -37,12 +37,8 @@ def _zero(model: Model, at: Predictors, trials: Floats | None) -> Jet:
 
 
 def _nonzero(model: Model, at: Predictors, trials: Floats | None) -> Jet:
-    return _exp(_log_nonzero(model, at, trials))
-
-
-def _log_nonzero(model: Model, at: Predictors, trials: Floats | None) -> Jet:
     counted = model.of_family(partial(model.family.log_nonzero, trials=trials), at)
-    return model.log_scale(at, trials) + counted
+    return _exp(model.log_scale(at, trials) + counted)
 
 
 def _mean_positive(model: Model, at: Predictors, trials: Floats | None) -> Jet:

@@ -280,9 +280,15 @@ def distinct_inputs(inputs: Inputs, weights: Floats) -> tuple[Inputs, Floats]:
     first = np.array([key[:_FIRST_LOOK] for key in keys])
     if np.unique(first, axis=1).shape[1] > 0.9 * first.shape[1]:
         return inputs, weights
+    distinct, totals = merged_rows(keys, weights)
+    return inputs.take(distinct), totals
+
+
+def merged_rows(keys: Sequence[Floats | Indices], weights: Floats) -> tuple[Indices, Floats]:
+    """The first of each set of rows that agree in every key, sorted, and each set's weight."""
     order = np.lexsort(keys)
     is_new = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
-    return inputs.take(order[is_new]), np.add.reduceat(weights[order], np.flatnonzero(is_new))
+    return order[is_new], np.add.reduceat(weights[order], np.flatnonzero(is_new))
 
 
 def read_codes(

@@ -103,9 +103,8 @@ class Analysis:
             return []
         from zipcli.inference.hypotheses import Hypothesis
 
-        return [
-            Hypothesis.read(text, self.coefficient_names()) for text in self.settings.hypothesis
-        ]
+        names = self.coefficient_names()
+        return [Hypothesis.read(text, names) for text in self.settings.hypothesis]
 
     @cached_property
     def answers(self) -> "Answers":

@@ -8,7 +8,7 @@ from functools import reduce
 from itertools import product
 
 from zipcli.data.table import Table
-from zipcli.design.features import Factor, matching_level
+from zipcli.design.features import Factor, matching_level, number_or_nan
 from zipcli.design.held import Held
 from zipcli.design.recipe import Recipe, trial_columns
 from zipcli.fitting.domain import Domain
@@ -132,10 +132,7 @@ def _levels(factor: Factor, texts: str) -> Iterator[str]:
 
 
 def _number(name: str, text: str, recipe: Recipe) -> float:
-    try:
-        number = float(text) + 0.0
-    except ValueError:
-        number = math.nan
+    number = number_or_nan(text) + 0.0
     wanted = "a number" if not math.isfinite(number) else None
     if name == recipe.exposure_column and not number > 0:
         wanted = "above 0, as it is the exposure"

@@ -13,6 +13,7 @@ from zipcli.arrays import Floats, Indices, Mask
 from zipcli.design.features import Inputs
 from zipcli.design.held import Held, HeldColumns
 from zipcli.fitting.fitted_model import Expected, FittedModel, is_steady, uneven_weights
+from zipcli.fitting.prediction import INFINITE, NOTHING
 from zipcli.fitting.quantities import Target
 from zipcli.fitting.sample import block_around
 from zipcli.inference.estimates import Estimates
@@ -21,7 +22,6 @@ from zipcli.solver.blocks import BLOCK_ROWS, Block, Grouping
 from zipcli.solver.coded import Coded, Piece
 from zipcli.system.threads import in_threads
 
-_INFINITE, _NOTHING = 1e40, 1e-40
 _NUMBERS_AT_ONCE = 2**16
 
 
@@ -44,7 +44,7 @@ class Averager:
             return replace(found, draws=self._draws(rows, target)) if self.refits else found
 
         total = reduce(Estimates.__add__, in_threads(of_chunk, self._chunks))
-        total.values[np.abs(total.values) < _NOTHING] = 0
+        total.values[np.abs(total.values) < NOTHING] = 0
         total.gradients[~np.isfinite(total.values)] = 0
         return total
 
@@ -73,7 +73,7 @@ class Averager:
         for place in np.setdiff1d(np.arange(len(draws)), places):
             if refit := self.refits[place]:
                 draws[place] = rows.values(refit, target)
-        return np.where(np.abs(draws) < _NOTHING, 0, draws)
+        return np.where(np.abs(draws) < NOTHING, 0, draws)
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ class _Rows:
         return reduce(np.divide, map(value, self._pieces(fitted, target)))
 
     def _known(self, fitted: FittedModel, target: Target, values: Floats) -> Floats:
-        known = self.estimable & (np.abs(values) < _INFINITE)
+        known = self.estimable & (np.abs(values) < INFINITE)
         if fitted.drift is not None:
             known &= is_steady(values, self._value(fitted, target, True))
             if target.is_of_one_state:

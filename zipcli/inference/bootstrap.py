@@ -16,7 +16,7 @@ from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS
 from zipcli.fitting.estimate import Estimate, control_of, solve
 from zipcli.fitting.fitted_model import whereabouts
 from zipcli.fitting.random.posing import clustered_by_units
-from zipcli.fitting.sample import Sample, level_codes, read_inputs
+from zipcli.fitting.sample import Sample, level_codes, merged_rows, read_inputs
 from zipcli.inference.percentiles import is_displaced, percentiles
 from zipcli.messages import Notice, ZipfitError
 from zipcli.models.jet import ZERO
@@ -252,9 +252,9 @@ def _distinct_rows(sample: Sample, estimate: Estimate, clusters: Sequence[str]) 
         keys.append(sample.weights)
     if sample.cluster:
         keys.append(level_codes(sample.table, sample.cluster, clusters))
-    rows = sample.rows[np.lexsort([key[sample.rows] for key in keys])]
-    is_new = np.any([np.diff(key[rows], prepend=np.nan) != 0 for key in keys], axis=0)
+    rows = sample.rows
     each = np.ones(len(rows)) if sample.frequencies is None else sample.frequencies[rows]
+    distinct, totals = merged_rows([key[rows] for key in keys], each)
     frequencies = np.zeros(sample.table.size)
-    frequencies[rows[is_new]] = np.add.reduceat(each, np.flatnonzero(is_new))
-    return replace(sample, used=frequencies > 0, frequencies=frequencies, order=rows[is_new])
+    frequencies[rows[distinct]] = totals
+    return replace(sample, used=frequencies > 0, frequencies=frequencies, order=rows[distinct])

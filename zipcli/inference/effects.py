@@ -107,6 +107,7 @@ class OverRows:
                 advance()
 
     def log_ratios(self) -> Iterator[Change]:
+        log_means: dict[int, Estimates] = {}  # by setting: every numeric variable starts from these
         with progress("Ratios", len(self.variables)) as advance:
             for name, use in self.variables.items():
                 if isinstance(use, Factor):
@@ -114,10 +115,12 @@ class OverRows:
                 elif np.isin(self._inputs.numbers[name], (0, 1)).all():
                     yield from self._between_levels(Factor(name, levels=("0", "1")), is_ratio=True)
                 else:
-                    for at in self.at.settings():
+                    for place, at in enumerate(self.at.settings()):
+                        if place not in log_means:
+                            log_means[place] = self._mean(at.held).log()
                         values = at.held.numbers.get(name, self._inputs.numbers[name])
                         above = self._mean(at.held | Held({}, {name: values + 1}))
-                        found = (above.log() - self._mean(at.held).log()).inferred(self.estimate)
+                        found = (above.log() - log_means[place]).inferred(self.estimate)
                         yield Change(name, [None], None, at, found)
                 advance()
 

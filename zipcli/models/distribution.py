@@ -31,7 +31,7 @@ class Distribution:
         """The mean of the count distribution, before its zeros are changed."""
         return self.model.family.mean(self._for_family, self.trials)
 
-    @property
+    @cached_property
     def count_dispersion(self) -> Floats:
         """That distribution's variance over its mean."""
         return self.model.family.dispersion_index(self._for_family, self.trials)

@@ -11,7 +11,7 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.inference.checks import residuals
 from zipcli.inference.checks.moments import Moments, Probe, moments_of
 from zipcli.inference.checks.residuals import DISPERSION, OUTLIERS, SCORES, UNIFORMITY, ZEROS
-from zipcli.inference.p_values import chi_square_p
+from zipcli.inference.p_values import chi_square_p, upper_p
 from zipcli.inference.rows import FittedRows, Stretch
 from zipcli.models.jet import Channel
 
@@ -87,7 +87,7 @@ def _single(check: Check, moments: Moments, is_one_sided: bool = False) -> Check
     place = max(shape + way * z * math.sqrt(shape), 0)
     long, short = float(gammaincc(shape, place)), float(gammainc(shape, place))
     # That distribution ends on its short side, as a sum need not. The normal one bounds it.
-    short = max(short, math.erfc(-way * z / math.sqrt(2)) / 2 * (way * z < -2))
+    short = max(short, upper_p(-way * z) * (way * z < -2))
     upper, lower = (long, short) if way > 0 else (short, long)
     p_value = upper if is_one_sided else min(2 * min(upper, lower), 1.0)
     return replace(check, statistic=z, p_value=p_value)

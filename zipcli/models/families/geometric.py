@@ -14,7 +14,7 @@ class Geometric(Family):
     title = "geometric"
     prefix = "Ge"
     variance = "mu + mu^2"
-    richer = tighter = tested_against = "negbin"
+    richer = tighter = "negbin"
     rivals = ("geometric", "negbin")
     nonzero_link = "logit"
 
