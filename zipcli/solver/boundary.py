@@ -219,9 +219,10 @@ def _zero_making_sign(model: Model, channel: Channel) -> int:
 
 
 def constraints(slack: Slack, rows: Movable) -> Floats:
-    """Rows c such that a direction d must have c @ d >= 0."""
+    """Rows c such that a direction d must have c @ d >= 0, the likeliest to bind first."""
     free = slack.free_groups[rows.groups] if len(slack.free_groups) else np.zeros(1, dtype=bool)
-    anchored = (rows.sign != 0) & ~free
+    anchored = np.flatnonzero((rows.sign != 0) & ~free)
+    anchored = anchored[np.argsort(np.abs(rows.predictor[anchored]))]
     found = [rows.coordinates[anchored] * rows.sign[anchored, None]]
     if rows.coordinates.shape[1] and free.any():
         # A free group's own effect can follow, provided its rising rows outrun its falling ones.

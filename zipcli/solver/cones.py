@@ -1,21 +1,26 @@
-"""The geometry of separation: cones of directions d with constraints @ d >= 0."""
+"""The geometry of separation: cones of directions d with constraints @ d >= 0.
 
+Very many constraints are dealt with sooner if those likeliest to bind come first.
+"""
+
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from zipcli.arrays import Floats, Indices
+from zipcli.arrays import Floats
 
 # In orthonormal columns a real movement is of order 1, and rounding of order 1e-15.
 MOVES = 1e-7
 _ROWS_PER_PROGRAM = 500
 _MOST_RAYS = 80
+_MANY_CONSTRAINTS = 6_000
 
 
 def separating_direction(constraints: Floats, guess: Floats) -> Floats:
     """A unit direction that makes as many constraints as possible strict, or else zeros."""
-    constraints = constraints[(np.abs(constraints) > MOVES).any(axis=1)]
-    if not constraints.size:
+    if not (constraints := _felt(constraints)).size:
         return np.zeros_like(guess)
     # Where no constraint has a say, a guess is only rounding, which a push would magnify.
     _, sizes, axes = np.linalg.svd(np.linalg.qr(constraints, mode="r"), full_matrices=False)
@@ -32,16 +37,22 @@ def _separating(constraints: Floats, guess: Floats) -> Floats:
     if len(guess) == 1:
         return np.zeros_like(guess)
     constraints = _distinct(constraints)
-    chosen = np.argsort(constraints @ guess)[:_ROWS_PER_PROGRAM]
-    while True:
-        direction = _widest(constraints[chosen])
-        if not len(broken := _most_broken(constraints, direction, chosen)):
-            return direction
-        chosen = np.concatenate([chosen, broken])
+    return _within(constraints, _widest, guess)
+
+
+def _felt(constraints: Floats) -> Floats:
+    is_felt = (np.abs(constraints) > MOVES).any(axis=1)
+    return constraints if is_felt.all() else constraints[is_felt]
 
 
 def _distinct(constraints: Floats) -> Floats:
+    """Very many keep their order."""
     units = constraints / np.linalg.norm(constraints, axis=1, keepdims=True)
+    if len(units) > _MANY_CONSTRAINTS:  # sorting whole rows would take seconds
+        keys = (units @ np.sqrt(np.arange(units.shape[1]) + np.pi)).round(14)
+        units = units[np.sort(np.unique(keys, return_index=True)[1])]
+    if len(units) > _MANY_CONSTRAINTS:
+        return np.asarray(units)
     return np.asarray(units[np.unique(units.round(9), axis=0, return_index=True)[1]])
 
 
@@ -76,27 +87,32 @@ def forced_signs(constraints: Floats, functionals: Floats) -> list[int]:
 
     By Farkas' lemma, that is when it, or its negative, is a nonnegative mix of the constraints.
     """
-    constraints = constraints[(np.abs(constraints) > MOVES).any(axis=1)]
-    if not constraints.size:
+    if not (constraints := _felt(constraints)).size:
         return [0] * len(functionals)
     if constraints.shape[1] == 1:
         return [int(np.sign(row[0] * constraints.sum())) for row in functionals]
+    constraints = _distinct(constraints)
+
+    def is_mix(vector: Floats) -> bool:
+        return not _within(constraints, partial(_against, vector), -vector).any()
+
+    return [int(is_mix(row)) - int(is_mix(-row)) for row in functionals]
+
+
+def _against(vector: Floats, constraints: Floats) -> Floats:
+    """A direction of the cone in which the vector falls; zeros if there is none."""
     from scipy.optimize import nnls
 
-    rays = _distinct(constraints).T
-
-    def in_cone(vector: Floats) -> bool:
-        return bool(nnls(rays, vector / np.linalg.norm(vector), maxiter=10_000)[1] < 1e-6)
-
-    return [int(in_cone(row)) - int(in_cone(-row)) for row in functionals]
+    unit = vector / np.linalg.norm(vector)
+    amounts, distance = nnls(constraints.T, unit, maxiter=10_000)
+    return np.asarray((amounts @ constraints - unit) / distance if distance >= 1e-6 else 0 * unit)
 
 
 def cone_rays(constraints: Floats) -> Floats:
     """Directions, as rows, that span the cone: exactly if it has two dimensions or independent
     constraints, as when levels separate, and otherwise a spread of its rays."""
     size = constraints.shape[1]
-    constraints = constraints[(np.abs(constraints) > MOVES).any(axis=1)]
-    if not constraints.size:
+    if not (constraints := _felt(constraints)).size:
         return np.vstack([np.eye(size), -np.eye(size)])
     constraints = _distinct(constraints)
     if len(constraints) <= size and np.linalg.matrix_rank(constraints, MOVES) == len(constraints):
@@ -105,26 +121,27 @@ def cone_rays(constraints: Floats) -> Floats:
     else:
         spread = np.sin(np.outer(np.arange(1, 2 * size + 1), np.arange(1, size + 1) ** 1.5))
         aims = np.vstack([np.eye(size), -np.eye(size), spread])[:_MOST_RAYS]
-        rays = np.array([_furthest(constraints, aim) for aim in aims])
+        rays = np.array([_within(constraints, partial(_furthest, aim), aim) for aim in aims])
     return _distinct(rays[np.linalg.norm(rays, axis=1) > MOVES])
 
 
-def _furthest(constraints: Floats, aim: Floats) -> Floats:
+def _furthest(aim: Floats, constraints: Floats) -> Floats:
     from scipy.optimize import linprog
 
-    chosen = np.argsort(constraints @ aim)[:_ROWS_PER_PROGRAM]
+    result = linprog(-aim, A_ub=-constraints, b_ub=np.zeros(len(constraints)), bounds=(-1, 1))
+    return np.zeros_like(aim) if result.x is None else np.asarray(result.x)
+
+
+def _within(constraints: Floats, program: Callable[[Floats], Floats], guess: Floats) -> Floats:
+    """The program's direction. It is given a few constraints, and then those that it breaks."""
+    if len(constraints) > _MANY_CONSTRAINTS:
+        chosen = np.arange(_ROWS_PER_PROGRAM)
+    else:
+        chosen = np.argsort(constraints @ guess)[:_ROWS_PER_PROGRAM]
     while True:
-        result = linprog(
-            -aim, A_ub=-constraints[chosen], b_ub=np.zeros(len(chosen)), bounds=(-1, 1)
-        )
-        direction = np.zeros_like(aim) if result.x is None else np.asarray(result.x)
-        if not len(broken := _most_broken(constraints, direction, chosen)):
+        direction = program(constraints[chosen])
+        slopes = constraints @ direction
+        slopes[chosen] = 0
+        if not len(broken := np.flatnonzero(slopes < -MOVES)):
             return direction
-        chosen = np.concatenate([chosen, broken])
-
-
-def _most_broken(constraints: Floats, direction: Floats, chosen: Indices) -> Indices:
-    """The constraints to add to a program that was given only the chosen ones."""
-    slope = constraints @ direction
-    slope[chosen] = 0
-    return np.argsort(slope)[: min(_ROWS_PER_PROGRAM, int((slope < -MOVES).sum()))]
+        chosen = np.concatenate([chosen, broken[np.argsort(slopes[broken])[:_ROWS_PER_PROGRAM]]])
