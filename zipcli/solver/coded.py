@@ -13,7 +13,7 @@ import numpy as np
 
 from zipcli.arrays import Floats, Indices
 
-_CACHED_NUMBERS = 90_000
+_STRETCH, _NARROW = 2_048, 30  # rows; columns
 
 
 @dataclass(frozen=True)
@@ -186,15 +186,14 @@ def unmixed(a: Any, b: Any, raw: Floats) -> Floats:
 
 
 def weighted_products(a: Floats, b: Floats, weights: Floats) -> Floats:
-    """a @ (b * weights).T, in stretches that stay in the cache. Unlike the @ operator, np.dot
-    lets other threads run meanwhile."""
-    if b.size <= _CACHED_NUMBERS:
-        return np.dot(a, (b * weights).T)  # type: ignore[no-any-return]
+    """a @ (b * weights).T. Narrow matrices go as a stack of short stretches, which BLAS multiplies
+    where they lie. Unlike a single @, both that and np.dot let other threads run meanwhile."""
     if len(b) == 1:
         return np.asarray(np.dot(a, b[0] * weights))[:, None]
-    length = max(_CACHED_NUMBERS // max(len(a), len(b), 1), 2_048)
-    total = np.zeros((len(a), len(b)))
-    for start in range(0, len(weights), length):
-        rows = slice(start, start + length)
-        total += np.dot(a[:, rows], (b[:, rows] * weights[rows]).T)
-    return total
+    weighted, count = b * weights, len(weights) // _STRETCH
+    if count < 2 or max(len(a), len(b)) > _NARROW:
+        return np.dot(a, weighted.T)  # type: ignore[no-any-return]
+    whole = count * _STRETCH
+    left, right = (m[:, :whole].reshape(len(m), count, _STRETCH) for m in (a, weighted))
+    stack = left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
+    return np.asarray(stack.sum(axis=0) + a[:, whole:] @ weighted[:, whole:].T)
