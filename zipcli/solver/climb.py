@@ -16,7 +16,7 @@ from zipcli.solver.problem import Problem
 
 _MOST_LEGS = 12
 _FAINT = -4.0  # a shape's logarithm
-_FAR_BELOW = 4.0  # this far below a peak, nothing bears on the answer or on its intervals
+FAR_BELOW = 4.0  # this far below a peak, nothing bears on the answer or on its intervals
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ def approach(
             # Within a standard error, and below the peak as its own parabola would have it.
             if gap @ peak.sums.core @ gap < unit and 0 <= peak.value - here.value < decrement:
                 is_futile = True
-        is_levelling = decrement < 1e-3 * unit or _is_leaving(problem, here, step, decrement)
-        if is_levelling and here.value + 10 * decrement < highest - _FAR_BELOW * unit:
+        is_levelling = decrement < 1e-3 * unit or is_leaving(problem, here, step, decrement)
+        if is_levelling and here.value + 10 * decrement < highest - FAR_BELOW * unit:
             is_futile = True
         if _large_shapes(problem, here) and here.value + 3 * decrement < best_limit + 1e-3 * unit:
             is_futile = True
@@ -92,7 +92,7 @@ def approach(
 
 def climb(problem: Problem, point: Point, control: Control) -> Solution:
     start, runaway, widenings = point.theta, None, list[Widening]()
-    pause = partial(_is_leaving, problem)
+    pause = partial(is_leaving, problem)
     point, paused = ascend(problem, point, control, pause), True
     for _ in range(_MOST_LEGS):
         if not point.sums.is_finite or (point.converged and _is_well_inside(problem, point)):
@@ -137,7 +137,7 @@ def holding_ridges(problem: Problem, solution: Solution) -> Solution:
     return replace(solution, point=point, ridges=ridges)
 
 
-def _is_leaving(problem: Problem, point: Point, step: Floats, decrement: float) -> bool:
+def is_leaving(problem: Problem, point: Point, step: Floats, decrement: float) -> bool:
     """Long steps that gain next to nothing are the mark of a top at infinity."""
     if decrement < 1e-6 * problem.totals.unit and np.abs(step).max(initial=0) > 0.01:
         return True

@@ -8,12 +8,13 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.solver.information import Freedom, Inverse, invert
-from zipcli.solver.problem import Problem
+from zipcli.solver.problem import MANY_ROWS, Problem
 from zipcli.solver.sums import Sums
 
 _FIRST_RADIUS = 2.0
 _MOST_BACKTRACKS = 30
 _NEGLIGIBLE_STEP = 1e-9
+_LEAP_TO, _LONGEST_LEAP = 3e-7, 8.0  # a decrement; a number of steps
 JAGGED_GAIN = 3e-3  # on a jagged objective, less is not worth a step
 _WITHIN_A_TOOTH = 10.0  # a decrement; at the edge of a cliff it need not be small
 
@@ -22,6 +23,10 @@ _WITHIN_A_TOOTH = 10.0  # a decrement; at the edge of a cliff it need not be sma
 class Control:
     max_iterations: int = 100
     tolerance: float = 1e-9
+
+    def cut_short(self, point: "Point") -> bool:
+        """Whether the user asked for so few iterations that other starts would be in vain."""
+        return point.iterations >= self.max_iterations < Control().max_iterations
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,8 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
     unit, radius = problem.totals.unit, _FIRST_RADIUS
     target = max(control.tolerance * unit, 1e-15 * problem.totals.rounding)
     point = replace(point, converged=False)
+    may_leap = problem.totals.rows >= MANY_ROWS and problem.objective.are_rows_independent
+    last_step = np.zeros_like(point.theta)
     while point.sums.is_finite:
         inverse = invert(point.sums, point.freedom, unit, radius)
         step = inverse.solve(point.sums.score)
@@ -84,6 +91,9 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
             return replace(last, converged=True)
         if spent:
             break
+        if may_leap and (landed := _leap(problem, point, step, last_step, decrement)):
+            point, last_step = landed, np.zeros_like(step)
+            continue
         tries = 5 if point.sums.is_jagged else _MOST_BACKTRACKS
         moved, length = _search_line(problem, point, step, decrement, tries)
         if point.sums.is_jagged and (moved or point).value < point.value + JAGGED_GAIN:
@@ -92,8 +102,25 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
             return replace(point, converged=decrement < max(problem.noise, 1e-7 * unit))
         taken = length * math.hypot(*step[: problem.layout.core_size])
         radius = max(radius, 2 * taken) if length == 1 else max(taken, 0.25)
-        point = moved
+        point, last_step = moved, step
     return point
+
+
+def _leap(
+    problem: Problem, point: Point, step: Floats, last_step: Floats, decrement: float
+) -> Point | None:
+    """On the way to a limit each step repeats the last, and leaves 1/e of the gain to come. Take
+    many at once, if that gains more than one would."""
+    fall = decrement / point.trace[-1].decrement
+    if not (0.3 < fall < 0.42 and math.hypot(*(step - last_step)) < 0.05 * math.hypot(*step)):
+        return None
+    count = min(math.log(decrement / problem.totals.unit) - math.log(_LEAP_TO), _LONGEST_LEAP)
+    if count < 2:
+        return None
+    sums = problem.sums(theta := point.theta + count * step)
+    if sums.is_finite and sums.value > point.value + 0.65 * decrement:
+        return point.moved(theta, sums, "newton", decrement)
+    return None
 
 
 def _last_step(problem: Problem, point: Point, step: Floats, decrement: float) -> Point:

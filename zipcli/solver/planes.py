@@ -11,15 +11,13 @@ from functools import partial
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import ZERO, Jet, Predictors
-from zipcli.models.model import Model
-from zipcli.models.zeros.plain import Plain
+from zipcli.models.jet import ZERO
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Point, ascend
 from zipcli.solver.objective import RowTerm
 from zipcli.solver.problem import Problem
-from zipcli.solver.starts import ROUGH, first_start
+from zipcli.solver.starts import ROUGH, first_start, without_inflation
 
 _MOST_NUMBERS = 200_000  # in the zero part's design
 _MOST_KEPT, _MOST_SEEDS, _MOST_STARTS = 40, 12, 3
@@ -39,7 +37,7 @@ def plane_starts(problem: Problem, to_beat: float, most_zeros: int) -> list[Floa
     design, is_zero = table[first, :-1], np.bincount(place, table[:, -1]) == 0
     if not 0 < is_zero.sum() <= most_zeros:
         return []
-    term = partial(_without_inflation, problem.model)
+    term = partial(without_inflation, problem.model)
     plain = problem.maximising(term)
     fit = ascend(plain, Point.at(plain, first_start(problem)), ROUGH)
     # A zero that is certain gains all that it costs the plain fit.
@@ -56,10 +54,6 @@ def plane_starts(problem: Problem, to_beat: float, most_zeros: int) -> list[Floa
             starts.append(fit.theta.copy())
             starts[-1][layout.dense[ZERO]] = steepness * plane
     return starts
-
-
-def _without_inflation(model: Model, block: Block, at: Predictors) -> Jet:
-    return Plain(model.family, model.link, model.models_zero).log_density(block.counts, at)
 
 
 def _design_and_counts(block: Block) -> Floats:

@@ -16,6 +16,9 @@ from zipcli.solver.layout import Layout
 from zipcli.solver.objective import Objective, RowSum, RowTerm, log_density
 from zipcli.solver.sums import Sums
 
+# From here on a pass over the rows costs far more than Python's overhead, and is worth saving.
+MANY_ROWS = 20_000
+
 
 @dataclass(frozen=True)
 class Totals:

@@ -9,14 +9,16 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel, Jet, Predictors
 from zipcli.models.model import Model
+from zipcli.models.zeros.plain import Plain
 from zipcli.models.zeros.truncated import Truncated
 from zipcli.solver.blocks import Block
 from zipcli.solver.information import Freedom, invert
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Control, Point, ascend
-from zipcli.solver.problem import Problem
+from zipcli.solver.problem import MANY_ROWS, Problem
 
 ROUGH = Control(max_iterations=12, tolerance=0.1)
+THIN_FROM_ROWS = 4 * MANY_ROWS
 _MOST_SINGLE_DIRECTIONS = 12
 _MOST_MIXED_DIRECTIONS = 8
 _MOST_TILTS = 4
@@ -59,6 +61,10 @@ def positive_counts_only(model: Model, block: Block, at: Predictors) -> Jet:
         return Jet(np.zeros(len(block)))
     truncated = Truncated(model.family, model.link, model.models_zero)
     return model.of_family(partial(truncated.log_density, block.counts), at)
+
+
+def without_inflation(model: Model, block: Block, at: Predictors) -> Jet:
+    return Plain(model.family, model.link, model.models_zero).log_density(block.counts, at)
 
 
 def lambert_start(problem: Problem) -> Floats:
@@ -160,6 +166,20 @@ def mixed_directions(problem: Problem) -> list[Floats]:
     chosen = np.unique(np.arange(_MOST_MIXED_DIRECTIONS) * (len(signs) * 5 // 13 | 1) % len(signs))
     mixes = signs[chosen] @ singles
     return list(mixes / np.linalg.norm(mixes, axis=1, keepdims=True))
+
+
+def head_start(problem: Problem) -> Floats:
+    """The fit of a thinned copy, taken no further than to within that copy's own noise."""
+    if problem.layout.groups or problem.totals.rows < THIN_FROM_ROWS:
+        return first_start(problem)
+    smaller = thinned(problem, MANY_ROWS)
+    start = Point.at(smaller, first_start(smaller))
+    point = ascend(smaller, start, Control(30, tolerance=problem.layout.size))
+    if not point.converged:
+        return first_start(problem)
+    curvatures = invert(point.sums, Freedom(), smaller.totals.unit).curvatures
+    lacks_a_level = np.abs(curvatures).min() < 1e-8
+    return first_start(problem) if lacks_a_level else point.theta
 
 
 def thinned(problem: Problem, rows: int) -> Problem:

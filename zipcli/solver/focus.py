@@ -1,0 +1,124 @@
+"""A few thousand weighted rows that stand for very many, near one zero part.
+
+With the count part held, a zero part gains over the plain fit only through the rows where it
+makes the zero state likely. The rows that matter most are all kept; of the next so many, every
+second one, with twice the weight; of the next twice as many, every fourth; and so on.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import numpy as np
+
+from zipcli.arrays import Floats, Indices
+from zipcli.models.families.poisson import Poisson
+from zipcli.models.jet import COUNT, ZERO, Jet, Predictors, log_sum
+from zipcli.models.model import Model
+from zipcli.models.zeros.inflated import Inflated
+from zipcli.solver.blocks import Block, LocalStore, each_block, joined
+from zipcli.solver.layout import Layout
+from zipcli.solver.objective import RowSum
+from zipcli.solver.problem import Problem
+
+_RANKED_ROWS = 10_000
+_HALVINGS = 30
+_FAINT_GAIN = 0.1
+
+
+def zero_part_alone(problem: Problem, theta: Floats) -> Problem:
+    """Its value is the gain over the plain fit, which is at `theta`."""
+    # The family enters only through the costs, so any without a shape will do.
+    model = Inflated(Poisson(), problem.model.link, problem.model.models_zero)
+    return replace(
+        problem,
+        model=model,
+        store=problem.store.rewritten(partial(_with_costs, problem.model, problem.layout, theta)),
+        layout=Layout.of({ZERO: problem.layout.width(ZERO)}, {}, False),
+        objective=RowSum(partial(_gain, model)),
+    )
+
+
+def _with_costs(model: Model, layout: Layout, theta: Floats, block: Block) -> Block:
+    offsets = {ZERO: block.offsets[ZERO]} if ZERO in block.offsets else {}
+    if block.counts.are_zero:
+        at = layout.predictors(theta, block)
+        offsets[COUNT] = -model.family.log_zero(at, block.counts.trials).value
+    return Block(block.counts, {ZERO: block.matrices[ZERO]}, offsets, weights=block.weights)
+
+
+def costs(block: Block) -> Floats:
+    """What each zero costs the count distribution, and so would gain by being certain."""
+    return block.offsets[COUNT]
+
+
+def _gain(model: Inflated, block: Block, at: Predictors) -> Jet:
+    if not block.counts.are_zero:
+        return model.log_not_pi(at)
+    return log_sum(model.log_pi(at) + Jet(costs(block)), model.log_not_pi(at))
+
+
+class Focus:
+    """Draws the samples of a problem from `zero_part_alone`."""
+
+    def __init__(self, whole: Problem) -> None:
+        self.whole, self.spacing = whole, max(whole.totals.rows // _RANKED_ROWS, 1)
+        # These tell how a row ranks among all, without a pass over all.
+        self.spread = joined(each_block(whole.store, partial(_spaced, self.spacing)))
+
+    def on(self, gammas: Sequence[Floats], sizes: Sequence[int]) -> list[Problem]:
+        """A sample for each, which keeps so many zeros, and as many positive counts, whole."""
+        if not gammas:
+            return []
+        importance = partial(_importance, self.whole.model, self.whole.layout, np.array(gammas))
+        ranks = np.outer(np.maximum(np.array(sizes) // self.spacing, 2), 2 ** np.arange(_HALVINGS))
+        edges = {block.counts.are_zero: _ranked(importance(block), ranks) for block in self.spread}
+        by_block = each_block(self.whole.store, partial(_drawn, importance, edges))
+        return [
+            replace(self.whole, store=LocalStore(joined([b for b in blocks if len(b)])))
+            for blocks in zip(*by_block, strict=True)
+        ]
+
+
+def _ranked(values: Floats, ranks: Indices) -> Floats:
+    """Each row's values at its ranks from the top, and minus infinity past the last."""
+    rising = np.pad(np.sort(values), ((0, 0), (1, 0)), constant_values=-np.inf)
+    return np.take_along_axis(rising, np.maximum(values.shape[1] - ranks, 0), axis=1)
+
+
+def _spaced(spacing: int, block: Block) -> Block:
+    return block.take(slice(None, None, spacing))
+
+
+def _importance(model: Model, layout: Layout, gammas: Floats, block: Block) -> Floats:
+    """About the log of how much each row's gain depends on its zero predictor."""
+    zetas = layout.predictors(gammas, block)[ZERO]
+    if block.counts.are_zero:
+        np.subtract(costs(block), np.abs(zetas, out=zetas), out=zetas)
+    elif not model.models_zero:
+        zetas *= -1
+    return zetas if block.weights is None else zetas + np.log(block.weights)
+
+
+def _drawn(importance: partial[Floats], edges: dict[bool, Floats], block: Block) -> list[Block]:
+    """Below each edge of importance, the rate of sampling halves again."""
+    samples, survived = [], _halvings_survived(len(block))
+    for own, importances in zip(edges[block.counts.are_zero], importance(block), strict=True):
+        rows = np.flatnonzero(importances >= own.take(survived))
+        drawn, stands_for = block.take(rows), 2.0 ** np.searchsorted(-own, -importances[rows])
+        if block.counts.are_zero:
+            # A climb would be drawn to a heavy zero, as if all that it stands for lay at one spot.
+            # So while its gain is faint it counts as one costlier zero: the same to first order.
+            faint = np.clip(_FAINT_GAIN * np.exp(-importances[rows]), 1, stands_for)
+            drawn.offsets[COUNT] += np.log(faint - (faint - 1) * np.exp(-costs(drawn)))
+            stands_for /= faint
+        drawn.weights = drawn.weighted(stands_for)
+        samples.append(drawn)
+    return samples
+
+
+@lru_cache(8)
+def _halvings_survived(rows: int) -> Indices:
+    """By the golden ratio's multiples, which keep step with no pattern in the rows' order."""
+    uniform = np.arange(1, rows + 1) * (np.sqrt(5) - 1) / 2 % 1
+    return np.asarray(np.minimum(-np.log2(uniform), _HALVINGS - 1), dtype=np.intp)

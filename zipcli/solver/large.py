@@ -1,0 +1,95 @@
+"""The search on many rows: one climb on all of them, and then only the leads that scouts bring."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.models.jet import ZERO
+from zipcli.solver.climb import FAR_BELOW, Solution, approach, climb, is_leaving
+from zipcli.solver.faint_shape import has_faint_shape, with_shape, without_shape
+from zipcli.solver.information import invert
+from zipcli.solver.newton import Control, Point, ascend
+from zipcli.solver.problem import MANY_ROWS, Problem
+from zipcli.solver.ranking import SOME_DOUBT, best_of, doubt_of, is_tame
+from zipcli.solver.scouting import Lead, is_steep, scout
+from zipcli.solver.starts import head_start
+from zipcli.system.threads import one_blas_thread
+
+# What a finite lead may yet gain on all rows, with the count part set free.
+_UNSEEN_GAIN = 1.0
+# For each coefficient of the zero part: more than chance gives a limit over a finite maximum.
+_DECISIVE_GAIN = 10.0
+_LONGEST_STEP = 2.0
+
+
+def is_scouted(problem: Problem) -> bool:
+    model = problem.model
+    if problem.totals.rows < MANY_ROWS or not problem.objective.are_rows_independent:
+        return False
+    return not model.is_mixture or not (
+        model.is_tied or ZERO in problem.layout.groups or not problem.bases[ZERO].has_intercept
+    )
+
+
+def scouted(problem: Problem, control: Control) -> list[Solution]:
+    def pause(here: Point, step: Floats, decrement: float) -> bool:
+        return (
+            decrement < 1e-3 * problem.totals.unit
+            or is_steep(problem, here)
+            or has_faint_shape(problem, here)
+            or is_leaving(problem, here, step, decrement)
+        )
+
+    start = head_start(problem)
+    point = ascend(problem, Point.at(problem, start), control, pause)
+    if not has_faint_shape(problem, point):
+        found = _onwards(problem, start, point, control)
+        point = best_of(problem, found).point
+        if not (len(found) > 1 and has_faint_shape(problem, point)):
+            return found
+    simpler = without_shape(problem)
+    found = scouted(simpler, control)
+    least = best_of(simpler, found).value - FAR_BELOW * problem.totals.unit
+    return [with_shape(problem, s, point, control) for s in found if not s.value < least]
+
+
+def _onwards(problem: Problem, start: Floats, point: Point, control: Control) -> list[Solution]:
+    """From where the first climb paused."""
+    found: list[Solution] = []
+    if not is_steep(problem, point):  # else a sample serves as well for the rest of the way
+        found.append(replace(climb(problem, point, control), start=start))
+        point = found[0].point
+        if not problem.model.is_mixture or control.cut_short(point) or not point.sums.is_finite:
+            return found
+        # More rows make each maximum surer, but do not make a second one less likely.
+        if doubt_of(problem, found[0]) * math.sqrt(problem.totals.rows / MANY_ROWS) < SOME_DOUBT:
+            return found
+    with one_blas_thread():  # more would only spin between the samples' small products
+        hopes = [(*_hope(problem, lead), lead) for lead in scout(problem, point)]
+    for promise, known, lead in sorted(hopes, key=lambda hope: -hope[0]):
+        if promise > _to_beat(problem, lead, found):
+            first = known or Point.at(problem, lead.theta, lead.freedom)
+            if near := approach(problem, first, control, found):
+                found.append(replace(climb(problem, near, control), start=lead.theta))
+    return found or [replace(climb(problem, point, control), start=start)]
+
+
+def _hope(problem: Problem, lead: Lead) -> tuple[float, Point | None]:
+    """Its value or, if a pass must tell that, what Newton's first step from it expects."""
+    if lead.value is not None:
+        return lead.value, None
+    point = Point.at(problem, lead.theta, lead.freedom)
+    if not point.sums.is_finite:
+        return -np.inf, None
+    inverse = invert(point.sums, point.freedom, problem.totals.unit, _LONGEST_STEP)
+    return point.value + inverse.solve(point.sums.score) @ point.sums.score / 2, point
+
+
+def _to_beat(problem: Problem, lead: Lead, found: list[Solution]) -> float:
+    unit, top = problem.totals.unit, max((s.value for s in found), default=-np.inf)
+    if lead.is_limit:
+        return top + 1e-2 * unit
+    tame = max((s.value for s in found if is_tame(problem, s)), default=-np.inf)
+    return max(tame - _UNSEEN_GAIN * unit, top - _DECISIVE_GAIN * problem.layout.width(ZERO) * unit)

@@ -1,0 +1,170 @@
+"""Other maxima of a large fit, sought on samples, since a pass over all rows is dear.
+
+A doubtful zero part on many rows is mostly faint or steep. Either way few rows bear on it, and the
+count part hardly depends on it. So each scout climbs the zero part alone, on a sample that is drawn
+again whenever it has turned. Only the best ends are left for the whole problem to confirm.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.models.jet import FAR, ZERO
+from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.climb import is_leaving
+from zipcli.solver.coded import combined
+from zipcli.solver.focus import Focus, costs, zero_part_alone
+from zipcli.solver.information import Freedom
+from zipcli.solver.newton import Control, Point, ascend
+from zipcli.solver.problem import Problem
+from zipcli.solver.starts import ROUGH, single_directions, without_inflation
+
+# Slopes are of the zero predictor, for each standard deviation along its direction.
+_GENTLE_SLOPE, _FIRST_SLOPE, _STEEP_SLOPE = 1.2, 3.0, 6.0
+_NORMAL_REACH = 4.0  # standard deviations
+_FIRST_EXCESS_ZEROS = 30
+_FEW_ROWS = 100  # as information on the intercept
+_ODD_ZEROS, _FEW_DIRECTIONS = 8, 6
+_SCOUTS_BY_ROUND = (64, 64, 16, 10, 6, 5, 5, 5)
+_LEAST_KEPT, _KEPT_BY_ROUND = 300, 10_000  # rows kept whole, by one sample and by all
+_LEG = Control(max_iterations=8, tolerance=1e-3)
+_TURNED, _ALIKE = 0.9, 0.99  # cosines
+_QUIET = 5.0  # a predictor
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A place where the whole problem may have a top."""
+
+    theta: Floats
+    freedom: Freedom
+    value: float | None = None  # known only if it is steep, so that its sample is as good as all
+    is_limit: bool = False
+
+
+def is_steep(problem: Problem, point: Point) -> bool:
+    """Whether a mixture's zero part rests on a few rows near one plane."""
+    if not problem.model.is_mixture:
+        return False
+    place = problem.layout.dense[ZERO]
+    information = abs(point.sums.core[place.start, place.start]) / problem.totals.unit
+    return bool(_slope(point.theta[place]) > _STEEP_SLOPE and information < _FEW_ROWS)
+
+
+def scout(problem: Problem, origin: Point) -> Iterator[Lead]:
+    """The origin's zero part is one of the starts."""
+    place = problem.layout.dense[ZERO]
+    zero_part = np.eye(problem.layout.core_size)[place]
+    inflated_by_none = problem.maximising(partial(without_inflation, problem.model))
+    start = Point.at(inflated_by_none, origin.theta, origin.freedom.holding(zero_part))
+    plain = ascend(inflated_by_none, start, ROUGH)
+    focus = Focus(zero_part_alone(problem, plain.theta))
+
+    def with_zero_part(gamma: Floats) -> Floats:
+        return np.concatenate([plain.theta[: place.start], gamma, plain.theta[place.stop :]])
+
+    ends = _ends(focus, _unlike([origin.theta[place], *_starts(focus)]))
+    steep = [gamma for gamma in ends if _slope(gamma) > _STEEP_SLOPE]
+    yield from (Lead(with_zero_part(g), Freedom()) for g in ends if _slope(g) <= _STEEP_SLOPE)
+    for gamma, sample in zip(steep, focus.on(steep, [_LEAST_KEPT] * len(steep)), strict=True):
+        end = ascend(sample, Point.at(sample, gamma), Control(), partial(_is_over, sample, gamma))
+        value = plain.value + end.value
+        if (far := _spent(sample, end)) is not None:
+            yield Lead(with_zero_part(far), Freedom().holding(zero_part), value, is_limit=True)
+        elif is_steep(sample, end) and _cosine(gamma, end.theta) >= _TURNED:
+            yield Lead(with_zero_part(end.theta), Freedom(), value, is_limit=not end.converged)
+        else:
+            yield Lead(with_zero_part(gamma), Freedom())
+
+
+def _ends(focus: Focus, moving: list[Floats]) -> list[Floats]:
+    """Ever fewer scouts go on, on ever larger samples. Each is judged on a new sample, as it has
+    climbed the noise of its last."""
+    resting: list[Floats] = []
+    for most in _SCOUTS_BY_ROUND:
+        share = max(_KEPT_BY_ROUND // max(len(moving), 5), _LEAST_KEPT)
+        sizes = [_LEAST_KEPT if _slope(gamma) > _STEEP_SLOPE else share for gamma in moving]
+        samples = zip(focus.on(moving, sizes), moving, strict=True)
+        judged = [(sample, Point.at(sample, gamma)) for sample, gamma in samples]
+        moving = []
+        for sample, start in sorted(judged, key=lambda pair: -pair[1].value)[:most]:
+            end = ascend(sample, start, _LEG, partial(_is_over, sample, start.theta))
+            is_resting = end.converged and _cosine(start.theta, end.theta) > _ALIKE
+            (resting if is_resting else moving).append(end.theta)
+        moving = _unlike(moving, resting)
+    return _unlike(resting + moving)
+
+
+def _is_over(sample: Problem, start: Floats, here: Point, step: Floats, decrement: float) -> bool:
+    return _cosine(start, here.theta) < _TURNED or is_leaving(sample, here, step, decrement)
+
+
+def _spent(sample: Problem, end: Point) -> Floats | None:
+    """The same plane made so steep that every row is at its limit, if that loses nothing."""
+    zetas = each_block(sample.store, partial(sample.layout.predictors, end.theta))
+    nearest = min(float(np.abs(at[ZERO]).min()) for at in zetas)
+    if not nearest > _QUIET:
+        return None
+    far = end.theta * max(FAR / nearest, 1)
+    return far if sample.value(far) > end.value - 1e-5 * sample.totals.unit else None
+
+
+def _slope(gamma: Floats) -> float:
+    return float(gamma[1:] @ gamma[1:]) ** 0.5  # type: ignore[no-any-return]
+
+
+def _cosine(a: Floats, b: Floats) -> float:
+    lengths = _slope(a) * _slope(b)
+    return float(a[1:] @ b[1:] / lengths) if lengths else 1.0
+
+
+def _unlike(gammas: Sequence[Floats], known: Sequence[Floats] = ()) -> list[Floats]:
+    """Without those that repeat a known or an earlier one."""
+    kept = list(known)
+    for gamma in gammas:
+        alike = (other for other in kept if _cosine(gamma, other) > _ALIKE)
+        if not any(0.75 < (_slope(gamma) + 1) / (_slope(other) + 1) < 1.33 for other in alike):
+            kept.append(gamma)
+    return kept[len(known) :]
+
+
+def _starts(focus: Focus) -> Iterator[Floats]:
+    axes = [sign * way for way in single_directions(focus.whole) for sign in (1, -1)]
+    for direction in axes + _towards_odd_zeros(focus.whole):
+        yield _in_far_tail(focus, direction, _FIRST_SLOPE)
+    for direction in axes if len(axes) <= _FEW_DIRECTIONS else ():
+        yield _in_far_tail(focus, direction, _GENTLE_SLOPE)
+
+
+def _towards_odd_zeros(whole: Problem) -> list[Floats]:
+    """Steep maxima form round the zeros that are both unlikely and far out."""
+    found = np.hstack(each_block(whole.store, _oddest))
+    rows = found[1:, np.argsort(-found[0], kind="stable")[:_ODD_ZEROS]].T
+    rows[:, 0] = 0
+    return [row / _slope(row) for row in rows if _slope(row) > 1e-6]
+
+
+def _oddest(block: Block) -> Floats:
+    """Their surprise, above their rows of the design."""
+    if not block.counts.are_zero:
+        return np.zeros((len(block.matrices[ZERO]) + 1, 0))
+    matrix = block.matrix(ZERO)
+    surprise = costs(block) + np.einsum("ij,ij->j", matrix, matrix) / 2
+    rows = np.argsort(-surprise)[:_ODD_ZEROS]
+    return np.vstack([surprise[rows], matrix[:, rows]])
+
+
+def _in_far_tail(focus: Focus, direction: Floats, slope: float) -> Floats:
+    """A zero state that is likely only beyond nearly all rows."""
+    along = np.concatenate([combined(direction, block.matrices[ZERO]) for block in focus.spread])
+    slope *= _NORMAL_REACH / max(along.max(), _NORMAL_REACH)
+    sign = 1 if focus.whole.model.models_zero else -1
+    offsets = [block.offsets.get(ZERO, np.zeros(len(block))) for block in focus.spread]
+    zetas = slope * along + sign * np.concatenate(offsets)
+    odds = np.exp(zetas - zetas.max()).sum() * focus.spacing
+    gamma = slope * direction
+    gamma[0] = -zetas.max() - np.log(odds / _FIRST_EXCESS_ZEROS)
+    return sign * gamma
