@@ -1,0 +1,68 @@
+"""What a fit's columns span, a chunk of rows at a time."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.design.features import Inputs
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.fitted_model import FittedModel, uneven_weights
+from zipcli.fitting.sample import read_inputs
+from zipcli.models.jet import Channel
+from zipcli.solver.coded import combined, summed
+
+
+class Rival:
+    """A fit, with what several comparisons need of its rows."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate, self.model, self.recipe = estimate, estimate.model, estimate.recipe
+        self.settings, self.layout = estimate.settings, estimate.problem.layout
+        self.sample = estimate.samples.whole("zipfit compare")
+        self._typical: dict[Channel, Floats] = {}
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        inputs = read_inputs(self.recipe, self.sample.table)
+        return inputs if self.sample.used.all() else inputs.take(self.sample.rows)
+
+    def offset(self, channel: Channel) -> Floats:
+        offset = self.recipe.offset(channel, self.inputs)
+        return np.zeros(self.inputs.size) if offset is None else np.asarray(offset)
+
+    def typical(self, channel: Channel) -> Floats:
+        """A mix of the part's columns, which lies in a space only if all of them do."""
+        if channel not in self._typical:
+            mix = uneven_weights(self.layout.width(channel))
+            values = np.concatenate([combined(mix, own) for _, own in self._columns(channel)])
+            if absorb := self.recipe.parts[channel].absorb:
+                values += np.sin(1.7 * self.inputs.codes[absorb.label] ** 1.5 + 1)
+            self._typical[channel] = values
+        return self._typical[channel]
+
+    def spans(self, channel: Channel, vectors: Floats) -> bool:
+        """Whether the part's columns can make these vectors, whatever the terms are called."""
+        weights, rest = self.sample.used_weights, vectors
+        if absorb := self.recipe.parts[channel].absorb:
+            codes = self.inputs.codes[absorb.label]
+            totals = np.bincount(codes, weights)
+            rest = np.array([v - (np.bincount(codes, weights * v) / totals)[codes] for v in rest])
+        weighted = rest * (weights / weights.sum())
+        coefficients = sum(
+            np.array([summed(own, vector[rows]) for vector in weighted])
+            for rows, own in self._columns(channel)
+        )
+        allowed = 1e-6 * np.abs(vectors).max(initial=1)
+        return all(
+            np.abs(rest[:, rows] - combined(np.asarray(coefficients), own)).max() <= allowed
+            for rows, own in self._columns(channel)
+        )
+
+    def _columns(self, channel: Channel) -> Iterator[tuple[slice, Any]]:
+        """The working columns, which are orthonormal, with the rows that they are of."""
+        start = 0
+        for block, _ in FittedModel.bare(self.estimate).blocks(self.inputs):
+            yield slice(start, start := start + len(block)), block.columns(channel)
