@@ -133,16 +133,36 @@ def whole_processes(title: str, arguments: list, files: list[Path], repeats: int
         )
 
 
-def batch(folder: Path) -> None:
-    data, files = pd.read_csv(LONG), [folder / f"resample{seed}.csv" for seed in range(500)]
-    for seed, file in enumerate(files):
-        data.sample(frac=1, replace=True, random_state=seed).to_csv(file, index=False)
-    whole_processes(
-        "Batch of 500 resamples of Long's data",
-        ["batch", *files, "--out", folder / "out"],
-        files,
-        1,
+def like_long(seed: int, size: int = 915) -> pd.DataFrame:
+    """Covariates like Long's, but with a third of the rows in the zero state and means near 3, so
+    that the zero part is well determined."""
+    random = np.random.default_rng(seed)
+    data = pd.DataFrame(
+        {
+            "Female": random.binomial(1, 0.46, size),
+            "Married": random.binomial(1, 0.66, size),
+            "Children": random.binomial(3, 0.17, size),
+            "Prestige": random.uniform(1.4, 4.8, size).round(2),
+            "MentorArts": random.negative_binomial(1, 0.1, size),
+        }
     )
+    mu = np.exp(0.9 + data[FIVE] @ [-0.2, 0.1, -0.15, 0.03, 0.018])
+    pi = expit(-0.5 + data[FIVE] @ [0.1, -0.35, 0.2, 0.05, -0.03])
+    return data.assign(Articles=random.poisson(mu) * (random.random(size) > pi))
+
+
+def resample(seed: int) -> pd.DataFrame:
+    return pd.read_csv(LONG).sample(frac=1, replace=True, random_state=seed)
+
+
+def batch(folder: Path) -> None:
+    kinds = {"simulated files of 915 rows": like_long, "resamples of Long's data": resample}
+    for title, make in kinds.items():
+        files = [folder / f"{make.__name__}{seed}.csv" for seed in range(500)]
+        for seed, file in enumerate(files):
+            make(seed).to_csv(file, index=False)
+        arguments = ["batch", *files, "--out", folder / make.__name__]
+        whole_processes(f"Batch of 500 {title}", arguments, files, 1)
 
 
 def start(folder: Path) -> None:
@@ -152,8 +172,8 @@ def start(folder: Path) -> None:
 def measured_run(file: Path, *flags: object) -> tuple[float, float]:
     """Seconds, and the peak resident bytes as the kernel saw them (on Linux)."""
     script = (
-        "import sys, zipcli.cli as c; status = c.execute(sys.argv[1:]); "
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]); sys.exit(status)"
+        "import atexit, zipcli.cli; atexit.register(lambda: "
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])); zipcli.cli.main()"
     )
     command = [sys.executable, "-c", script, "run", file, "--y", "y", "--xz", ",".join(TEN), *flags]
     started = time.perf_counter()
