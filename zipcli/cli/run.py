@@ -62,5 +62,5 @@ def run(
         path = Path(save_template)
         outputs.writers[path] = text_writer(template_text(settings, path.parent))
     with shown_on_terminal():
-        document = deliver(analyse(settings), outputs)
+        document = deliver(analyse(settings, is_kept=False), outputs)
     return show(document, outputs)

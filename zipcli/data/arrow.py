@@ -31,6 +31,11 @@ def to_numpy(cells: Cells, dtype: type, null: Any) -> Floats:
     return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0, dtype), *parts])
 
 
+def release_unused() -> None:
+    """Arrow keeps the memory that it has done with, for its next read."""
+    pa.default_memory_pool().release_unused()
+
+
 def from_numpy(places: Indices) -> Cells:
     return pa.Array.from_buffers(pa.int64(), len(places), [None, pa.py_buffer(places.astype("i8"))])
 
@@ -42,7 +47,15 @@ def filled(size: int, value: float) -> Cells:
 def to_floats(cells: Cells) -> Floats:
     if pa.types.is_decimal(cells.type):  # Arrow's direct cast can be off in the last bit
         cells = cells.cast("large_string")
-    return to_numpy(cells.cast("float64", safe=False), np.float64, np.nan)
+    chunks = getattr(cells, "chunks", [cells])
+    parts = (to_numpy(chunk.cast("float64", safe=False), np.float64, np.nan) for chunk in chunks)
+    if len(chunks) == 1:
+        return next(parts)
+    values, start = np.empty(len(cells)), 0
+    for part in parts:  # one at a time, so that a long column is not held a third time
+        values[start : start + len(part)] = part
+        start += len(part)
+    return values
 
 
 def widened_halves(cells: Cells) -> Cells:

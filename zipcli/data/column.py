@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import zlib
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -76,6 +77,7 @@ class Column:
     value_labels: Mapping[float, str] = field(default_factory=dict)
     numbering: Numbering = field(default_factory=Numbering)
     own_notices: list[Notice] = field(default_factory=list)
+    _checksum: int | None = None  # of numbers that were let go
 
     def _tell(self, code: str, message: str) -> None:
         self.own_notices.append(Notice(code, message))
@@ -111,9 +113,19 @@ class Column:
             return None
         if self._is_stored_as_number:
             del self._cells  # a large file's column is not worth holding twice
-            if len(values) > 10**6:
-                pa.default_memory_pool().release_unused()
-        return self._without_codes(values)
+        values = self._without_codes(values)
+        if self._checksum is not None and self._checksum != zlib.crc32(values.data):
+            raise ZipfitError(
+                f"The data file changed while zipfit was using it: column {self.name!r} no longer "
+                "holds what was fitted. Run the command again."
+            )
+        return values
+
+    def let_go(self) -> None:
+        """Forget stored numbers. If they are asked for again, they are read again and checked."""
+        if self._is_stored_as_number:
+            self._checksum = zlib.crc32(self.numbers.data)
+            del self.numbers, self._plain_numbers
 
     def _without_codes(self, values: Floats) -> Floats:
         codes = [self.as_stored(number) for number in self.conventions.missing_numbers]

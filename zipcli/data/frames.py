@@ -116,17 +116,23 @@ def read_parquet(
 ) -> Table:
     """Only the columns that are used are ever read."""
     file = open_parquet(where, source)
-    headers = file.schema_arrow.names
+    schema = file.schema_arrow
+    headers = schema.names
     groups = range(file.num_row_groups) if row_groups is None else row_groups
 
     def cells(index: int) -> Cells:
+        kind, name = schema.field(index).type, [headers[index]]
         try:
-            return file.read_row_groups(groups, [headers[index]]).column(0)
+            if len(groups) > 1 and (pa.types.is_floating(kind) or pa.types.is_integer(kind)):
+                # Read apart, they are copied together, and Arrow's memory serves the next column.
+                parts = [file.read_row_group(group, name) for group in groups]
+                return pa.concat_tables(parts).column(0)
+            return file.read_row_groups(groups, name).column(0)
         except (pa.ArrowException, OSError) as error:
             raise _damaged(source, "Parquet", error) from None
 
     size = sum(file.metadata.row_group(group).num_rows for group in groups)
-    return _arrow_table(file.schema_arrow, size, cells, settings, source)
+    return _arrow_table(schema, size, cells, settings, source)
 
 
 def _damaged(source: str, kind: str, error: Exception) -> ZipfitError:

@@ -84,6 +84,7 @@ def read_file(path: Path, settings: Settings, source: str | None = None) -> Tabl
         raise unreadable(Path(source), "data file", error) from None
     table = frames.read_parquet(path, settings, source)
     table.checksum = cache(partial(_checksum_if_there, path.absolute()))
+    table.is_on_disk = True
     return table
 
 

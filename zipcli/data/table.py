@@ -35,6 +35,8 @@ class Table:
         False
     )  # by rows that are not here
     known_numeric: Collection[str] = ()  # columns known to hold no text without loading them
+    is_on_disk: bool = False  # its cells are read from the file each time
+    may_let_go: bool = False  # of the numbers that have gone into a fit
     _columns: dict[str, Column] = field(default_factory=dict, init=False)
 
     @cached_property

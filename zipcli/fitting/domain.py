@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from zipcli.arrays import Indices
+import numpy as np
+
+from zipcli.arrays import Mask
 from zipcli.data.column import Column
 from zipcli.data.levels import number_label
 from zipcli.data.table import Table
@@ -20,11 +22,11 @@ class Domain:
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # levels by their codes
 
     @staticmethod
-    def of(recipe: Recipe, table: Table, rows: Indices) -> "Domain":
-        ranges = {}
-        for name in _variables(recipe) if len(rows) else ():
+    def of(recipe: Recipe, table: Table, used: Mask) -> "Domain":
+        ranges, count = {}, np.count_nonzero(used)
+        for name in _variables(recipe) if count else ():
             values = covariate_numbers(table, name)
-            values = values if len(rows) == table.size else values[rows]
+            values = values if count == table.size else values[used]
             ranges[name] = float(values.min()), float(values.max())
         labels = {name: levels_by_code(table.column(name)) for name in _categorical(recipe)}
         return Domain(ranges, {name: found for name, found in labels.items() if found})

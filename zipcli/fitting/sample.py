@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from zipcli.arrays import Floats, Indices, Mask
+from zipcli.data.arrow import release_unused
 from zipcli.data.filter import passing_rows
 from zipcli.data.levels import sorted_labels
 from zipcli.data.table import Table
@@ -16,6 +17,7 @@ from zipcli.design.effects import effect_columns, effects_of, members
 from zipcli.design.features import Inputs
 from zipcli.design.groups import groups_key
 from zipcli.design.recipe import Recipe
+from zipcli.fitting import consuming
 from zipcli.fitting.domain import Domain
 from zipcli.fitting.sieve import FILTERED, RowSet, Sieve, covariate_numbers
 from zipcli.messages import Notice, ZipfitError, flag
@@ -73,7 +75,7 @@ class Sample:
     table: Table
     used: Mask
     predicted: Mask  # the used rows, and those that lack only their count
-    y: Floats
+    y_column: str
     frequencies: Floats | None
     weights: Floats | None
     cluster: str | None
@@ -89,6 +91,8 @@ class Sample:
         for column in recipe.group_columns:
             sieve.drop(table.column(column).categories.codes < 0, f"{column} missing")
         unanswered = sieve.kept & np.isnan(table.column(recipe.y).numbers)
+        if table.is_on_disk:
+            release_unused()
         hint = "If they are rates, give the counts as --y and their denominators as --exposure."
         y = sieve.whole_numbers(recipe.y, "the counts", hint)
         if (trials := recipe.trials) and not isinstance(trials, tuple):
@@ -116,7 +120,12 @@ class Sample:
             sieve.drop(table.column(name).categories.codes < 0, f"{name} missing")
         used = sieve.kept
         table.notices += _sum_row(table, recipe.y, y, used)
-        return Sample(table, used, used | unanswered, y, frequencies, weights, name, sieve.dropped)
+        predicted = used | unanswered if unanswered.any() else used
+        return Sample(table, used, predicted, recipe.y, frequencies, weights, name, sieve.dropped)
+
+    @cached_property
+    def y(self) -> Floats:
+        return np.asarray(np.rint(self.table.column(self.y_column).numbers))
 
     @cached_property
     def rows(self) -> Indices:
@@ -136,11 +145,12 @@ class Sample:
         for name in dict.fromkeys(filter(None, [*recipe.factors, self.cluster])):
             categories = self.table.column(name).categories
             size = len(categories.labels)
-            totals = np.bincount(categories.codes[self.used], self.used_frequencies, size)
+            frequencies = None if self.frequencies is None else self.used_frequencies
+            totals = np.bincount(categories.codes[self.used], frequencies, size) * 1.0
             levels[name] = dict(zip(categories.labels, totals.tolist(), strict=True))
             ordered |= {name} if categories.is_ordered else set()
         read, used = self.table.size, int(self.used.sum())
-        domain = Domain.of(recipe, self.table, self.rows)
+        domain = Domain.of(recipe, self.table, self.used)
         notices = tuple({n.message: n for n in self.table.notices}.values())
         return Survey(
             read, used, self.dropped, levels, frozenset(ordered), self.cluster, notices, domain
@@ -148,18 +158,27 @@ class Sample:
 
     def blocks(self, recipe: Recipe, cluster_levels: Sequence[str] = ()) -> list[Block]:
         inputs = read_inputs(recipe, self.table)
+        numbers = {**inputs.numbers, recipe.y: self.table.column(recipe.y).numbers}
+        inputs = replace(inputs, numbers=numbers)
         clusters = level_codes(self.table, self.cluster, cluster_levels) if self.cluster else None
         pieces = list(self._pieces(recipe, inputs))
-        return in_threads(partial(self._block, recipe, inputs, clusters), pieces)
+        build = partial(self._block, recipe, inputs, clusters)
+        # Random effects go back to the columns, as does a row that lacks only its count.
+        is_last_use = not recipe.random_terms and self.predicted is self.used
+        if not (self.table.may_let_go and is_last_use and len(pieces) > consuming.BLOCKS_AT_ONCE):
+            return in_threads(build, pieces)
+        consuming.take_over(self.table, numbers)
+        return consuming.consumed(numbers, pieces, build)
 
     def _pieces(self, recipe: Recipe, inputs: Inputs) -> Iterator[Indices]:
         """Zeros apart from positive counts; and in order of the largest absorbed factor, whose
         sums are then sums over runs."""
         absorbed = [part.absorb for part in recipe.parts.values() if part.absorb]
         length = _rows_for(max(stored_width(recipe, part) for part in recipe.parts.values()))
-        is_zero = (self.y == 0).take(self.rows)
+        is_zero = inputs.numbers[recipe.y] == 0
         for wanted in (is_zero, ~is_zero):
-            rows = self.rows.compress(wanted)
+            order = self.order
+            rows = np.flatnonzero(wanted & self.used) if order is None else order[wanted[order]]
             if absorbed:
                 largest = max(absorbed, key=lambda factor: len(factor.levels))
                 codes = inputs.codes[largest.label][rows]
@@ -170,7 +189,8 @@ class Sample:
     def _block(
         self, recipe: Recipe, inputs: Inputs, clusters: Indices | None, rows: Indices
     ) -> Block:
-        block = design_block(recipe, inputs.take(rows), self.y[rows])
+        own = inputs.take(rows)
+        block = design_block(recipe, own, np.rint(own.numbers[recipe.y]))
         self._check_finite(recipe, block, rows)
         if self.frequencies is not None:
             block.weights = block.frequencies = self.frequencies[rows]

@@ -36,11 +36,15 @@ class InMemory:
 
 
 @contextmanager
-def opened(settings: Settings, data: Any) -> Iterator[Source]:
-    """A cluster stays open for as long as the fit lives, unless the fitting fails."""
+def opened(settings: Settings, data: Any, lets_go: bool = False) -> Iterator[Source]:
+    """A cluster stays open for as long as the fit lives, unless the fitting fails.
+
+    With `lets_go`, columns that can be read again are not held beside the solver's blocks.
+    """
     if not settings.scheduler:
         with progress("Reading"):
             table = load_table(data, settings)
+        table.may_let_go = lets_go and table.is_on_disk
         yield InMemory(table)
         return
     from zipcli.fitting.partitioned.source import on_cluster

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from zipcli.arrays import Floats, Indices
 from zipcli.design.recipe import Part
 from zipcli.fitting.estimate import Estimate, pose, solve
 from zipcli.fitting.fitted_model import FittedModel
@@ -61,8 +62,17 @@ def _bare(has_constant: dict[Channel, bool], block: Block) -> Block:
     """Without offsets or trials, rows with the same count are one."""
     counts, weights, frequencies = block.counts, block.weights, block.frequencies
     if not block.offsets and counts.trials is None:
-        y, places = counts.distinct
+        y, places = _distinct(counts.y)
         weights, frequencies = (np.bincount(places, own) * 1.0 for own in (weights, frequencies))
         counts = Counts(y)
     ones = {channel: np.ones((int(has), len(counts.y))) for channel, has in has_constant.items()}
     return Block(counts, ones, block.offsets, weights=weights, frequencies=frequencies)
+
+
+def _distinct(y: Floats) -> tuple[Floats, Indices]:
+    """As `Counts.distinct`, which would keep the places; and small counts need no sorting."""
+    if y.max() > len(y):
+        return np.unique(y, return_inverse=True)
+    whole = y.astype(np.intp)
+    is_present = np.bincount(whole) > 0
+    return np.flatnonzero(is_present) * 1.0, (is_present.cumsum() - 1)[whole]

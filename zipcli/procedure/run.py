@@ -13,14 +13,20 @@ from zipcli.messages import Notice
 from zipcli.plots.canvas import Plot
 from zipcli.procedure.outputs import Outputs
 from zipcli.reports.catalogue import build_document
+from zipcli.reports.formats import choose_format
 from zipcli.reports.table import Document
 from zipcli.settings import rules
 from zipcli.settings.options import Settings
 from zipcli.system.progress import progress
 
+_FROM_BLOCKS = {
+    *("summary", "coefficients", "rates", "equations", "hypotheses", "covariance", "iterations")
+}
+
 
 @np.errstate(all="ignore")
-def analyse(settings: Settings, data: Any = None) -> Analysis:
+def analyse(settings: Settings, data: Any = None, is_kept: bool = True) -> Analysis:
+    """One that `is_kept` may be asked for more than its settings name, and outlive its file."""
     rules.check(settings)
     left_out: tuple[Notice, ...] = ()
     if settings.scheduler:
@@ -28,7 +34,8 @@ def analyse(settings: Settings, data: Any = None) -> Analysis:
 
         check_offered(settings, data)
         left_out = omissions(settings)
-    with opened(settings, data) as source, progress("Fitting"):
+    lets_go = not (is_kept or _returns_to_rows(settings))
+    with opened(settings, data, lets_go) as source, progress("Fitting"):
         for name in settings.variable_labels or ():
             source.table.resolve(name, "variable_labels")
         draft = source.draft(settings)
@@ -36,6 +43,14 @@ def analyse(settings: Settings, data: Any = None) -> Analysis:
         source.table.notices += left_out
         estimate = fit_samples(settings, draft, source.samples(settings, draft))
         return Analysis.of(estimate, source.table)
+
+
+def _returns_to_rows(settings: Settings) -> bool:
+    """A wrong guess costs only memory, or a second reading."""
+    draws = settings.plots or choose_format(settings.format, settings.output) in ("html", "docx")
+    refits = settings.select or settings.ci == "bootstrap"
+    averages = settings.at or settings.quantity != "mean"
+    return bool(draws or refits or averages or settings.store or {*settings.report} - _FROM_BLOCKS)
 
 
 @np.errstate(all="ignore")

@@ -1,12 +1,13 @@
 """All of a fit's warnings in order, and those that need no more than a few lines."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from zipcli.design.plan import coding_notes
-from zipcli.design.recipe import PART_NAMES, Recipe
+from zipcli.design.recipe import PART_NAMES, Part, Recipe
 from zipcli.fitting.coefficients import Coefficient, Infinities, listed_names
 from zipcli.fitting.diagnosis.overdispersion import overdispersion_notices
 from zipcli.fitting.diagnosis.random_effects import random_notices
@@ -226,7 +227,9 @@ def _columns(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterato
 
 
 def _largest_offsets(recipe: Recipe, sample: Sample) -> dict[str, float]:
-    inputs = read_inputs(recipe, sample.table)
+    # Of the offsets alone, as the other columns may have been let go.
+    parts = {channel: Part(offsets=part.offsets) for channel, part in recipe.parts.items()}
+    inputs = read_inputs(replace(recipe, parts=parts), sample.table)
     return {
         offset.label: float(np.abs(offset.columns(inputs)[0][sample.used]).max(initial=0))
         for part in recipe.parts.values()
