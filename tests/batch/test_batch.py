@@ -18,6 +18,7 @@ from support import COMMAND, DATA, FIXTURES, assert_close, coefficients, example
 
 import zipcli
 from zipcli.batch import dispatch
+from zipcli.batch.jobs import Outcome
 
 MODEL = "--y no_lb --xz lstags --out out"
 
@@ -253,3 +254,43 @@ def test_a_caret_in_a_name_is_no_syntax_error():
     example("possums").rename(columns={"no_lb": "n^2"}).to_csv(files[1], index=False)
     assert zipfit("batch data --y n^2 --filter 'stags >= 0' --out out --jobs 1").status == 1
     assert list(table("summary")["status"]) == ["error", "converged", "error"]
+
+
+def die_on_two_files(job, settings):
+    """For good on one, and only the first time on another. Each try leaves a line."""
+    with Path(job.path.parent, "tries.log").open("a") as log:
+        log.write(f"{job.file}\n")
+    tries = Path(job.path.parent, "tries.log").read_text().split().count(job.file)
+    if job.file.endswith("d3.csv") or (job.file.endswith("d20.csv") and tries == 1):
+        os._exit(9)
+    return Outcome("converged", job.file)
+
+
+def test_a_death_costs_none_of_the_fits_that_shared_its_trip(monkeypatch):
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    monkeypatch.setattr(dispatch, "_fit", die_on_two_files)
+    files = resampled(80)
+    assert zipfit("batch", *files, MODEL, "--jobs 2").status == 1
+    messages = list(table("summary")["message"])
+    assert "worker process died" in messages.pop(3)
+    assert messages == files[:3] + files[4:]
+    assert Path("data/tries.log").read_text().split().count(files[3]) == 3  # twice alone
+
+
+def test_a_trip_that_runs_out_of_time_hands_its_other_fits_back(monkeypatch):
+    monkeypatch.setattr(dispatch, "_TRIP_SECONDS", -1)
+    assert dispatch._fit_in_turn(lambda job, settings: job, ["a", "b"], None) == ["a"]
+
+
+def slow_on_some(job, settings):
+    time.sleep(0.25 * job.file.endswith("1.csv"))
+    return Outcome("converged", job.file)
+
+
+def test_fits_that_are_handed_back_keep_their_own_results(monkeypatch):
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    monkeypatch.setattr(dispatch, "_fit", slow_on_some)
+    files = resampled(40)
+    assert zipfit("batch", *files, MODEL, "--jobs 2").status == 0
+    assert list(table("summary")["message"]) == files
+    assert len(Path("out/journal.jsonl").read_text().splitlines()) == 1 + len(files)

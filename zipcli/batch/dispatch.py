@@ -1,7 +1,8 @@
 """Handing jobs to this machine's cores or to a cluster. A dead worker costs only its own fit."""
 
+import time
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import closing, contextmanager
 from functools import partial
@@ -18,14 +19,29 @@ if TYPE_CHECKING:
 
 _DIED = Outcome("error", "The worker process died on this fit, perhaps for lack of memory.")
 _TRIES = 2
-# More jobs wait at each worker, so that none idles while its last result is filed.
-_QUEUED = 3
+# A second trip waits at each worker, so that none idles while its last results are filed.
+_QUEUED = 2
+# Quick fits share a trip, which costs a tenth of one. A kill loses no more than this much of them.
+_MOST_IN_A_TRIP = 16
+_TRIP_SECONDS = 0.2
 
 
 def _fit(job: Job, settings: Settings) -> Outcome:
     from zipcli.batch.work import fit_job  # only the workers need the numerical libraries
 
     return fit_job(job, settings)
+
+
+def _fit_in_turn(
+    fit: Callable[[Job, Settings], Outcome], jobs: Sequence[Job], settings: Settings
+) -> list[Outcome]:
+    """The first jobs' outcomes: as many as there is time for."""
+    outcomes, deadline = [], time.monotonic() + _TRIP_SECONDS
+    for job in jobs:
+        outcomes.append(fit(job, settings))
+        if time.monotonic() > deadline:
+            break
+    return outcomes
 
 
 @contextmanager
@@ -41,23 +57,51 @@ def dispatched(jobs: Sequence[Job], settings: Settings) -> Iterator[Iterator[tup
             yield outcomes
 
 
+class _Queue:
+    """The jobs that no worker holds."""
+
+    def __init__(self, jobs: Sequence[Job], workers: int) -> None:
+        self.jobs, self.workers = deque(jobs), workers
+        self.deaths: dict[Job, int] = {}  # of the jobs that travel alone
+
+    def next_trip(self) -> list[Job]:
+        """Trips shorten towards the end, so that the workers finish together."""
+        most = min(len(self.jobs) // (2 * _QUEUED * self.workers), _MOST_IN_A_TRIP)
+        trip = [self.jobs.popleft()]
+        while len(trip) < most and not self.deaths.keys() & {trip[0], self.jobs[0]}:
+            trip.append(self.jobs.popleft())
+        return trip
+
+    def put_back(self, jobs: Sequence[Job]) -> None:
+        self.jobs.extendleft(reversed(jobs))
+
+    def after_death(self, trip: Sequence[Job]) -> Job | None:
+        """The job that is given up, if any. Only one that travelled alone can be blamed."""
+        for job in trip:
+            self.deaths[job] = self.deaths.get(job, 0) + (len(trip) == 1)
+        if self.deaths[trip[0]] == _TRIES:
+            return trip[0]
+        self.put_back(trip)
+        return None
+
+
 class _Worker:
-    """A process of its own, so that when it dies it is known which job it was on."""
+    """A process of its own, so that when it dies it is known which trip it was on."""
 
     def __init__(self) -> None:
         self.pool = new_pool(1)
-        self.held: deque[tuple[Job, int, Any]] = deque()  # a job, its tries, its future
+        self.held: deque[tuple[list[Job], Any]] = deque()  # each trip, with its future
 
-    def give(self, waiting: deque[tuple[Job, int]], settings: Settings, depth: int) -> None:
-        while waiting and len(self.held) < depth:
+    def give(self, queue: _Queue, settings: Settings, depth: int) -> None:
+        while queue.jobs and len(self.held) < depth:
+            trip = queue.next_trip()
             try:
-                future = self.pool.submit(_fit, waiting[0][0], settings)
+                self.held.append((trip, self.pool.submit(_fit_in_turn, _fit, trip, settings)))
             except BrokenExecutor:
+                queue.put_back(trip)
                 if self.held:
                     return
                 self.restart()
-            else:
-                self.held.append((*waiting.popleft(), future))
 
     def restart(self) -> None:
         self.pool.shutdown(kill_workers=True)
@@ -68,28 +112,28 @@ class _Worker:
 def _on_cores(
     jobs: Sequence[Job], settings: Settings
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    waiting = deque((job, 0) for job in jobs)
     workers = [_Worker() for _ in range(min(settings.jobs or core_count(), len(jobs)))]
+    queue = _Queue(jobs, len(workers))
     try:
         while True:
             for depth, worker in product(range(1, _QUEUED + 1), workers):
                 # Near the end, a queued job could sit behind a slow one while other workers idle.
-                if depth == 1 or len(waiting) >= len(workers):
-                    worker.give(waiting, settings, depth)
-            if not (current := {worker.held[0][2]: worker for worker in workers if worker.held}):
+                if depth == 1 or len(queue.jobs) >= len(workers):
+                    worker.give(queue, settings, depth)
+            if not (current := {worker.held[0][1]: worker for worker in workers if worker.held}):
                 return
             for future in wait(current, return_when=FIRST_COMPLETED).done:
                 worker = current[future]
-                job, tries, _ = worker.held.popleft()
+                trip, _ = worker.held.popleft()
                 if future.exception() is None:
-                    yield job, future.result()
+                    outcomes = future.result()
+                    queue.put_back(trip[len(outcomes) :])
+                    yield from zip(trip, outcomes, strict=False)
                     continue
-                waiting.extendleft(held[:2] for held in worker.held)
+                queue.put_back([job for held, _ in worker.held for job in held])
                 worker.restart()
-                if tries + 1 < _TRIES:
-                    waiting.appendleft((job, tries + 1))
-                else:
-                    yield job, _DIED
+                if lost := queue.after_death(trip):
+                    yield lost, _DIED
     finally:
         for worker in workers:
             worker.pool.shutdown(kill_workers=True)
