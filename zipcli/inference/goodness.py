@@ -8,13 +8,18 @@ from functools import partial
 import numpy as np
 
 from zipcli.arrays import Floats, Indices
-from zipcli.design.recipe import Part
-from zipcli.fitting.estimate import Estimate, pose, solve
+from zipcli.design.recipe import Part, Recipe
+from zipcli.fitting.estimate import Estimate, layout_of, pose, solve
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.messages import ZipfitError
 from zipcli.models.family import Counts
 from zipcli.models.jet import ZERO, Channel
-from zipcli.solver.blocks import BLOCK_ROWS, Block, LocalStore, each_block, joined
+from zipcli.solver.blocks import BLOCK_ROWS, Block, LocalStore, Store, each_block, joined
+from zipcli.solver.information import Freedom, invert
+
+_MOST_STEPS = 8
+_SHARP_WITHIN = 0.5  # the intercepts' standard errors, taken together
+_LAST_DECREMENT = 1e-6  # the gain that it promises is then right to 1e-10
 
 
 def pearson_dispersion(estimate: Estimate) -> float:
@@ -49,12 +54,41 @@ def pseudo_r2(estimate: Estimate) -> float:
     if isinstance(store, LocalStore):
         is_small = sum(map(len, store.blocks)) < BLOCK_ROWS
         store = LocalStore(joined(store.blocks) if is_small else store.blocks)
+    if (nearby := _nearby_null(estimate, recipe, store)) < -1e-6:
+        return 1 - estimate.log_likelihood / nearby
     with suppress(ZipfitError):
         settings = replace(estimate.settings, method="newton", max_iter=100)
         problem = pose(model, recipe, store, estimate.survey)
         null = solve(settings, recipe, estimate.samples, estimate.survey, problem)
         if null.solution.status != "not_converged" and null.log_likelihood < -1e-6:
             return 1 - estimate.log_likelihood / null.log_likelihood
+    return math.nan
+
+
+def _nearby_null(estimate: Estimate, recipe: Recipe, store: Store) -> float:
+    """The null model's log-likelihood, if it has a sharp top that a few steps reach from the fit's
+    own intercepts. NaN leaves it to the whole search, which takes three times as long."""
+    model, problem, parts = estimate.model, estimate.problem, estimate.recipe.parts.values()
+    has_offsets = estimate.recipe.exposure or any(part.offsets for part in parts)
+    is_special = model.is_tied or model.is_two_step or model.family.has_limited_reach
+    if has_offsets or recipe.trials or is_special or estimate.recipe.random_terms:
+        return math.nan
+    if estimate.solution.status != "converged" or not all(part.has_intercept for part in parts):
+        return math.nan
+    # Working columns are centred, so each intercept is its predictor's mean.
+    theta = estimate.solution.point.theta[[place.start for place in problem.layout.dense.values()]]
+    null = replace(problem, store=store, layout=layout_of(model, recipe, {}), bases={})
+    unit = problem.totals.unit
+    for _ in range(_MOST_STEPS):
+        if not (sums := null.sums(theta)).is_finite:
+            break
+        inverse = invert(sums, Freedom(), unit)
+        if inverse.curvatures[0] <= 0 or (inverse.root**2).sum() * unit > _SHARP_WITHIN**2:
+            break
+        step = inverse.solve(sums.score)
+        if (decrement := float(step @ sums.score)) < _LAST_DECREMENT * unit:
+            return sums.value + decrement / 2
+        theta = theta + step
     return math.nan
 
 
