@@ -23,6 +23,11 @@ class Line:
         return self.is_row and any(map(looks_like_number, self.cells))
 
 
+def ends_plainly(above: Line, last: Line) -> bool:
+    """Whether these two lines show that there is no note, nor a row that could be one."""
+    return bool(above.text) and last.is_complete and not prose.is_headed(last.text)
+
+
 def first_note(lines: Sequence[Line]) -> int:
     """Where the notes begin among a table's last lines, which include the blank ones."""
     start = len(lines)

@@ -3,7 +3,7 @@
 import csv
 from collections import deque
 
-from zipcli.data.footnotes import MOST_LINES, Line, first_note
+from zipcli.data.footnotes import MOST_LINES, Line, ends_plainly, first_note
 from zipcli.data.sniffing import records
 
 _END_BYTES = 1 << 18
@@ -13,6 +13,8 @@ def without_notes(content: bytes, delimiter: str, width: int) -> tuple[bytes, li
     """Also gives the last lines, and where among them the notes begin."""
     raw = content[-_END_BYTES:].splitlines(keepends=True)
     raw = raw[len(content) > _END_BYTES :][-MOST_LINES:]  # the first may be cut
+    if len(raw) > 1 and ends_plainly(*(_line(t.decode(), delimiter, width) for t in raw[-2:])):
+        return content, [], 0
     lines = [_line(text.decode(), delimiter, width) for text in raw]
     start = first_note(lines)
     odd = [place for place in range(start, len(raw)) if raw[place].count(b'"') % 2]

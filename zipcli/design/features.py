@@ -51,7 +51,7 @@ class Numeric:
     constants: dict[str, Any] = field(default_factory=dict, hash=False)
     categories: tuple["Factor", ...] = ()  # the columns that it compares with a level
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """The numeric columns that it is made from."""
         return columns_in(self.expression)
@@ -70,6 +70,8 @@ class Numeric:
 
     def values(self, inputs: Inputs) -> Floats:
         """Of the expression, before any curve."""
+        if self.expression[0] == "column":
+            return inputs.numbers[self.expression[1]]
         numbers: dict[Any, Floats] = dict(inputs.numbers)
         for (name, level), place in self._level_places.items():
             numbers[name, level] = (inputs.codes[name] == place).astype(float)
@@ -84,6 +86,8 @@ class Numeric:
         }
 
     def with_levels(self, levels: Mapping[str, tuple[str, ...]]) -> "Numeric":
+        if not self.categories:
+            return self
         for name, level in levels_in(self.expression):
             _level_named(name, levels[name], level, self.label)
         categories = tuple(replace(f, levels=levels[f.label]) for f in self.categories)

@@ -66,12 +66,12 @@ class Part:
     def width(self) -> int:
         return sum(map(term_width, self.terms))
 
-    @property
+    @cached_property
     def features(self) -> list[Feature]:
         """Those of the terms, each once."""
         return list(dict.fromkeys(feature for term in self.terms for feature in term))
 
-    @property
+    @cached_property
     def all_features(self) -> list[Feature]:
         """With those that have random slopes."""
         slopes = (feature for term in self.random for feature in term.design.features)
@@ -153,20 +153,20 @@ class Recipe:
     def group_columns(self) -> list[str]:
         return list(dict.fromkeys(name for _, term in self.random_terms for name in term.columns))
 
-    @property
+    @cached_property
     def factors(self) -> dict[str, Factor]:
         """A factor for each categorical column. All that share a column share its levels."""
         found: list[Feature | None] = [f for feature in self.numerics for f in feature.categories]
         found += [f for part in self.parts.values() for f in (*part.all_features, part.absorb)]
         return {feature.label: feature for feature in found if isinstance(feature, Factor)}
 
-    @property
+    @cached_property
     def numerics(self) -> list[Numeric]:
         """The numeric features and the offsets."""
         found = [f for part in self.parts.values() for f in (*part.all_features, *part.offsets)]
         return [feature for feature in found if isinstance(feature, Numeric)]
 
-    @property
+    @cached_property
     def numeric_columns(self) -> list[str]:
         """The columns that a prediction needs as numbers."""
         names = [name for feature in self.numerics for name in feature.names]
@@ -179,7 +179,7 @@ class Recipe:
             return f"{self.trials:.0f}"
         return " + ".join(trial_columns(self.trials)) or None
 
-    @property
+    @cached_property
     def exposure_column(self) -> str | None:
         """That of --exposure, or else t where the count part has just one offset(log(t)).
 

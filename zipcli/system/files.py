@@ -91,22 +91,31 @@ def check_version(found: object, known: int, what: str) -> None:
 
 
 def same_file(a: Path, b: Path) -> bool:
+    return _identity(a) == _identity(b)
+
+
+def _identity(path: Path) -> tuple[int, int] | str:
+    """A file's place on its device or, if there is none, the name that it would be given."""
     try:
-        return a.samefile(b)
+        found = path.stat()
     except OSError:
-        return os.path.realpath(a) == os.path.realpath(b)
+        real = os.path.realpath(path)  # of missing/../a.csv, a file that may be there
+        try:
+            found = Path(real).stat()
+        except OSError:
+            return real
+    return found.st_dev, found.st_ino
 
 
 def check_targets(targets: Mapping[str, Path], inputs: Iterable[Path]) -> None:
     """Refuse, before any work, outputs that would replace an input or each other."""
-    taken = [(f"the input {path}", path) for path in inputs]
+    taken = {_identity(path): f"the input {path}" for path in reversed(list(inputs))}
     for source, path in targets.items():
-        for owner, other in taken:
-            if same_file(path, other):
-                raise ZipfitError(f"{source} {path} would overwrite {owner}. Choose another name.")
+        if owner := taken.get(identity := _identity(path)):
+            raise ZipfitError(f"{source} {path} would overwrite {owner}. Choose another name.")
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
             raise ZipfitError(f"{source} {path} is a folder. Name a file.")
-        taken.append((f"the file of {source}", path))
+        taken[identity] = f"the file of {source}"
 
 
 def bytes_writer(content: bytes) -> Writer:

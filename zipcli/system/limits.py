@@ -1,6 +1,7 @@
 """Limits, set well above real use so that a slip is refused instead of hanging."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 from zipcli.messages import ZipfitError
@@ -35,6 +36,7 @@ def check_expansion(source: str, packed: int, expanded: int) -> None:
         )
 
 
+@cache
 def memory_bytes() -> float:
     """The machine's memory, or the container's share of it."""
     try:
