@@ -34,7 +34,7 @@ def two_files_fitted_in_this_process(in_scratch_folder, monkeypatch):
         shutil.copy(DATA / "possums.csv", name)
     monkeypatch.setattr(
         "zipcli.batch.dispatch._on_cores",
-        lambda jobs, settings: ((job, fit_job(job, settings)) for job in jobs),
+        lambda jobs, settings, ready: ((job, fit_job(job, settings)) for job in jobs),
     )
 
 

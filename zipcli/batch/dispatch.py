@@ -6,13 +6,14 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import closing, contextmanager
 from functools import partial
+from importlib import import_module
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from zipcli.batch.jobs import Job, Outcome
 from zipcli.settings.options import Settings
 from zipcli.system.limits import core_count
-from zipcli.system.workers import new_pool
+from zipcli.system.workers import interrupts_ignored, new_pool
 
 if TYPE_CHECKING:
     from zipcli.system.cluster.connection import Connection
@@ -24,6 +25,18 @@ _QUEUED = 2
 # Quick fits share a trip, which costs a tenth of one. A kill loses no more than this much of them.
 _MOST_IN_A_TRIP = 16
 _TRIP_SECONDS = 0.2
+_MANY_FILES = 20
+
+
+def _started_pool() -> Any:
+    pool = new_pool(1)
+    with interrupts_ignored():
+        pool.submit(_load)
+    return pool
+
+
+def _load() -> None:
+    import_module("zipcli.batch.work")
 
 
 def _fit(job: Job, settings: Settings) -> Outcome:
@@ -45,7 +58,21 @@ def _fit_in_turn(
 
 
 @contextmanager
-def dispatched(jobs: Sequence[Job], settings: Settings) -> Iterator[Iterator[tuple[Job, Outcome]]]:
+def started_early(files: int, settings: Settings) -> Iterator[list["Worker"]]:
+    """Workers that load their libraries while a batch of many files is still being checked."""
+    is_worth_it = files >= _MANY_FILES and not settings.scheduler
+    workers = [Worker() for _ in range(min(settings.jobs or core_count(), files) * is_worth_it)]
+    try:
+        yield workers
+    finally:
+        for worker in workers:
+            worker.pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def dispatched(
+    jobs: Sequence[Job], settings: Settings, ready: Sequence["Worker"]
+) -> Iterator[Iterator[tuple[Job, Outcome]]]:
     """Gives the outcomes in the order in which they finish, once any cluster has answered."""
     if jobs and settings.scheduler:
         from zipcli.system.cluster.connection import connect
@@ -53,7 +80,7 @@ def dispatched(jobs: Sequence[Job], settings: Settings) -> Iterator[Iterator[tup
         with closing(connect(settings.scheduler, settings.jobs, "add --resume")) as connection:
             yield _on_cluster(jobs, settings, connection)
     else:
-        with closing(_on_cores(jobs, settings)) as outcomes:
+        with closing(_on_cores(jobs, settings, ready)) as outcomes:
             yield outcomes
 
 
@@ -85,11 +112,11 @@ class _Queue:
         return None
 
 
-class _Worker:
+class Worker:
     """A process of its own, so that when it dies it is known which trip it was on."""
 
     def __init__(self) -> None:
-        self.pool = new_pool(1)
+        self.pool = _started_pool()
         self.held: deque[tuple[list[Job], Any]] = deque()  # each trip, with its future
 
     def give(self, queue: _Queue, settings: Settings, depth: int) -> None:
@@ -105,14 +132,15 @@ class _Worker:
 
     def restart(self) -> None:
         self.pool.shutdown(kill_workers=True)
-        self.pool = new_pool(1)
+        self.pool = _started_pool()
         self.held.clear()
 
 
 def _on_cores(
-    jobs: Sequence[Job], settings: Settings
+    jobs: Sequence[Job], settings: Settings, ready: Sequence[Worker]
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    workers = [_Worker() for _ in range(min(settings.jobs or core_count(), len(jobs)))]
+    wanted = min(settings.jobs or core_count(), len(jobs))
+    workers = [*ready, *(Worker() for _ in range(len(ready), wanted))]
     queue = _Queue(jobs, len(workers))
     try:
         while True:

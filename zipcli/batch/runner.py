@@ -7,14 +7,13 @@ from typing import Any
 
 from zipcli.batch import folder, journal, tables
 from zipcli.batch.checks import check_model, check_paths
-from zipcli.batch.dispatch import dispatched
+from zipcli.batch.dispatch import Worker, dispatched, started_early
 from zipcli.batch.inputs import check_any_readable, check_nothing_lost
 from zipcli.batch.jobs import Job, Outcome
 from zipcli.batch.journal import Journal
 from zipcli.batch.planning import named_files, plan_jobs
 from zipcli.messages import counted, listed
 from zipcli.reports.formats import EXTENSIONS, choose_format
-from zipcli.settings import rules
 from zipcli.settings.options import PATH_KEYS, Settings
 from zipcli.system.progress import progress
 
@@ -43,6 +42,17 @@ def run_batch(batch: Batch, note: Callable[[str], None]) -> list[dict[str, Any]]
     settings, out = batch.settings, batch.out
     written = (*tables.NAMES, journal.NAME, folder.FITS) if (out / journal.NAME).exists() else ()
     files = named_files(batch.data, {(out / name).resolve() for name in (".", *written)}, note)
+    # A resumed batch may have nothing left to fit.
+    with started_early(0 if batch.resume else len(files), settings) as workers:
+        return _run(batch, files, workers, note)
+
+
+def _run(
+    batch: Batch, files: Sequence[str], workers: Sequence[Worker], note: Callable[[str], None]
+) -> list[dict[str, Any]]:
+    from zipcli.settings import rules  # with NumPy, for which the workers need not wait
+
+    settings, out = batch.settings, batch.out
     rules.check(settings.changed({"y": ",".join(batch.ys)}))
     check_paths(files, out, settings)
     with progress("Reading"):
@@ -55,7 +65,7 @@ def run_batch(batch: Batch, note: Callable[[str], None]) -> list[dict[str, Any]]
         try:
             with progress("Reading"):
                 check_nothing_lost(fingerprints, book, settings)
-            _fit_all(batch, fingerprints, book, note)
+            _fit_all(batch, fingerprints, book, workers, note)
         finally:
             if kept := book.keeper.kept:
                 note(
@@ -69,7 +79,11 @@ def run_batch(batch: Batch, note: Callable[[str], None]) -> list[dict[str, Any]]
 
 
 def _fit_all(
-    batch: Batch, fingerprints: Mapping[Job, str], book: Journal, note: Callable[[str], None]
+    batch: Batch,
+    fingerprints: Mapping[Job, str],
+    book: Journal,
+    workers: Sequence[Worker],
+    note: Callable[[str], None],
 ) -> None:
     jobs = list(fingerprints)
     to_do = [job for job in jobs if not (batch.resume and book.has(job, fingerprints[job]))]
@@ -82,7 +96,7 @@ def _fit_all(
         note(f"Resuming: {len(jobs) - len(to_do):,} of {counted(len(jobs), 'fit')} done{again}.")
     with (
         progress("Fitting", len(to_do)) as advance,
-        dispatched([job for job in to_do if not job.problem], batch.settings) as outcomes,
+        dispatched([job for job in to_do if not job.problem], batch.settings, workers) as outcomes,
     ):
         # Only now, so that a wrong --scheduler costs nothing of the earlier batch.
         _clear_earlier_batch(fingerprints, book, note)
