@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from zipcli.arrays import Floats
 from zipcli.design.plan import coding_notes
 from zipcli.design.recipe import PART_NAMES, Part, Recipe
 from zipcli.fitting.coefficients import Coefficient, Infinities, listed_names
@@ -206,15 +207,16 @@ def _columns(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterato
             f"{' and the absorbed groups' if absorbing else ''}, as when a combination of levels "
             "has no rows. The fit is unaffected; to avoid this, drop terms or merge levels.",
         )
+    known: dict[tuple[int, ...], Floats] = {}  # parts often share their columns
     for channel, basis in estimate.problem.bases.items():
         kept = [c for c in coefficients if c.channel == channel and c.flag != "aliased"]
         # A product is close to its own variables in most units, and that harms nothing.
         simple = [place for place, item in enumerate(kept) if len(item.source or ()) == 1]
         if len(simple) < 2 or len(kept) != basis.transform.shape[1]:
             continue
-        columns = basis.columns[:, simple]
-        triangle = np.linalg.qr(columns / np.hypot.reduce(columns, axis=0), mode="r")
-        inflation = (np.linalg.inv(triangle) ** 2).sum(axis=1)
+        if (key := (id(basis), *simple)) not in known:
+            known[key] = _variance_inflation(basis.columns[:, simple])
+        inflation = known[key]
         if close := [
             kept[p] for p, v in zip(simple, inflation, strict=True) if v > _COLLINEAR_FROM
         ]:
@@ -224,6 +226,11 @@ def _columns(estimate: Estimate, coefficients: Sequence[Coefficient]) -> Iterato
                 f"nearly collinear (variance inflation up to {inflation.max():.2g}). The fit is "
                 "accurate, but their separate effects are poorly determined. Consider fewer.",
             )
+
+
+def _variance_inflation(columns: Floats) -> Floats:
+    triangle = np.linalg.qr(columns / np.hypot.reduce(columns, axis=0), mode="r")
+    return np.asarray((np.linalg.inv(triangle) ** 2).sum(axis=1))
 
 
 def _largest_offsets(recipe: Recipe, sample: Sample) -> dict[str, float]:
