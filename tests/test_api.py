@@ -106,3 +106,18 @@ def test_a_fit_on_a_cluster_is_pickled_as_a_saved_model():
     )
     copy = pickle.loads(subprocess.check_output([sys.executable, "-c", script]))
     assert list(copy.predict(DATA[3:5])["mean"]) == pytest.approx([1, 3.5])
+
+
+@pytest.mark.parametrize("gone", ["zipcli.analysis\nAnalysis", "zipcli.api\nResult"])
+def test_a_pickle_of_classes_that_are_gone_is_refused_in_words(gone):
+    with pytest.raises(zipcli.ZipfitError, match="pickled by another release"):
+        object.__new__(zipcli.Fit).__setstate__({"source": f"c{gone}\n.".encode(), "index": None})
+
+
+def test_a_pickle_from_before_a_sample_named_its_counts_still_resamples():
+    fit, older = (zipcli.fit(DATA, y="y", zeros="none", ci="bootstrap", resamples=30) for _ in "ab")
+    sample = older._source.sample
+    vars(sample)["y"] = sample.y
+    del vars(sample)["y_column"]
+    copy = pickle.loads(pickle.dumps(older))
+    pd.testing.assert_frame_equal(copy.report("coefficients"), fit.report("coefficients"))

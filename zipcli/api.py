@@ -1,7 +1,6 @@
 """The Python interface: `fit`, `load`, and the result that both return."""
 
 import os
-import pickle
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -12,7 +11,7 @@ from zipcli.data.read import load_table
 from zipcli.inference.analysis import Analysis
 from zipcli.messages import NOTE, ZipfitError, listed
 from zipcli.procedure.outputs import Outputs
-from zipcli.procedure.pickling import pickled
+from zipcli.procedure.pickling import pickled, unpickled
 from zipcli.procedure.predict import PREDICTION_REPORTS, new_rows, prediction_settings
 from zipcli.procedure.run import analyse, deliver
 from zipcli.procedure.saved import SavedModel
@@ -78,7 +77,7 @@ class Fit:
         return {"source": pickled(source), "index": self._index}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._source, self._index = pickle.loads(state["source"]), state["index"]
+        self._source, self._index = unpickled(state["source"]), state["index"]
 
     @property
     def status(self) -> str:

@@ -11,6 +11,7 @@ import pyarrow as pa
 from zipcli.data.arrow import Cells
 from zipcli.data.column import Column
 from zipcli.data.table import Table
+from zipcli.inference.analysis import Analysis
 from zipcli.messages import ZipfitError
 
 
@@ -18,6 +19,20 @@ def pickled(source: object) -> bytes:
     stream = io.BytesIO()
     _Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(source)
     return stream.getvalue()
+
+
+def unpickled(content: bytes) -> Any:
+    try:
+        source = pickle.loads(content)
+    except (AttributeError, ImportError, TypeError) as error:
+        raise ZipfitError(
+            f"This fit was pickled by another release of zipfit, or with other libraries, and "
+            f"cannot be opened here ({error}). Fit the data again, or open it there and use its "
+            "save(), whose file every later release reads."
+        ) from None
+    if isinstance(source, Analysis):  # an earlier release's sample has its counts, but no name
+        vars(source.sample).setdefault("y_column", source.estimate.recipe.y)
+    return source
 
 
 class _Pickler(pickle.Pickler):
