@@ -5,6 +5,7 @@
 Needs statsmodels. R's pscl and glmmTMB are shown too where they are installed.
 """
 
+import compileall
 import shutil
 import subprocess
 import sys
@@ -209,6 +210,7 @@ def outputs(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(zipcli.__file__).parent, quiet=1)  # as pip has done for the peers
     parts = {part.__name__: part for part in (fit, batch, start, scale, outputs)}
     with tempfile.TemporaryDirectory() as scratch:
         for name in [word for word in sys.argv[1:] if word in parts] or parts:
