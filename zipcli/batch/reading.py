@@ -24,7 +24,7 @@ _last = local()
 
 
 def read_cached(path: Path, file: str, checksum: str | None, settings: Settings) -> Table:
-    key = path, checksum, replace(settings, y=None)
+    key = path, checksum, settings
     if getattr(_last, "key", None) != key:
         _last.key = _last.table = None
         as_stored = replace(read_file(path, settings, source=file), is_one_of_many=True)

@@ -20,7 +20,7 @@ def fit_job(job: Job, settings: Settings) -> Outcome:
     """The settings' output paths are names within the fit's folder."""
     try:
         with np.errstate(all="ignore"):
-            return _fit(job, settings.changed({"scheduler": None, "jobs": 1}))
+            return _fit(job, settings)
     except ZipfitError as error:
         return Outcome("error", " ".join(str(error).split()))
     except MemoryError:
@@ -32,7 +32,7 @@ def fit_job(job: Job, settings: Settings) -> Outcome:
 def _fit(job: Job, settings: Settings) -> Outcome:
     table = read_cached(job.path, job.file, job.checksum, settings)
     table = group_table(table, job.by, str(job.group)) if job.by else as_read(table)
-    settings = settings.changed({"y": job.y, "data": job.file})
+    settings = settings.changed({"y": job.y, "data": job.file, "scheduler": None, "jobs": 1})
     analysis = analyse(settings, table)
     files, notices = _files(analysis) if settings.writes_files else ({}, [])
     remarks = [f"{n.code}: {n.message}" for n in (*analysis.notices, *notices)]
