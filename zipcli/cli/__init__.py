@@ -1,5 +1,6 @@
 """The command line: a thin layer, with one place that turns errors into exit statuses."""
 
+import gc
 import os
 import signal
 import sys
@@ -100,4 +101,6 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     stand_in_for_closed_streams()
     share_one_heap()
-    sys.exit(execute())
+    status = execute()
+    gc.freeze()  # looking for cycles on the way out would take a tenth of a small run
+    sys.exit(status)

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 from zipcli.arrays import Indices
 from zipcli.data.arrow import Cells, filled, from_numpy
@@ -121,5 +121,6 @@ def _as_one_word(name: str) -> set[str]:
     return {as_in_r, *(joint.join(folded.split()) for joint in ("", "_"))}
 
 
+@lru_cache(maxsize=4096)
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
