@@ -193,6 +193,9 @@ def _movable(
         matrix, in_free_group = matrix - slack.group_means[:, groups], slack.free_groups[groups]
     coordinates = combined(slack.directions.T, matrix).T
     rows = in_free_group | (np.abs(coordinates) > MOVES).any(axis=1)
+    if not rows.all():
+        block = block.take(np.flatnonzero(rows)) if rows.any() else block.take(slice(1))
+        coordinates, groups = coordinates[rows], groups[rows]
     at = layout.predictors(theta, block)
 
     def log_density_at(predictor: Floats) -> Floats:
@@ -209,7 +212,7 @@ def _movable(
     sign = np.where(near_up & near_down, better, near_up * 1.0 - near_down)
     frequency = 1.0 if block.frequencies is None else block.frequencies
     others = at[channel], sign, groups, block.counts.are_zero, frequency
-    return coordinates[rows], *(np.broadcast_to(values, len(block))[rows] for values in others)
+    return coordinates, *(np.broadcast_to(values, len(groups)) for values in others)
 
 
 def _zero_making_sign(model: Model, channel: Channel) -> int:

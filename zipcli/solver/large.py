@@ -61,7 +61,8 @@ def _onwards(problem: Problem, start: Floats, point: Point, control: Control) ->
     if not is_steep(problem, point):  # else a sample serves as well for the rest of the way
         found.append(replace(climb(problem, point, control), start=start))
         point = found[0].point
-        if not problem.model.is_mixture or control.cut_short(point) or not point.sums.is_finite:
+        has_slopes = problem.model.is_mixture and problem.layout.width(ZERO) > 1
+        if not has_slopes or control.cut_short(point) or not point.sums.is_finite:
             return found
         # More rows make each maximum surer, but do not make a second one less likely.
         if doubt_of(problem, found[0]) * math.sqrt(problem.totals.rows / MANY_ROWS) < SOME_DOUBT:

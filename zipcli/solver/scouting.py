@@ -23,11 +23,11 @@ from zipcli.solver.problem import Problem
 from zipcli.solver.starts import ROUGH, single_directions, without_inflation
 
 # Slopes are of the zero predictor, for each standard deviation along its direction.
-_GENTLE_SLOPE, _FIRST_SLOPE, _STEEP_SLOPE = 1.2, 3.0, 6.0
+_STEEP_SLOPE = 6.0
+_GENTLE, _USUAL, _ABRUPT = (1.2, 30), (3.0, 30), (20.0, 1)  # a start's slope and excess zeros
 _NORMAL_REACH = 4.0  # standard deviations
-_FIRST_EXCESS_ZEROS = 30
 _FEW_ROWS = 100  # as information on the intercept
-_ODD_ZEROS, _FEW_DIRECTIONS = 8, 6
+_ODD_ZEROS, _FEW_DIRECTIONS = 8, 8
 _SCOUTS_BY_ROUND = (64, 64, 16, 10, 6, 5, 5, 5)
 _LEAST_KEPT, _KEPT_BY_ROUND = 300, 10_000  # rows kept whole, by one sample and by all
 _LEG = Control(max_iterations=8, tolerance=1e-3)
@@ -133,10 +133,11 @@ def _unlike(gammas: Sequence[Floats], known: Sequence[Floats] = ()) -> list[Floa
 
 def _starts(focus: Focus) -> Iterator[Floats]:
     axes = [sign * way for way in single_directions(focus.whole) for sign in (1, -1)]
-    for direction in axes + _towards_odd_zeros(focus.whole):
-        yield _in_far_tail(focus, direction, _FIRST_SLOPE)
-    for direction in axes if len(axes) <= _FEW_DIRECTIONS else ():
-        yield _in_far_tail(focus, direction, _GENTLE_SLOPE)
+    odd = _towards_odd_zeros(focus.whole)
+    yield from (_in_far_tail(focus, direction, *_USUAL) for direction in axes + odd)
+    if len(axes) <= _FEW_DIRECTIONS:  # few enough to try again in other ways
+        yield from (_in_far_tail(focus, direction, *_GENTLE) for direction in axes)
+        yield from (_in_far_tail(focus, direction, *_ABRUPT) for direction in odd)
 
 
 def _towards_odd_zeros(whole: Problem) -> list[Floats]:
@@ -157,7 +158,7 @@ def _oddest(block: Block) -> Floats:
     return np.vstack([surprise[rows], matrix[:, rows]])
 
 
-def _in_far_tail(focus: Focus, direction: Floats, slope: float) -> Floats:
+def _in_far_tail(focus: Focus, direction: Floats, slope: float, excess: float) -> Floats:
     """A zero state that is likely only beyond nearly all rows."""
     along = np.concatenate([combined(direction, block.matrices[ZERO]) for block in focus.spread])
     slope *= _NORMAL_REACH / max(along.max(), _NORMAL_REACH)
@@ -166,5 +167,5 @@ def _in_far_tail(focus: Focus, direction: Floats, slope: float) -> Floats:
     zetas = slope * along + sign * np.concatenate(offsets)
     odds = np.exp(zetas - zetas.max()).sum() * focus.spacing
     gamma = slope * direction
-    gamma[0] = -zetas.max() - np.log(odds / _FIRST_EXCESS_ZEROS)
+    gamma[0] = -zetas.max() - np.log(odds / excess)
     return sign * gamma
