@@ -18,7 +18,7 @@ from zipcli.models.jet import COUNT, FAR, ZERO, Channel, Jet
 from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.coded import combined, raw_products, unmixed
-from zipcli.solver.cones import MOVES, separating_direction
+from zipcli.solver.cones import FIRST_OF_MANY, MANY_CONSTRAINTS, MOVES, separating_direction
 from zipcli.solver.information import Freedom
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Point
@@ -225,8 +225,11 @@ def constraints(slack: Slack, rows: Movable) -> Floats:
     """Rows c such that a direction d must have c @ d >= 0, the likeliest to bind first."""
     free = slack.free_groups[rows.groups] if len(slack.free_groups) else np.zeros(1, dtype=bool)
     anchored = np.flatnonzero((rows.sign != 0) & ~free)
-    anchored = anchored[np.argsort(np.abs(rows.predictor[anchored]))]
-    found = [rows.coordinates[anchored] * rows.sign[anchored, None]]
+    if len(anchored) > MANY_CONSTRAINTS:
+        sizes = np.abs(rows.predictor[anchored])
+        is_near = sizes <= np.sort(sizes)[FIRST_OF_MANY]
+        anchored = np.concatenate([anchored[is_near], anchored[~is_near]])
+    found = [rows.coordinates.take(anchored, axis=0) * rows.sign[anchored, None]]
     if rows.coordinates.shape[1] and free.any():
         # A free group's own effect can follow, provided its rising rows outrun its falling ones.
         rising, falling = free & (rows.sign > 0), free & (rows.sign < 0)

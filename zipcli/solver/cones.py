@@ -15,7 +15,7 @@ from zipcli.arrays import Floats
 MOVES = 1e-7
 _ROWS_PER_PROGRAM = 500
 _MOST_RAYS = 80
-_MANY_CONSTRAINTS = 6_000
+MANY_CONSTRAINTS, FIRST_OF_MANY = 6_000, 200
 
 
 def separating_direction(constraints: Floats, guess: Floats) -> Floats:
@@ -41,18 +41,20 @@ def _separating(constraints: Floats, guess: Floats) -> Floats:
 
 
 def _felt(constraints: Floats) -> Floats:
-    is_felt = (np.abs(constraints) > MOVES).any(axis=1)
+    is_felt = np.einsum("ij,ij->i", constraints, constraints) > MOVES**2
     return constraints if is_felt.all() else constraints[is_felt]
 
 
 def _distinct(constraints: Floats) -> Floats:
-    """Very many keep their order."""
-    units = constraints / np.linalg.norm(constraints, axis=1, keepdims=True)
-    if len(units) > _MANY_CONSTRAINTS:  # sorting whole rows would take seconds
+    """Very many that differ are left in their order, with any repeats."""
+    units = constraints / np.sqrt(np.einsum("ij,ij->i", constraints, constraints))[:, None]
+    if len(units) > MANY_CONSTRAINTS:  # sorting whole rows would take seconds
         keys = (units @ np.sqrt(np.arange(units.shape[1]) + np.pi)).round(14)
-        units = units[np.sort(np.unique(keys, return_index=True)[1])]
-    if len(units) > _MANY_CONSTRAINTS:
-        return np.asarray(units)
+        if len(different := np.unique(keys)) > MANY_CONSTRAINTS:
+            return np.asarray(units)
+        chosen = np.empty(len(different), dtype=np.intp)
+        chosen[np.searchsorted(different, keys)] = np.arange(len(keys))
+        units = units[chosen]
     return np.asarray(units[np.unique(units.round(9), axis=0, return_index=True)[1]])
 
 
@@ -134,8 +136,8 @@ def _furthest(aim: Floats, constraints: Floats) -> Floats:
 
 def _within(constraints: Floats, program: Callable[[Floats], Floats], guess: Floats) -> Floats:
     """The program's direction. It is given a few constraints, and then those that it breaks."""
-    if len(constraints) > _MANY_CONSTRAINTS:
-        chosen = np.arange(_ROWS_PER_PROGRAM)
+    if len(constraints) > MANY_CONSTRAINTS:
+        chosen = np.arange(FIRST_OF_MANY)
     else:
         chosen = np.argsort(constraints @ guess)[:_ROWS_PER_PROGRAM]
     while True:

@@ -6,7 +6,7 @@ second one, with twice the weight; of the next twice as many, every fourth; and 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -58,6 +58,12 @@ def _gain(model: Inflated, block: Block, at: Predictors) -> Jet:
     return log_sum(model.log_pi(at) + Jet(costs(block)), model.log_not_pi(at))
 
 
+@dataclass(frozen=True)
+class Sampled:
+    problem: Problem
+    shortfall: float  # of its value, in the zeros that are as good as certain
+
+
 class Focus:
     """Draws the samples of a problem from `zero_part_alone`."""
 
@@ -66,18 +72,18 @@ class Focus:
         # These tell how a row ranks among all, without a pass over all.
         self.spread = joined(each_block(whole.store, partial(_spaced, self.spacing)))
 
-    def on(self, gammas: Sequence[Floats], sizes: Sequence[int]) -> list[Problem]:
+    def on(self, gammas: Sequence[Floats], sizes: Sequence[int]) -> list[Sampled]:
         """A sample for each, which keeps so many zeros, and as many positive counts, whole."""
         if not gammas:
             return []
-        importance = partial(_importance, self.whole.model, self.whole.layout, np.array(gammas))
+        zetas = partial(_towards_zero, self.whole.model, self.whole.layout, np.array(gammas))
         ranks = np.outer(np.maximum(np.array(sizes) // self.spacing, 2), 2 ** np.arange(_HALVINGS))
-        edges = {block.counts.are_zero: _ranked(importance(block), ranks) for block in self.spread}
-        by_block = each_block(self.whole.store, partial(_drawn, importance, edges))
-        return [
-            replace(self.whole, store=LocalStore(joined([b for b in blocks if len(b)])))
-            for blocks in zip(*by_block, strict=True)
-        ]
+        edges = {b.counts.are_zero: _ranked(_importance(b, zetas(b)), ranks) for b in self.spread}
+        by_block, samples = each_block(self.whole.store, partial(_draws, zetas, edges)), []
+        for draws in zip(*by_block, strict=True):
+            store = LocalStore(joined([block for block, _ in draws if len(block)]))
+            samples.append(Sampled(replace(self.whole, store=store), sum(s for _, s in draws)))
+        return samples
 
 
 def _ranked(values: Floats, ranks: Indices) -> Floats:
@@ -90,31 +96,43 @@ def _spaced(spacing: int, block: Block) -> Block:
     return block.take(slice(None, None, spacing))
 
 
-def _importance(model: Model, layout: Layout, gammas: Floats, block: Block) -> Floats:
-    """About the log of how much each row's gain depends on its zero predictor."""
+def _towards_zero(model: Model, layout: Layout, gammas: Floats, block: Block) -> Floats:
+    """The zero predictors, signed to rise with the zero state's probability."""
     zetas = layout.predictors(gammas, block)[ZERO]
+    return zetas if model.models_zero else -zetas
+
+
+def _importance(block: Block, zetas: Floats) -> Floats:
+    """About the log of how much each row's gain depends on its zero predictor."""
     if block.counts.are_zero:
-        np.subtract(costs(block), np.abs(zetas, out=zetas), out=zetas)
-    elif not model.models_zero:
-        zetas *= -1
+        zetas = costs(block) - np.abs(zetas)
     return zetas if block.weights is None else zetas + np.log(block.weights)
 
 
-def _drawn(importance: partial[Floats], edges: dict[bool, Floats], block: Block) -> list[Block]:
+def _draws(
+    zetas: partial[Floats], edges: dict[bool, Floats], block: Block
+) -> list[tuple[Block, float]]:
+    return list(map(partial(_drawn, block), zetas(block), edges[block.counts.are_zero]))
+
+
+def _drawn(block: Block, zetas: Floats, edges: Floats) -> tuple[Block, float]:
     """Below each edge of importance, the rate of sampling halves again."""
-    samples, survived = [], _halvings_survived(len(block))
-    for own, importances in zip(edges[block.counts.are_zero], importance(block), strict=True):
-        rows = np.flatnonzero(importances >= own.take(survived))
-        drawn, stands_for = block.take(rows), 2.0 ** np.searchsorted(-own, -importances[rows])
-        if block.counts.are_zero:
-            # A climb would be drawn to a heavy zero, as if all that it stands for lay at one spot.
-            # So while its gain is faint it counts as one costlier zero: the same to first order.
-            faint = np.clip(_FAINT_GAIN * np.exp(-importances[rows]), 1, stands_for)
-            drawn.offsets[COUNT] += np.log(faint - (faint - 1) * np.exp(-costs(drawn)))
-            stands_for /= faint
-        drawn.weights = drawn.weighted(stands_for)
-        samples.append(drawn)
-    return samples
+    importances = _importance(block, zetas)
+    rows = np.flatnonzero(importances >= edges.take(_halvings_survived(len(block))))
+    drawn, stands_for = block.take(rows), 2.0 ** np.searchsorted(-edges, -importances[rows])
+    if not block.counts.are_zero:
+        return replace(drawn, weights=drawn.weighted(stands_for)), 0.0
+    # A climb would be drawn to a heavy zero, as if all that it stands for lay at one spot. So
+    # while its gain is faint it counts as one costlier zero, which is the same to first order.
+    faint = np.clip(_FAINT_GAIN * np.exp(-importances[rows]), 1, stands_for)
+    faint[zetas[rows] > 0] = 1
+    drawn.offsets[COUNT] += np.log(faint - (faint - 1) * np.exp(-costs(drawn)))
+    drawn.weights = drawn.weighted(stands_for / faint)
+    return drawn, _certain_gain(block, zetas) - _certain_gain(drawn, zetas[rows])
+
+
+def _certain_gain(block: Block, zetas: Floats) -> float:
+    return float(block.weighted(costs(block))[zetas > 0].sum())
 
 
 @lru_cache(8)

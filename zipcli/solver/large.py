@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from zipcli.system.threads import one_blas_thread
 _UNSEEN_GAIN = 1.0
 # For each coefficient of the zero part: more than chance gives a limit over a finite maximum.
 _DECISIVE_GAIN = 10.0
+_HIGHER, _ALIKE = 0.01, 0.05  # differences in the log-likelihood
 _LONGEST_STEP = 2.0
+_TO_A_NEAR_PEAK = 12  # iterations
 
 
 def is_scouted(problem: Problem) -> bool:
@@ -70,11 +73,24 @@ def _onwards(problem: Problem, start: Floats, point: Point, control: Control) ->
     with one_blas_thread():  # more would only spin between the samples' small products
         hopes = [(*_hope(problem, lead), lead) for lead in scout(problem, point)]
     for promise, known, lead in sorted(hopes, key=lambda hope: -hope[0]):
-        if promise > _to_beat(problem, lead, found):
+        if _is_hopeful(problem, lead, promise, found):
             first = known or Point.at(problem, lead.theta, lead.freedom)
-            if near := approach(problem, first, control, found):
+            if near := _approached(problem, first, control, found):
                 found.append(replace(climb(problem, near, control), start=lead.theta))
     return found or [replace(climb(problem, point, control), start=start)]
+
+
+def _approached(
+    problem: Problem, point: Point, control: Control, found: list[Solution]
+) -> Point | None:
+    """Below the best so far, only a finite maximum counts, and one that is near is soon reached."""
+    brief = replace(control, max_iterations=min(control.max_iterations, _TO_A_NEAR_PEAK))
+    if not (near := approach(problem, point, brief, found)):
+        return None
+    if not found or near.value > max(s.value for s in found) + _HIGHER * problem.totals.unit:
+        return near
+    near = ascend(problem, near, brief, partial(is_leaving, problem))
+    return near if near.converged else None
 
 
 def _hope(problem: Problem, lead: Lead) -> tuple[float, Point | None]:
@@ -88,9 +104,12 @@ def _hope(problem: Problem, lead: Lead) -> tuple[float, Point | None]:
     return point.value + inverse.solve(point.sums.score) @ point.sums.score / 2, point
 
 
-def _to_beat(problem: Problem, lead: Lead, found: list[Solution]) -> float:
+def _is_hopeful(problem: Problem, lead: Lead, promise: float, found: list[Solution]) -> bool:
     unit, top = problem.totals.unit, max((s.value for s in found), default=-np.inf)
     if lead.is_limit:
-        return top + 1e-2 * unit
+        return promise > top + _HIGHER * unit
+    if any(abs(promise - s.value) < _ALIKE * unit for s in found):
+        return False
     tame = max((s.value for s in found if is_tame(problem, s)), default=-np.inf)
-    return max(tame - _UNSEEN_GAIN * unit, top - _DECISIVE_GAIN * problem.layout.width(ZERO) * unit)
+    is_outdone = promise < top - _DECISIVE_GAIN * problem.layout.width(ZERO) * unit
+    return promise > tame - _UNSEEN_GAIN * unit and not is_outdone

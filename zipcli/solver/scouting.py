@@ -16,7 +16,7 @@ from zipcli.models.jet import FAR, ZERO
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.climb import is_leaving
 from zipcli.solver.coded import combined
-from zipcli.solver.focus import Focus, costs, zero_part_alone
+from zipcli.solver.focus import Focus, Sampled, costs, zero_part_alone
 from zipcli.solver.information import Freedom
 from zipcli.solver.newton import Control, Point, ascend
 from zipcli.solver.problem import Problem
@@ -32,6 +32,7 @@ _SCOUTS_BY_ROUND = (64, 64, 16, 10, 6, 5, 5, 5)
 _LEAST_KEPT, _KEPT_BY_ROUND = 300, 10_000  # rows kept whole, by one sample and by all
 _LEG = Control(max_iterations=8, tolerance=1e-3)
 _TURNED, _ALIKE = 0.9, 0.99  # cosines
+_SMALL_GAIN = 0.5
 _QUIET = 5.0  # a predictor
 
 
@@ -67,39 +68,51 @@ def scout(problem: Problem, origin: Point) -> Iterator[Lead]:
         return np.concatenate([plain.theta[: place.start], gamma, plain.theta[place.stop :]])
 
     ends = _ends(focus, _unlike([origin.theta[place], *_starts(focus)]))
-    steep = [gamma for gamma in ends if _slope(gamma) > _STEEP_SLOPE]
-    yield from (Lead(with_zero_part(g), Freedom()) for g in ends if _slope(g) <= _STEEP_SLOPE)
-    for gamma, sample in zip(steep, focus.on(steep, [_LEAST_KEPT] * len(steep)), strict=True):
-        end = ascend(sample, Point.at(sample, gamma), Control(), partial(_is_over, sample, gamma))
-        value = plain.value + end.value
-        if (far := _spent(sample, end)) is not None:
+    for sample, start in _placed(focus, ends):
+        pause = partial(_is_over, sample.problem, start)
+        end = ascend(sample.problem, start, Control(), pause)
+        is_exact = is_steep(sample.problem, end)
+        value = plain.value + end.value + sample.shortfall if is_exact else None
+        if _has_strayed(sample.problem, start, end) or (end.converged and not is_exact):
+            yield Lead(with_zero_part(start.theta), Freedom())
+        elif (far := _spent(sample.problem, end)) is not None:
+            value = plain.value + end.value + sample.shortfall
             yield Lead(with_zero_part(far), Freedom().holding(zero_part), value, is_limit=True)
-        elif is_steep(sample, end) and _cosine(gamma, end.theta) >= _TURNED:
-            yield Lead(with_zero_part(end.theta), Freedom(), value, is_limit=not end.converged)
         else:
-            yield Lead(with_zero_part(gamma), Freedom())
+            yield Lead(with_zero_part(end.theta), Freedom(), value, is_limit=not end.converged)
 
 
 def _ends(focus: Focus, moving: list[Floats]) -> list[Floats]:
-    """Ever fewer scouts go on, on ever larger samples. Each is judged on a new sample, as it has
-    climbed the noise of its last."""
+    """Ever fewer scouts go on. Each is judged on a new sample, as it has climbed the noise of its
+    last."""
     resting: list[Floats] = []
     for most in _SCOUTS_BY_ROUND:
-        share = max(_KEPT_BY_ROUND // max(len(moving), 5), _LEAST_KEPT)
-        sizes = [_LEAST_KEPT if _slope(gamma) > _STEEP_SLOPE else share for gamma in moving]
-        samples = zip(focus.on(moving, sizes), moving, strict=True)
-        judged = [(sample, Point.at(sample, gamma)) for sample, gamma in samples]
+        ranked = sorted(_placed(focus, moving), key=lambda pair: -pair[0].shortfall - pair[1].value)
         moving = []
-        for sample, start in sorted(judged, key=lambda pair: -pair[1].value)[:most]:
-            end = ascend(sample, start, _LEG, partial(_is_over, sample, start.theta))
+        for sample, start in ranked[:most]:
+            end = ascend(sample.problem, start, _LEG, partial(_is_over, sample.problem, start))
             is_resting = end.converged and _cosine(start.theta, end.theta) > _ALIKE
             (resting if is_resting else moving).append(end.theta)
         moving = _unlike(moving, resting)
     return _unlike(resting + moving)
 
 
-def _is_over(sample: Problem, start: Floats, here: Point, step: Floats, decrement: float) -> bool:
-    return _cosine(start, here.theta) < _TURNED or is_leaving(sample, here, step, decrement)
+def _placed(focus: Focus, gammas: Sequence[Floats]) -> list[tuple[Sampled, Point]]:
+    """Each on a sample of its own. The fewer there are, the larger; but a steep one needs few."""
+    share = max(_KEPT_BY_ROUND // max(len(gammas), 5), _LEAST_KEPT)
+    sizes = [_LEAST_KEPT if _slope(gamma) > _STEEP_SLOPE else share for gamma in gammas]
+    pairs = zip(focus.on(gammas, sizes), gammas, strict=True)
+    return [(sample, Point.at(sample.problem, gamma)) for sample, gamma in pairs]
+
+
+def _is_over(sample: Problem, start: Point, here: Point, step: Floats, decrement: float) -> bool:
+    return _has_strayed(sample, start, here) or is_leaving(sample, here, step, decrement)
+
+
+def _has_strayed(sample: Problem, start: Point, here: Point) -> bool:
+    """To where its sample is thin, so that what it has gained may be noise."""
+    has_gained = here.value - start.value > _SMALL_GAIN * sample.totals.unit
+    return has_gained and _cosine(start.theta, here.theta) < _TURNED
 
 
 def _spent(sample: Problem, end: Point) -> Floats | None:
