@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import FAR, ZERO
+from zipcli.models.jet import FAR, ZERO, Jet, Predictors
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.climb import is_leaving
 from zipcli.solver.coded import combined
@@ -33,7 +33,7 @@ _LEAST_KEPT, _KEPT_BY_ROUND = 300, 10_000  # rows kept whole, by one sample and 
 _LEG = Control(max_iterations=8, tolerance=1e-3)
 _TURNED, _ALIKE = 0.9, 0.99  # cosines
 _SMALL_GAIN = 0.5
-_QUIET = 5.0  # a predictor
+_QUIET, _DECIDED = 5.0, 12.0  # predictors
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Lead:
 
     theta: Floats
     freedom: Freedom
-    value: float | None = None  # known only if it is steep, so that its sample is as good as all
+    value: float | None = None  # known only if its sample has all the rows that matter
     is_limit: bool = False
 
 
@@ -57,7 +57,7 @@ def is_steep(problem: Problem, point: Point) -> bool:
 
 def scout(problem: Problem, origin: Point) -> Iterator[Lead]:
     """The origin's zero part is one of the starts."""
-    place = problem.layout.dense[ZERO]
+    place, unit = problem.layout.dense[ZERO], problem.totals.unit
     zero_part = np.eye(problem.layout.core_size)[place]
     inflated_by_none = problem.maximising(partial(without_inflation, problem.model))
     start = Point.at(inflated_by_none, origin.theta, origin.freedom.holding(zero_part))
@@ -68,18 +68,25 @@ def scout(problem: Problem, origin: Point) -> Iterator[Lead]:
         return np.concatenate([plain.theta[: place.start], gamma, plain.theta[place.stop :]])
 
     ends = _ends(focus, _unlike([origin.theta[place], *_starts(focus)]))
+    seen = set()
     for sample, start in _placed(focus, ends):
-        pause = partial(_is_over, sample.problem, start)
-        end = ascend(sample.problem, start, Control(), pause)
-        is_exact = is_steep(sample.problem, end)
-        value = plain.value + end.value + sample.shortfall if is_exact else None
+        end = ascend(sample.problem, start, Control(), partial(_is_over, sample.problem, start))
+        value = plain.value + end.value + sample.shortfall
+        if (key := round(value / unit, 3)) in seen:
+            continue
+        seen.add(key)
+        is_exact = sample.problem.row_total(_is_undecided, end.theta) < _LEAST_KEPT * unit
         if _has_strayed(sample.problem, start, end) or (end.converged and not is_exact):
             yield Lead(with_zero_part(start.theta), Freedom())
         elif (far := _spent(sample.problem, end)) is not None:
-            value = plain.value + end.value + sample.shortfall
             yield Lead(with_zero_part(far), Freedom().holding(zero_part), value, is_limit=True)
         else:
-            yield Lead(with_zero_part(end.theta), Freedom(), value, is_limit=not end.converged)
+            known = value if is_exact else None
+            yield Lead(with_zero_part(end.theta), Freedom(), known, is_limit=not end.converged)
+
+
+def _is_undecided(block: Block, at: Predictors) -> Jet:
+    return Jet(1.0 * (np.abs(at[ZERO]) < _DECIDED))
 
 
 def _ends(focus: Focus, moving: list[Floats]) -> list[Floats]:
