@@ -2,23 +2,24 @@
 or slope, as a ratio, and as a curve. Each goes through both parts and every term."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.design.expression import has_steps
-from zipcli.design.features import Factor, Inputs, Numeric
+from zipcli.design.features import Factor, Numeric
 from zipcli.design.held import Held
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel
+from zipcli.fitting.kept import Kept, kept
+from zipcli.fitting.portable import portable
 from zipcli.fitting.quantities import QUANTITIES, Target
-from zipcli.fitting.sample import distinct_inputs, read_inputs
 from zipcli.inference.at import At, Setting
-from zipcli.inference.averages import Averager
 from zipcli.inference.estimates import Estimates, Inferred
+from zipcli.inference.shares import DistinctRows, Share
 from zipcli.models.jet import COUNT
 from zipcli.system.progress import progress
 
@@ -49,29 +50,41 @@ class Curve:
 class OverRows:
     estimate: Estimate
     at: At
-    averager: Averager
-    shares: Floats
+    fitted: FittedModel
+    has_refits: bool
+    shares: Kept[Share]
+    weights: dict[int, float]  # of each share, by its first row
+    size: int  # the rows, with those that are alike within a share as one
 
     @staticmethod
     def of(
         estimate: Estimate, fitted: FittedModel, at: At, refits: Sequence[FittedModel | None]
     ) -> "OverRows":
-        sample = estimate.samples.whole("An average over the rows")
-        inputs = read_inputs(estimate.recipe, sample.table).take(sample.rows)
-        inputs, weights = distinct_inputs(inputs, sample.used_weights)
-        return OverRows(estimate, at, Averager(fitted, inputs, refits), weights / weights.sum())
+        rows = kept(estimate.samples, partial(DistinctRows.of, estimate.recipe))
+        firsts, sizes, totals = zip(*rows.map(DistinctRows.extent), strict=True)
+        filled, total = np.flatnonzero(sizes).tolist(), sum(totals)
+        sent = fitted if estimate.samples.local else portable(fitted)
+        share = partial(DistinctRows.share, fitted=sent, refits=refits, total=total)
+        weights = {firsts[place]: totals[place] / total for place in filled}
+        shares = rows.only(filled).then(share)
+        return OverRows(estimate, at, fitted, bool(refits), shares, weights, sum(sizes))
 
     def thinned(self, most: int) -> "OverRows":
         """Over rows at even steps of the cumulative weight."""
-        if len(self.shares) <= most:
+        if self.size <= most:
             return self
-        rows = np.searchsorted(np.cumsum(self.shares), (np.arange(most) + 0.5) / most)
-        averager = replace(self.averager, inputs=self._inputs.take(rows))
-        return replace(self, averager=averager, shares=np.full(most, 1 / most))
-
-    @property
-    def _inputs(self) -> Inputs:
-        return self.averager.inputs
+        steps, starts = (np.arange(most) + 0.5) / most, np.cumsum([0, *self.weights.values()])[:-1]
+        pieces = np.split(steps, np.searchsorted(steps, starts[1:], "right"))
+        own = {
+            f: piece - start for f, piece, start in zip(self.weights, pieces, starts, strict=True)
+        }
+        shares = self.shares.only([place for place, piece in enumerate(pieces) if len(piece)])
+        return replace(
+            self,
+            shares=shares.then(partial(Share.at_steps, steps=own, weight=1 / most)),
+            weights={first: len(piece) / most for first, piece in own.items() if len(piece)},
+            size=most,
+        )
 
     @property
     def _target(self) -> Target:
@@ -112,14 +125,13 @@ class OverRows:
             for name, use in self.variables.items():
                 if isinstance(use, Factor):
                     yield from self._between_levels(use, is_ratio=True)
-                elif np.isin(self._inputs.numbers[name], (0, 1)).all():
+                elif all(self.shares.map(partial(Share.is_binary, name=name))):
                     yield from self._between_levels(Factor(name, levels=("0", "1")), is_ratio=True)
                 else:
                     for place, at in enumerate(self.at.settings()):
                         if place not in log_means:
-                            log_means[place] = self._mean(at.held).log()
-                        values = at.held.numbers.get(name, self._inputs.numbers[name])
-                        above = self._mean(at.held | Held({}, {name: values + 1}))
+                            log_means[place] = self._means([at.held]).log()
+                        above = self._total(Share.mean_at_one_more, held=at.held, name=name)
                         found = (above.log() - log_means[place]).inferred(self.estimate)
                         yield Change(name, [None], None, at, found)
                 advance()
@@ -134,13 +146,14 @@ class OverRows:
                 if whole_range or not len(values):
                     values = np.union1d(values, self._grid(name))
                 for at in self.at.settings([name]):
-                    means = [self._mean(at.held | Held({}, {name: x})) for x in values.tolist()]
-                    found = Estimates.joined(means).inferred(self.estimate, scale)
+                    means = self._means([at.held | Held({}, {name: x}) for x in values.tolist()])
+                    found = means.inferred(self.estimate, scale)
                     yield Curve(name, values, at, found)
                 advance()
 
     def _grid(self, name: str) -> Floats:
-        distinct = np.unique(self._inputs.numbers[name])
+        lowest = partial(Share.lowest_values, name=name, count=_GRID_POINTS + 1)
+        distinct = np.unique(np.concatenate(self.shares.map(lowest)))
         if len(distinct) <= _GRID_POINTS and np.array_equal(distinct, distinct.round()):
             return distinct
         low, high = self.estimate.survey.domain.ranges[name]
@@ -151,32 +164,34 @@ class OverRows:
         inside = np.arange(math.ceil(low / step + 0.2), high / step - 0.2) * step
         return np.array([low, *(float(f"{value:.15g}") for value in inside), high])
 
-    def _mean(self, held: Held) -> Estimates:
-        return self.averager.sums(self._target, held, self.shares)
+    def _total(self, method: Callable[..., Estimates], **arguments: object) -> Estimates:
+        total = self.shares.total(partial(method, target=self._target, **arguments))
+        total.gradients[~np.isfinite(total.values)] = 0
+        return total
+
+    def _means(self, each: Sequence[Held]) -> Estimates:
+        return self._total(Share.means, each=each)
 
     def _at_each_level(self, factor: Factor, held: Held) -> Estimates:
         if not self._only_multiplies(factor):
-            levels = (Held.level(factor, place) for place in range(len(factor.levels)))
-            return Estimates.joined([self._mean(held | level) for level in levels])
-        problem, theta = self.estimate.problem, self.averager.fitted.theta
+            return self._means([held | Held.level(factor, n) for n in range(len(factor.levels))])
+        problem, theta = self.estimate.problem, self.fitted.theta
         columns = problem.natural(COUNT)[self.estimate.recipe.parts[COUNT].spans[factor,]]
         shifts = (factor.coding - factor.coding[:, :1]).T @ columns
         shifts = np.pad(shifts, ((0, 0), (0, len(theta) - shifts.shape[1])))
-        return self._mean(held | Held.level(factor, 0)).times_exp(shifts, theta)
+        return self._means([held | Held.level(factor, 0)]).times_exp(shifts, theta)
 
     def _only_multiplies(self, factor: Factor) -> bool:
         """Whether each level scales every row's quantity alike, so that one pass gives them all."""
         fitted, model, quantity = (
-            self.averager.fitted,
+            self.fitted,
             self.estimate.model,
             self.estimate.settings.quantity,
         )
         is_proportional = quantity == "mu" or (
             quantity == "mean" and not model.why_not_proportional
         )
-        is_plain = fitted.drift is None and not (
-            self.averager.refits or fitted.given or model.has_cells
-        )
+        is_plain = fitted.drift is None and not (self.has_refits or fitted.given or model.has_cells)
         if not (is_proportional and is_plain) or model.family.has_trials:
             return False
         level, recipe = Held.level(factor, 0), fitted.recipe
@@ -202,40 +217,10 @@ class OverRows:
             )
 
     def _slope(self, name: str, features: list[Numeric], held: Held) -> Estimates:
-        values, shares = self._inputs.numbers[name], self.shares
-        spread = math.sqrt(shares @ (values - shares @ values) ** 2)
-        if not spread or any(has_steps(feature.expression) for feature in features):
-            size = self.averager.fitted.layout.size
+        low, high = self.estimate.survey.domain.ranges[name]
+        if low == high or any(has_steps(feature.expression) for feature in features):
+            size = self.fitted.layout.size
             return Estimates(np.full(1, np.nan), np.zeros((1, size)), np.zeros(1))
-        inputs, step = held.applied(self._inputs), np.full(len(values), _RELATIVE_STEP * spread)
-        for feature in features:
-            step = _short_enough(feature, inputs, name, step)
-        above, below = inputs.numbers[name] + step, inputs.numbers[name] - step
-
-        def total(moved: Floats) -> Estimates:
-            shifted = held | Held({}, {name: moved})
-            return self.averager.sums(self._target, shifted, shares / (above - below))
-
-        return total(above) - total(below)
-
-
-def _short_enough(feature: Numeric, inputs: Inputs, name: str, step: Floats) -> Floats:
-    """Shorter steps for the rows where the expression bends sharply, as a logarithm does."""
-
-    def slope(by: Floats) -> Floats:
-        ends = inputs.numbers[name] + by, inputs.numbers[name] - by
-        above, below = (
-            feature.values(replace(inputs, numbers={**inputs.numbers, name: moved}))
-            for moved in ends
-        )
-        return np.asarray((above - below) / (ends[0] - ends[1]))  # the step as it was rounded
-
-    for _ in range(8):
-        with np.errstate(all="ignore"):
-            coarse, fine = slope(step), slope(step / 2)
-            typical = np.abs(np.nan_to_num(fine)).mean()
-            is_straight = np.abs(coarse - fine) <= 1e-7 * (np.abs(fine) + 1e-3 * typical)
-        if is_straight.all():
-            break
-        step = np.where(is_straight, step, step / 10)
-    return step
+        step = _RELATIVE_STEP * self.shares.total(partial(Share.moments, name=name)).sd
+        sides = self._total(Share.sides, held=held, name=name, features=features, longest=step)
+        return sides.take(np.array([0])) - sides.take(np.array([1]))

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import cast
 
 import numpy as np
 
-from zipcli.arrays import Indices
+from zipcli.arrays import Floats, Indices
 from zipcli.design.features import Factor, Inputs
 from zipcli.design.groups import groups_key
 from zipcli.design.held import level_values
@@ -17,6 +18,7 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.quantities import QUANTITIES
+from zipcli.fitting.sample import Sample
 from zipcli.fitting.sieve import covariate_numbers
 from zipcli.inference.at import At, Setting
 from zipcli.inference.averages import Averager
@@ -114,8 +116,7 @@ def marginal_means(
 
 def _balanced_grid(estimate: Estimate, fitted: FittedModel) -> Inputs:
     """Every combination of levels once, with each numeric variable at its mean."""
-    recipe, sample = estimate.recipe, estimate.samples.whole("--report margins")
-    shape = _grid_shape(fitted)
+    recipe, shape = estimate.recipe, _grid_shape(fitted)
     if both := _also_fixed(fitted):
         raise ZipfitError(
             f"{both[0]} is both a fixed and a random factor, so its groups cannot be crossed with "
@@ -131,10 +132,16 @@ def _balanced_grid(estimate: Estimate, fitted: FittedModel) -> Inputs:
     if _group_terms(fitted):
         members = estimate.posterior.cells.members[:, cells]
         codes |= dict(zip(map(groups_key, recipe.random_factors), members, strict=True))
+    weight, *totals = np.sum(estimate.samples.map(partial(_totals, recipe.numeric_columns)), axis=0)
     numbers = {}
-    for name in recipe.numeric_columns:
-        values = covariate_numbers(sample.table, name)[sample.rows]
-        numbers[name] = np.full(size, np.average(values, weights=sample.used_weights))
+    for name, total in zip(recipe.numeric_columns, totals, strict=True):
+        numbers[name] = np.full(size, total / weight)
         if name in codes:  # categorical in one part and numeric in the other
             numbers[name] = level_values(recipe.factors[name])[codes[name]]
     return Inputs(size, numbers, codes)
+
+
+def _totals(names: Sequence[str], sample: Sample) -> Floats:
+    """The rows' weight, and then each variable's weighted sum."""
+    columns = (covariate_numbers(sample.table, name)[sample.rows] for name in names)
+    return np.array([(sample.used_weights * values).sum() for values in (1, *columns)])

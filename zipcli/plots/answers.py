@@ -5,10 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from zipcli.arrays import Floats, Mask
-from zipcli.design.features import Inputs
 from zipcli.design.recipe import term_name
-from zipcli.fitting.sample import read_inputs
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.answers import MOST_PLOTTED_ROWS
 from zipcli.inference.at import Setting
@@ -19,7 +16,8 @@ from zipcli.messages import ZipfitError, percent
 from zipcli.models.jet import ZERO
 from zipcli.plots import charts
 from zipcli.plots.canvas import Plot
-from zipcli.plots.curves import MOST_LINES, Line, binned_means, draw_curves
+from zipcli.plots.curves import MOST_LINES, Line, draw_curves
+from zipcli.plots.observed import observed_means
 
 _MOST_SETTINGS = 20
 
@@ -66,13 +64,18 @@ def margins(analysis: Analysis) -> Iterator[Plot]:
 
 
 def curves(analysis: Analysis) -> Iterator[Plot]:
-    settings, sample, recipe = analysis.settings, analysis.sample, analysis.estimate.recipe
+    settings, y = analysis.settings, analysis.label(analysis.estimate.recipe.y)
     if not _is_offered(analysis, "curves", MOST_LINES):
         return
     by_variable: dict[str, list[Curve]] = {}
     for curve in analysis.answers.plotted_curves:
         by_variable.setdefault(curve.variable, []).append(curve)
-    inputs, y = read_inputs(recipe, sample.table).take(sample.rows), analysis.label(recipe.y)
+    wanted = [
+        (name, at)
+        for name, found in by_variable.items()
+        for at in (Setting(), *(curve.at for curve in found if curve.at.values))
+    ]
+    observed = iter(observed_means(analysis.estimate, wanted))
     label = {
         "mean": f"Mean of {y}",
         "mu": "mu (count state)",
@@ -81,23 +84,21 @@ def curves(analysis: Analysis) -> Iterator[Plot]:
         "mean_positive": f"Mean of {y} where above 0",
     }[settings.quantity]
     for name, found in by_variable.items():
-        means = partial(_observed_means, analysis, inputs.numbers[name])
-        lines = []
+        pooled, lines = next(observed), []
         for curve in found:
-            rows = _rows_at(inputs, curve.at, sample.used_frequencies)
-            own = means(rows) if curve.at.values and rows is not None else None
+            own = next(observed) if curve.at.values else None
             numbers = curve.found.estimate, curve.found.lower, curve.found.upper
             lines.append(Line(curve.at.text(analysis.label), curve.values, *numbers, own))
         is_pooled = all(line.means is None for line in lines) and not _holds_sizes(analysis)
         draw = partial(
             draw_curves,
             lines=lines,
-            means=means(np.ones(inputs.size, dtype=bool)) if is_pooled else None,
+            means=pooled if is_pooled else None,
             x_label=analysis.label(name),
             y_label=label,
             band=f"{percent(settings.alpha)} limits",
         )
-        if len(analysis.answers.over_rows.shares) > MOST_PLOTTED_ROWS:
+        if analysis.answers.over_rows.size > MOST_PLOTTED_ROWS:
             title = f"Averaged over {MOST_PLOTTED_ROWS:,} evenly spaced rows"
             draw = partial(charts.draw_with_title, draw=draw, title=title)
         yield Plot(f"curves_{name}", f"{label} against {analysis.label(name)}", draw)
@@ -106,31 +107,6 @@ def curves(analysis: Analysis) -> Iterator[Plot]:
 def _holds_sizes(analysis: Analysis) -> bool:
     """At another exposure or number of trials, the data's means are on another scale."""
     return bool(analysis.at.values.keys() - analysis.answers.over_rows.variables.keys())
-
-
-def _rows_at(inputs: Inputs, at: Setting, frequencies: Floats) -> Mask | None:
-    """Those that have these values, if they are enough to show."""
-    rows = np.ones(inputs.size, dtype=bool)
-    for value in at.values:
-        if value.name in inputs.codes and value.name in value.held.codes:
-            rows &= inputs.codes[value.name] == value.held.codes[value.name]
-        elif value.name in inputs.numbers:
-            rows &= inputs.numbers[value.name] == value.held.numbers[value.name]
-    return rows if frequencies[rows].sum() >= min(10, frequencies.sum() / 10) else None
-
-
-def _observed_means(analysis: Analysis, x: Floats, rows: Mask) -> Floats | None:
-    """None for mu and pi, unless the data show them."""
-    sample, model, quantity = analysis.sample, analysis.model, analysis.settings.quantity
-    y = sample.y[sample.rows]
-    if quantity == "prob_zero" or (quantity == "pi" and model.pi_is_all_zeros):
-        y = 1.0 * (y == 0)
-    elif quantity == "mean_positive":
-        rows = rows & (y > 0)
-    elif quantity != "mean" and not model.is_plain:
-        return None
-    size = sample.used_frequencies[rows].sum()
-    return binned_means(x[rows], y[rows], sample.used_weights[rows], size) if size else None
 
 
 def influence(analysis: Analysis) -> Iterator[Plot]:

@@ -22,7 +22,7 @@ from zipcli.plots import answers, charts
 from zipcli.plots.canvas import Plot
 from zipcli.plots.scatter import Axis, draw_scatter
 
-PLOTS_FROM_SUMS = ("rootogram", "coefficients")
+PLOTS_FROM_SUMS = ("rootogram", "coefficients", "margins", "curves", "groups")
 _OF_ROWS, _OF_AVERAGES = ("qq", "residuals"), ("rootogram", "margins", "curves")
 _REPORTS = {
     "rootogram": ("fit", "checks"),

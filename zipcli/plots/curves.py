@@ -11,7 +11,6 @@ from zipcli.arrays import Floats
 from zipcli.plots.canvas import GREY, PALETTE, fitted
 
 MOST_LINES = 14
-_FEW_VALUES, _BINS, _LEAST_IN_A_BIN = 15, 10, 10
 
 
 @dataclass(frozen=True)
@@ -21,18 +20,7 @@ class Line:
     estimate: Floats
     lower: Floats
     upper: Floats
-    means: Floats | None = None  # of its own rows, as `binned_means` gives them
-
-
-def binned_means(x: Floats, y: Floats, weights: Floats, observations: float) -> Floats:
-    """The means of x and y, and the weight, at each value or in stretches of equal weight."""
-    edges = np.unique(x)
-    if len(edges) > _FEW_VALUES:
-        bins = int(np.clip(observations // _LEAST_IN_A_BIN, 2, _BINS))
-        edges = np.quantile(x, np.arange(1, bins) / bins, weights=weights, method="inverted_cdf")
-    totals = np.array([np.bincount(np.searchsorted(edges, x), weights * v, 1) for v in (x, y, 1)])
-    totals = totals[:, totals[2] > 0]
-    return np.vstack([totals[:2] / totals[2], totals[2]])
+    means: Floats | None = None  # of its own rows, as `observed_means` gives them
 
 
 def draw_curves(

@@ -28,9 +28,7 @@ def check_offered(settings: Settings, data: Any) -> None:
 
 def omissions(settings: Settings) -> tuple[Notice, ...]:
     left_out = [f"the reports {listed(NEED_ALL_ROWS)}"] * ("all" in settings.report)
-    left_out += ["the plots of rows and margins"] * bool(
-        settings.plots and "all" in settings.plot_kinds
-    )
+    left_out += ["the plots of single rows"] * bool(settings.plots and "all" in settings.plot_kinds)
     message = (
         f"With --scheduler, {' and '.join(left_out)} are left out: they need all rows at once."
     )

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.partitioned.partitions import Partition
+from zipcli.fitting.portable import portable
 from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.sample import Sample
 from zipcli.inference.analysis import Analysis
 from zipcli.messages import ZipfitError
-from zipcli.reports.rowwise import Rows
+from zipcli.reports.rowwise import Rows, stored_names
 from zipcli.reports.stored_files import stored_rows_writer
 from zipcli.settings.options import Settings
 from zipcli.system.files import draft_beside, write_files
@@ -39,8 +40,11 @@ def check_store_folder(settings: Settings, partitions: list[Partition]) -> None:
 def store_by_partition(analysis: Analysis) -> None:
     folder = Path(str(analysis.settings.store)).resolve()
     draft, former = draft_beside(folder), draft_beside(folder)
-    fitted = replace(analysis.fitted, covariance=None)
-    write = partial(_write_part, analysis.settings, fitted, draft, folder.suffix)
+    items, fitted = stored_names(analysis.settings), analysis.fitted
+    is_drawn = "quantile" in items and fitted.given and fitted.given.mode == "groups"
+    drawn = portable(analysis.with_drawn_effects, has_errors=False) if is_drawn else None
+    fitted = portable(fitted, has_errors="probability_limits" in items)
+    write = partial(_write_part, analysis.settings, fitted, drawn, draft, folder.suffix)
     try:
         with progress("Storing"):
             analysis.estimate.samples.map(write)
@@ -61,9 +65,16 @@ def store_by_partition(analysis: Analysis) -> None:
 
 
 def _write_part(
-    settings: Settings, fitted: FittedModel, folder: Path, suffix: str, sample: Sample
+    settings: Settings,
+    fitted: FittedModel,
+    drawn: FittedModel | None,
+    folder: Path,
+    suffix: str,
+    sample: Sample,
 ) -> None:
     prediction = Prediction(fitted, sample.table, sample.predicted)
     rows = Rows(settings, prediction, sample.rows, sample.y, "", settings)
+    if drawn:
+        rows = replace(rows, for_quantiles=partial(replace, prediction, fitted=drawn))
     path = folder / f"rows-from-{sample.table.numbering.first:012d}{suffix}"
     write_files({path: stored_rows_writer(rows, path)})

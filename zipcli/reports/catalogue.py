@@ -43,7 +43,7 @@ OF_ROWS: dict[str, Callable[[rowwise.Rows], Report]] = {
     "incidence": rowwise.incidence,
     "probabilities": rowwise.probabilities,
 }
-NEED_ALL_ROWS = (*OF_ROWS, "margins", *OF_A_QUANTITY, "checks", "influence")
+NEED_ALL_ROWS = (*OF_ROWS, "checks", "influence")
 # Where results go has no bearing on what they are.
 DESTINATION_KEYS = (
     "data",
@@ -95,7 +95,7 @@ def chosen_reports(analysis: Analysis) -> list[str]:
         implied = {
             "selection": settings.select,
             "hypotheses": settings.hypothesis,
-            "overall": (settings.at or settings.quantity != "mean") and not settings.scheduler,
+            "overall": settings.at or settings.quantity != "mean",
         }
         return [n for n in REPORTS if n in settings.report or (is_default and implied.get(n))]
     from zipcli.inference.influence import why_no_influence

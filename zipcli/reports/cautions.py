@@ -38,17 +38,26 @@ def of_exposure(model: Model, recipe: Recipe, settings: Settings) -> Iterator[Ca
             f"{settings.exposure_value:.10g}: each figure keeps its level of {name}."
         )
     why = model.why_not_proportional
-    if recipe.has_exposure_in(ZERO) and not model.is_marginal:
+    is_in_zero = recipe.has_exposure_in(ZERO)
+    if is_in_zero and not model.is_marginal:
         why = "The exposure also enters the zero part"
     elif recipe.is_exposure_a_covariate:
         why = "The exposure is also a covariate"
-    if not (why and recipe.exposure_column):
-        return
-    yield Caution(
-        f"{why}, so the mean is not proportional to it: these figures, and their ratios, hold "
-        f"only at {recipe.exposure_column} = {settings.exposure_value:.10g}, in that column's "
-        "units. Set --exposure-value to a typical exposure."
+    only_here = (
+        f"only at {name} = {settings.exposure_value:.10g}, in that column's units. Set "
+        "--exposure-value to a typical exposure."
     )
+    if why and name:
+        yield Caution(
+            f"{why}, so the mean is not proportional to it: these figures, and their ratios, hold "
+            + only_here
+        )
+    elif is_in_zero:
+        yield Caution(
+            "The exposure also enters the zero part. E(Y) is proportional to it, but pi changes "
+            "with it and mu is not proportional: all figures but E(Y) and its ratios hold "
+            + only_here
+        )
 
 
 def of_weights(settings: Settings) -> Iterator[Caution]:

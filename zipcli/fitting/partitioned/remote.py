@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from operator import add
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +22,8 @@ from zipcli.solver.blocks import Block, joined
 from zipcli.system.cluster.connection import Connection
 
 Result = TypeVar("Result")
+
+_ADDED_AT_ONCE = 8
 
 
 def not_offered(purpose: str) -> ZipfitError:
@@ -67,6 +70,35 @@ class Cluster:
             if isinstance(result, ZipfitError):
                 raise result
         return list(results)
+
+    def total(self, function: Callable[[Any], Result], items: Sequence[Any]) -> Result:
+        """The results added up, mostly by the workers, so that only a few come back."""
+        if len(items) <= _ADDED_AT_ONCE:
+            return _added(self.compute(function, items))
+        futures, starts = self.submit(function, items), range(0, len(items), _ADDED_AT_ONCE)
+        return self.total(_added, [futures[start : start + _ADDED_AT_ONCE] for start in starts])
+
+
+def _added(results: Sequence[Result]) -> Result:
+    return reduce(add, results)
+
+
+@dataclass(frozen=True)
+class RemoteItems:
+    cluster: Cluster
+    futures: list[Any]
+
+    def map(self, function: Callable[[Any], Result]) -> list[Result]:
+        return self.cluster.compute(function, self.futures)
+
+    def total(self, function: Callable[[Any], Result]) -> Result:
+        return self.cluster.total(function, self.futures)
+
+    def then(self, function: Callable[[Any], Any]) -> "RemoteItems":
+        return replace(self, futures=self.cluster.submit(function, self.futures))
+
+    def only(self, places: list[int]) -> "RemoteItems":
+        return replace(self, futures=[self.futures[place] for place in places])
 
 
 @dataclass(frozen=True)
@@ -115,7 +147,10 @@ class RemoteSamples:
         return self.cluster.compute(self._on_partition(function), self.partitions)
 
     def store(self, function: Callable[[Sample], list[Block]]) -> RemoteStore:
-        return RemoteStore(
+        return RemoteStore(self.cluster, self.kept(function).futures)
+
+    def kept(self, function: Callable[[Sample], Any]) -> RemoteItems:
+        return RemoteItems(
             self.cluster, self.cluster.submit(self._on_partition(function), self.partitions)
         )
 

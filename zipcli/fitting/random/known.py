@@ -47,6 +47,12 @@ class StoredEffects:
     slopes: list[Floats]
     cells: Cells
 
+    @staticmethod
+    def of(effects: GroupEffects, has_slopes: bool) -> "StoredEffects":
+        """The slopes take a pass over the rows for each parameter, and only errors need them."""
+        slopes = effects.slopes if has_slopes else []
+        return StoredEffects(effects.structure, effects.predicted, slopes, effects.cells)
+
 
 @dataclass(frozen=True)
 class Given:
