@@ -9,6 +9,7 @@ from zipcli.arrays import Mask
 from zipcli.design import columns
 from zipcli.design.effects import correlated_sets
 from zipcli.design.recipe import Recipe
+from zipcli.fitting.random.known import GroupEffects, StoredEffects
 from zipcli.fitting.random.posing import with_effects
 from zipcli.fitting.sample import Sample, Samples, Survey
 from zipcli.fitting.sieve import describe_dropped
@@ -24,9 +25,9 @@ from zipcli.solver.covariance import Covariance, estimate_covariance
 from zipcli.solver.em import maximise_by_em
 from zipcli.solver.layout import Layout
 from zipcli.solver.mixed.finish import integral_of
-from zipcli.solver.mixed.integral import patched
 from zipcli.solver.mixed.laplace_error import laplace_error
 from zipcli.solver.mixed.posterior import Posterior
+from zipcli.solver.mixed.store import patched
 from zipcli.solver.modified import fit_in_two_steps
 from zipcli.solver.newton import Control
 from zipcli.solver.objective import RowSum, log_density
@@ -96,6 +97,13 @@ class Estimate:
     @cached_property
     def posterior(self) -> Posterior:
         return Posterior(self.problem, self.solution.point.theta)
+
+    @property
+    def effects(self) -> GroupEffects:
+        """For predictions without errors, in a form that can go to wherever the rows are."""
+        if self.settings.scheduler:
+            return StoredEffects.of(self.posterior, has_slopes=False)
+        return self.posterior
 
     @property
     def is_at_corner(self) -> bool:

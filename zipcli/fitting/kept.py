@@ -9,6 +9,7 @@ from typing import Generic, Protocol, TypeVar
 from zipcli.fitting.sample import Sample, Samples
 
 Item = TypeVar("Item", covariant=True)
+Made = TypeVar("Made")
 Result = TypeVar("Result")
 
 
@@ -34,17 +35,17 @@ class _Here(Generic[Item]):
     def total(self, function: Callable[[Item], Result]) -> Result:
         return reduce(add, self.map(function))
 
-    def then(self, function: Callable[[Item], Result]) -> "_Here[Result]":
+    def then(self, function: Callable[[Item], Result]) -> Kept[Result]:
         return _Here(self.map(function))
 
-    def only(self, places: list[int]) -> "_Here[Item]":
+    def only(self, places: list[int]) -> Kept[Item]:
         return _Here([self.items[place] for place in places])
 
 
-def kept(samples: Samples, function: Callable[[Sample], Result]) -> Kept[Result]:
+def kept(samples: Samples, function: Callable[[Sample], Made]) -> Kept[Made]:
     if samples.local is None:
         from zipcli.fitting.partitioned.remote import RemoteSamples
 
         if isinstance(samples, RemoteSamples):
             return samples.kept(function)
-    return _Here[Result](samples.map(function))
+    return _Here(samples.map(function))

@@ -34,10 +34,7 @@ def fit_samples(settings: Settings, draft: Recipe, samples: Samples) -> Estimate
         survey = replace(survey, notices=tuple(notices))
     recipe = learn_recipe(draft, settings, levels, fitted_rows)
     if recipe.random_terms:
-        sample = samples.whole("A random effect")
-        trials = recipe.trials_of(fitted_rows()[0]) if recipe.trials else None
-        observations = sample.used_frequencies.sum()
-        recipe, left_out = with_groups(recipe, sample.table, sample.rows, observations, trials)
+        recipe, left_out = with_groups(recipe, samples)
         survey = replace(survey, notices=(*left_out, *survey.notices))
     if samples.local:
         parts = {part.terms: part for part in recipe.parts.values()}.values()

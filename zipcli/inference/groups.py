@@ -11,7 +11,7 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.fitting.random.known import Given
 from zipcli.messages import ZipfitError
-from zipcli.solver.blocks import each_block
+from zipcli.solver.mixed.store import group_weights, patched
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,10 @@ def predicted_effects(estimate: Estimate) -> Iterator[PredictedEffects]:
             + (" ".join(left_out) or "Add one, as with --x-random COLUMN.")
         )
     structure, covariances = posterior.structure, Given(posterior, "groups").own_covariances
-    blocks = each_block(estimate.problem.store, lambda block: block)
     for place, effect in enumerate(effects_of(recipe)):
         factor, names = structure.owners[place], recipe.groups[effect.factor].names
         own = place - structure.effects_of(factor).start
-        rows = np.sum(
-            [np.bincount(b.members[factor], b.weighted(1.0), len(names)) for b in blocks], 0
-        )
+        rows = group_weights(patched(estimate.problem.store), factor).sum(axis=0)
         values, variances = posterior.predicted[factor][own], covariances[factor][own, own]
         slopes = posterior.slopes[factor][:, own]
         total = variances + (slopes * (estimate.covariance.core @ slopes)).sum(axis=0)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -76,7 +76,8 @@ class Cluster:
         if len(items) <= _ADDED_AT_ONCE:
             return _added(self.compute(function, items))
         futures, starts = self.submit(function, items), range(0, len(items), _ADDED_AT_ONCE)
-        return self.total(_added, [futures[start : start + _ADDED_AT_ONCE] for start in starts])
+        batches = [futures[start : start + _ADDED_AT_ONCE] for start in starts]
+        return cast(Result, self.total(_added, batches))
 
 
 def _added(results: Sequence[Result]) -> Result:

@@ -8,13 +8,13 @@ import numpy as np
 
 from zipcli.arrays import Floats, Mask
 from zipcli.models.jet import Channel, Jet
-from zipcli.solver.blocks import Block, LocalStore, each_block
+from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.climb import Solution, climb, holding_ridges
 from zipcli.solver.information import Freedom
 from zipcli.solver.layout import Layout
-from zipcli.solver.mixed.integral import Integral, PatchedStore, patched
+from zipcli.solver.mixed.integral import Integral
 from zipcli.solver.mixed.modes import second
-from zipcli.solver.mixed.patches import find_units
+from zipcli.solver.mixed.store import patched
 from zipcli.solver.newton import JAGGED_GAIN, Control, Point, ascend
 from zipcli.solver.objective import RowSum
 from zipcli.solver.problem import Problem
@@ -46,17 +46,14 @@ def with_fewer_units(problem: Problem, rows: int) -> Problem | None:
     store, every = patched(problem.store), problem.totals.rows // rows
     if store.unit_count < _FEWEST_THINNED_UNITS * every:
         return None
-    units = find_units(np.hstack([block.members for block in store.blocks]))
-    kept = np.split(units % every == 0, np.cumsum([len(block) for block in store.blocks])[:-1])
-    blocks = [b.take(np.flatnonzero(k)) for b, k in zip(store.blocks, kept, strict=True) if k.any()]
-    return problem.on(PatchedStore(blocks, store.structure))
+    return problem.on(store.with_units_every(every))
 
 
 def without_effects(problem: Problem) -> Problem:
     widths = {channel: problem.layout.width(channel) for channel in problem.layout.dense}
     return replace(
         problem,
-        store=LocalStore(patched(problem.store).blocks),
+        store=patched(problem.store).plain,
         layout=Layout.of(widths, {}, shared=False),
         objective=RowSum(problem.objective.term),
     )

@@ -1,28 +1,26 @@
-"""The objective of a model with random effects, and the store that keeps its patches."""
+"""The objective of a model with random effects."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from zipcli.arrays import Floats, Indices
+from zipcli.arrays import Floats
 from zipcli.models.jet import Jet, Predictors
 from zipcli.models.model import Model
-from zipcli.solver.blocks import Block, LocalStore, Store
+from zipcli.solver.blocks import Block, Store
 from zipcli.solver.layout import Layout
 from zipcli.solver.mixed.laplace import Laplace
 from zipcli.solver.mixed.louis import derivatives
 from zipcli.solver.mixed.modes import Joint, Site, find_peak, find_peaks
-from zipcli.solver.mixed.patches import Patch, arrange
-from zipcli.solver.mixed.quadrature import FIRST_LEVEL, Refinement, levels_to_reach
+from zipcli.solver.mixed.patches import Patch
+from zipcli.solver.mixed.quadrature import Refinement, levels_to_reach
+from zipcli.solver.mixed.store import Visit, natural_effects, patched, unit_clusters
 from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.objective import WIDE_SPREAD, RowSum, RowTerm, log_density
 from zipcli.solver.sums import Sums
-from zipcli.system.threads import in_threads
-
-Result = TypeVar("Result")
 
 EXACT_TO = 1e-3  # what quadrature promises of the log-likelihood
 _TOLERANCE, _ROUGH_TOLERANCE = 3e-4, 0.1  # for the sum of the units' estimated errors
@@ -33,54 +31,11 @@ _SEARCH_AGAIN_FROM = 0.05  # a change in a parameter, after which there may be n
 
 
 @dataclass(frozen=True)
-class Memory:
-    """What the last evaluation found of a patch, so that the next starts near its end."""
-
-    u: Floats
-    levels: Indices
-    least_levels: Indices
-    searched_at: Floats | None = None
-
-    @staticmethod
-    def blank(patch: Patch) -> "Memory":
-        levels = np.zeros((2, patch.unit_count), dtype=np.intp)
-        return Memory(np.zeros(patch.size), levels + FIRST_LEVEL, levels)
-
-
-@dataclass(frozen=True)
-class PatchedStore(LocalStore):
-    structure: Structure
-    memories: dict[int, Memory] = field(default_factory=dict)  # by patch
-
-    @cached_property
-    def patches(self) -> list[Patch]:
-        return arrange(self.structure, self.blocks)
-
-    @cached_property
-    def unit_count(self) -> int:
-        return sum(patch.unit_count for patch in self.patches)
-
-    def rewritten(self, function: Callable[[Block], Block]) -> "PatchedStore":
-        return PatchedStore(super().rewritten(function).blocks, self.structure)
-
-    def copied(self) -> "PatchedStore":
-        """For work after the fit, so that no result depends on which was asked for first."""
-        store = PatchedStore(self.blocks, self.structure, dict(self.memories))
-        vars(store)["patches"] = self.patches
-        return store
-
-
-def patched(store: Store) -> PatchedStore:
-    assert isinstance(store, PatchedStore)
-    return store
-
-
-@dataclass(frozen=True)
 class _Share:
     """What one patch adds."""
 
     value: float
-    scores: Floats | None = None  # parameters by units
+    scores: Floats | None = None  # parameters by units, or their sum if there is an information
     information: Floats | None = None
     error: float = 0.0
     is_jagged: bool = False
@@ -144,30 +99,30 @@ class Integral:
 
     def scores(self, store: Store, layout: Layout, theta: Floats, clusters: int) -> Any:
         store = patched(store).copied()
-        scores = np.zeros((clusters, layout.size))
-        for patch, share in zip(store.patches, self._shares(store, layout, theta, 1), strict=True):
+        scores, shares = np.zeros((clusters, layout.size)), self._shares(store, layout, theta, 1)
+        for own, share in zip(unit_clusters(store), shares, strict=True):
             assert share.scores is not None
-            np.add.at(scores, _clusters(store, patch), share.scores.T)
+            np.add.at(scores, own, share.scores.T)
         return scores * np.sqrt(clusters / max(clusters - 1, 1))
 
     def row_jets(self, store: Store, layout: Layout, theta: Floats) -> Callable[[Block], Jet]:
-        peaks = self.each_patch(store, partial(self.peak, patched(store), layout, theta))
-        effects = natural_effects(patched(store), theta[layout.own], [peak.u for peak in peaks])
+        peaks = patched(store).each_patch(partial(self._peak_coordinates, layout, theta))
+        effects = natural_effects(patched(store), theta[layout.own], peaks)
         term = partial(term_given, self.term, self.structure, effects)
         return RowSum(term).row_jets(store, layout, theta)
 
-    def each_patch(self, store: Store, function: Callable[[int], Result]) -> list[Result]:
-        return in_threads(function, range(len(patched(store).patches)))
+    def _peak_coordinates(self, layout: Layout, theta: Floats, visit: Visit) -> Floats:
+        return self.peak(layout, theta, visit).u
 
     def _shares(self, store: Store, layout: Layout, theta: Floats, order: int) -> list[_Share]:
         """`order` is that of the derivatives wanted."""
         if not np.abs(theta[layout.own]).max() < _WIDEST:
             return [_Share(-np.inf)]
         share = self._by_laplace if self.is_laplace else self._by_quadrature
-        return self.each_patch(store, partial(share, patched(store), layout, theta, order))
+        return patched(store).each_patch(partial(share, layout, theta, order))
 
     def joint(self, patch: Patch, layout: Layout, theta: Floats) -> Joint:
-        if patch.structure is not self.structure:  # the same effects, with other parameters
+        if patch.structure.is_square != self.structure.is_square:  # other parameters
             patch = patch.with_structure(self.structure)
         return Joint(patch, self.term, layout, theta, 1e-3 if self.is_laplace else 0.25)
 
@@ -177,9 +132,8 @@ class Integral:
             return 1e-19
         return 1e-2 if self.is_rough else 1e-5
 
-    def peak(self, store: PatchedStore, layout: Layout, theta: Floats, place: int) -> Site:
-        patch = store.patches[place]
-        memory = store.memories.get(place) or Memory.blank(patch)
+    def peak(self, layout: Layout, theta: Floats, visit: Visit) -> Site:
+        patch, memory = visit.patch, visit.memory
         start = Site(self.joint(patch, layout, theta), memory.u, self.term)
         moved = np.inf if memory.searched_at is None else np.abs(theta - memory.searched_at).max()
         if self.extremes and moved > _SEARCH_AGAIN_FROM:
@@ -189,23 +143,21 @@ class Integral:
         else:
             peak = find_peak(start, self._peak_tolerance)
         if np.isfinite(peak.values).all():
-            store.memories[place] = replace(memory, u=peak.u)
+            visit.memory = replace(memory, u=peak.u)
         return peak
 
-    def refinement(self, store: PatchedStore, peak: Site, place: int) -> Refinement:
-        memory = store.memories[place]
-        tolerance = (_ROUGH_TOLERANCE if self.is_rough else _TOLERANCE) / store.unit_count
+    def refinement(self, peak: Site, visit: Visit) -> Refinement:
+        memory = visit.memory
+        tolerance = (_ROUGH_TOLERANCE if self.is_rough else _TOLERANCE) / visit.units_in_all
         if self._is_wide(peak.joint.theta[peak.joint.layout.own]):
             tolerance *= 10 if self.is_rough else 30
         return Refinement(peak, np.maximum(memory.levels, memory.least_levels), tolerance)
 
-    def _by_quadrature(
-        self, store: PatchedStore, layout: Layout, theta: Floats, order: int, place: int
-    ) -> _Share:
-        peak = self.peak(store, layout, theta, place)
+    def _by_quadrature(self, layout: Layout, theta: Floats, order: int, visit: Visit) -> _Share:
+        peak = self.peak(layout, theta, visit)
         if not np.isfinite(peak.values).all():
             return _Share(-np.inf)
-        refinement, count = self.refinement(store, peak, place), peak.joint.patch.unit_count
+        refinement, count = self.refinement(peak, visit), peak.joint.patch.unit_count
         value, errors = 0.0, np.zeros((2, count))
         scores, information = np.zeros((layout.size, count)), np.zeros((layout.size,) * 2)
         for piece in refinement.pieces():
@@ -216,13 +168,12 @@ class Integral:
                 information += own
         is_wasteful = (errors < 1e-3 * refinement.tolerance) & (refinement.levels > 0)
         levels = refinement.levels - is_wasteful
-        store.memories[place] = replace(store.memories[place], levels=levels)
+        visit.memory = replace(visit.memory, levels=levels)
+        scores = scores if order == 1 else scores.sum(axis=1, keepdims=True)
         return _Share(float(value), scores, information, float(errors.sum()))
 
-    def _by_laplace(
-        self, store: PatchedStore, layout: Layout, theta: Floats, order: int, place: int
-    ) -> _Share:
-        here = Laplace(self.peak(store, layout, theta, place))
+    def _by_laplace(self, layout: Layout, theta: Floats, order: int, visit: Visit) -> _Share:
+        here = Laplace(self.peak(layout, theta, visit))
         if not order or not np.isfinite(here.value):
             return _Share(here.value)
         if order == 1:
@@ -259,29 +210,3 @@ def _zeros_taken_as(model: Model, excess: float, block: Block, at: Predictors) -
     if not block.counts.are_zero:
         return model.log_density(block.counts, at)
     return model.complete_data(block.counts, np.asarray(excess), at)
-
-
-def _clusters(store: PatchedStore, patch: Patch) -> Indices:
-    """The cluster that each of its units lies in."""
-    of_groups = np.empty(max(block.members[0].max() for block in store.blocks) + 1, dtype=np.intp)
-    for block in store.blocks:
-        of_groups[block.members[0]] = block.clusters
-    found = np.empty(patch.unit_count, dtype=np.intp)
-    found[patch.units[0]] = of_groups[patch.groups[0]]
-    return found
-
-
-def natural_effects(
-    store: PatchedStore, own: Floats, coordinates: Sequence[Floats]
-) -> list[Floats]:
-    """Each factor's effects by groups, in the user's units, from each patch's coordinates."""
-    structure, found = store.structure, []
-    loadings = structure.natural_loadings(own)
-    for factor in range(structure.factor_count):
-        place = structure.effects_of(factor)
-        count = max(patch.groups[factor][-1] for patch in store.patches) + 1
-        values = np.zeros((place.stop - place.start, count))
-        for patch, u in zip(store.patches, coordinates, strict=True):
-            values[:, patch.groups[factor]] = loadings[place, place] @ u[patch.places[factor]]
-        found.append(values)
-    return found

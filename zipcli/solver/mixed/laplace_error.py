@@ -9,12 +9,14 @@ from functools import partial
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.solver.layout import Layout
 from zipcli.solver.mixed.finish import integral_of
 from zipcli.solver.mixed.grid import normalised
-from zipcli.solver.mixed.integral import PatchedStore, patched
+from zipcli.solver.mixed.integral import Integral
 from zipcli.solver.mixed.laplace import Laplace
 from zipcli.solver.mixed.modes import Site
 from zipcli.solver.mixed.rules import rule
+from zipcli.solver.mixed.store import Visit, patched
 from zipcli.solver.problem import Problem
 
 _BUDGET = 6 * 10**6  # rows times nodes times draws
@@ -26,17 +28,13 @@ _SEED = 1
 
 def laplace_error(problem: Problem, theta: Floats) -> float:
     """Its log-likelihood less the true one."""
-    store = patched(problem.store).copied()
-    return sum(integral_of(problem).each_patch(store, partial(_of_patch, problem, store, theta)))
+    of_patch = partial(_of_patch, integral_of(problem), problem.layout, theta, problem.totals.rows)
+    return sum(patched(problem.store).copied().each_patch(of_patch))
 
 
-def _of_patch(problem: Problem, store: PatchedStore, theta: Floats, place: int) -> float:
-    peak = integral_of(problem).peak(store, problem.layout, theta, place)
-    patch, spread, random = (
-        peak.joint.patch,
-        peak.soft_spread,
-        np.random.default_rng([_SEED, place]),
-    )
+def _of_patch(integral: Integral, layout: Layout, theta: Floats, rows: int, visit: Visit) -> float:
+    peak, random = integral.peak(layout, theta, visit), np.random.default_rng([_SEED, visit.place])
+    patch, spread = peak.joint.patch, peak.soft_spread
     size, (_, width) = patch.lead_size, patch.lead_shape
     nodes, log_weights = _inner_rule(width, patch.size == size, random)
     volumes = np.linalg.slogdet(spread.lead_root)[1]
@@ -44,9 +42,7 @@ def _of_patch(problem: Problem, store: PatchedStore, theta: Floats, place: int) 
         return Laplace(peak).value - float(
             _given_rest(peak, peak.u, nodes, log_weights).sum() + volumes.sum()
         )
-    pairs = int(
-        np.clip(_BUDGET / (2 * problem.totals.rows * len(log_weights)), _FEWEST_PAIRS, _MOST_PAIRS)
-    )
+    pairs = int(np.clip(_BUDGET / (2 * rows * len(log_weights)), _FEWEST_PAIRS, _MOST_PAIRS))
     noise = random.normal(size=(pairs, patch.size))
     noise[:, :size] = 0
     logs, is_rest = [], np.arange(patch.size) >= size

@@ -52,6 +52,12 @@ class Patch:
     units: list[Indices]  # of those groups
     unit_ids: Indices
 
+    def __sizeof__(self) -> int:
+        """Roughly, so that a cluster's workers know when to spill it."""
+        return (
+            sum(block.__sizeof__() for block in self.blocks) + 24 * self.rows * self.structure.size
+        )
+
     @property
     def rows(self) -> int:
         return sum(map(len, self.blocks))
@@ -159,15 +165,22 @@ def units_of(block: Block) -> Indices:
     return block.clusters
 
 
-def arrange(structure: Structure, blocks: Sequence[Block]) -> list[Patch]:
+def patch_of_units(rows: Indices, rest: Indices | int = 0) -> Indices:
+    """From each unit's rows, and its coordinates besides the lead factor's."""
+    loads = rows / _PATCH_ROWS + rest / _PATCH_REST
+    return _renumbered((np.cumsum(loads) - loads).astype(np.intp))[1]
+
+
+def arrange(
+    structure: Structure, blocks: Sequence[Block], patch_of_unit: Indices | None = None
+) -> list[Patch]:
     whole = joined(blocks)
     members = np.hstack([block.members for block in whole])
     units = find_units(members)
     sizes = unit_sizes(structure, members, units)
     lead = int(np.argmax(sizes.sum(axis=1)))
-    rest = sizes.sum(axis=0) - sizes[lead]
-    loads = np.bincount(units) / _PATCH_ROWS + rest / _PATCH_REST
-    patch_of_unit = _renumbered((np.cumsum(loads) - loads).astype(np.intp))[1]
+    if patch_of_unit is None:
+        patch_of_unit = patch_of_units(np.bincount(units), sizes.sum(axis=0) - sizes[lead])
     pieces: list[list[Block]] = [[] for _ in range(patch_of_unit[-1] + 1)]
     for block, own in zip(whole, np.split(units, [len(whole[0])]), strict=False):
         block.clusters, block.effects = own, structure.transform.T @ block.effects

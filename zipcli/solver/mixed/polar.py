@@ -10,7 +10,8 @@ from zipcli.arrays import Floats
 from zipcli.solver.blocks import Store
 from zipcli.solver.layout import Layout
 from zipcli.solver.mixed.finish import integral_of
-from zipcli.solver.mixed.integral import Integral, patched
+from zipcli.solver.mixed.integral import Integral
+from zipcli.solver.mixed.store import patched
 from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.problem import Problem
 from zipcli.solver.sums import Sums

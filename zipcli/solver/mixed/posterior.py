@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from zipcli.arrays import Floats, Indices
+from zipcli.solver.layout import Layout
 from zipcli.solver.mixed.finish import integral_of
 from zipcli.solver.mixed.grid import Grid
-from zipcli.solver.mixed.integral import PatchedStore, natural_effects, patched
+from zipcli.solver.mixed.integral import Integral
 from zipcli.solver.mixed.patches import Patch
 from zipcli.solver.mixed.sampling import after_sweeps
 from zipcli.solver.mixed.spread import Spread
+from zipcli.solver.mixed.store import Patched, Visit, natural_effects, patched
 from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.problem import Problem
+from zipcli.system.progress import progress
 
 _STEP = 1e-5
 _DRAWS_FOR_STEPS = 12
@@ -57,34 +60,16 @@ class Posterior:
         return self.theta[self.problem.layout.own]
 
     @cached_property
-    def _store(self) -> PatchedStore:
+    def _store(self) -> Patched:
         return patched(self.problem.store).copied()
+
+    def _patchwise(self, theta: Floats) -> "_Patchwise":
+        integral = replace(integral_of(self.problem), is_differenced=True)
+        return _Patchwise(integral, self.problem.layout, theta)
 
     @cached_property
     def _normals(self) -> list[_Normal]:
-        return self._normals_at(self._store, self.theta, refine=True)
-
-    def _normals_at(self, store: PatchedStore, theta: Floats, refine: bool) -> list[_Normal]:
-        return integral_of(self.problem).each_patch(
-            store, partial(self._normal, store, theta, refine)
-        )
-
-    def _normal(self, store: PatchedStore, theta: Floats, refine: bool, place: int) -> _Normal:
-        integral = replace(integral_of(self.problem), is_differenced=True)
-        peak = integral.peak(store, self.problem.layout, theta, place)
-        if integral.is_laplace:
-            return _Normal(peak.u, peak.soft_spread, peak.u, peak.soft_spread)
-        patch, refinement = peak.joint.patch, integral.refinement(store, peak, place)
-        refinement.tolerance = min(refinement.tolerance, _TOLERANCE) if refine else np.inf
-        groups, size = patch.lead_shape[0], self.structure.size
-        moments = np.empty((2, size + 1, size, groups))
-        for piece in refinement.pieces():
-            moments[..., np.isin(patch.units[patch.lead], piece.units)] = _moments(piece.grid)
-        store.memories[place] = replace(store.memories[place], levels=refinement.levels)
-        mean, centre = np.empty((2, patch.size))
-        mean[patch.lead_slots], centre[patch.lead_slots] = moments[:, 0]
-        spread, about_centre = (_spread_of(patch, found) for found in moments[:, 1:])
-        return _Normal(mean, spread, centre, about_centre)
+        return self._store.each_patch(self._patchwise(self.theta).normal)
 
     @cached_property
     def predicted(self) -> list[Floats]:
@@ -96,19 +81,19 @@ class Posterior:
     def slopes(self) -> list[Floats]:
         """How those move with the parameters: parameters by effects by groups."""
         here, found = self.predicted, []
-        for step in _STEP * np.eye(len(self.theta)):
-            store, theta = self._store.copied(), self.theta + step
-            centres = [normal.centre for normal in self._normals_at(store, theta, refine=False)]
-            there = natural_effects(store, theta[self.problem.layout.own], centres)
-            found.append([(b - a) / _STEP for a, b in zip(here, there, strict=True)])
+        with progress("Errors of the group effects", len(self.theta)) as advance:
+            for theta in self.theta + _STEP * np.eye(len(self.theta)):
+                centres = self._store.copied().each_patch(self._patchwise(theta).centre)
+                there = natural_effects(self._store, theta[self.problem.layout.own], centres)
+                found.append([(b - a) / _STEP for a, b in zip(here, there, strict=True)])
+                advance()
         return [np.array(of_factor) for of_factor in zip(*found, strict=True)]
 
     @cached_property
     def cells(self) -> Cells:
         loadings, members, covariances = self.structure.natural_loadings(self._own), [], []
-        for patch, normal in zip(self._store.patches, self._normals, strict=True):
-            local = np.hstack([block.members for block in patch.blocks])
-            local = np.unique(np.vstack([local[patch.lead], local]), axis=1)[1:]
+        for patch, normal in zip(self._store.outlines, self._normals, strict=True):
+            local = _cells_of(patch)
             among = normal.about_centre.among(patch, self.structure.of_rows(patch.places, local))
             members.append(
                 [groups[codes] for groups, codes in zip(patch.groups, local, strict=True)]
@@ -118,15 +103,17 @@ class Posterior:
 
     def drawn(self, seed: int | Sequence[int], exactly: bool = False) -> list[Floats]:
         """One draw of all effects: from their posterior, or the normal one with its moments."""
-        random, draws = np.random.default_rng(seed), []
-        for patch, normal in zip(self._store.patches, self._normals, strict=True):
-            standard = random.normal(size=(1 + _DRAWS_FOR_STEPS * exactly, patch.size))
-            first, *others = map(normal.spread.from_standard, standard)
-            draws.append(normal.mean + first)
-            if exactly:
-                joint = integral_of(self.problem).joint(patch, self.problem.layout, self.theta)
-                sds = np.sqrt(np.mean(np.square(others), axis=0))
-                draws[-1] = after_sweeps(joint, draws[-1], sds, random)
+        if exactly:
+            store = patched(self.problem.store).copied()  # as `_normals` found it
+            draw = partial(
+                self._patchwise(self.theta).draw, [seed] if isinstance(seed, int) else seed
+            )
+            return natural_effects(self._store, self._own, store.each_patch(draw))
+        random = np.random.default_rng(seed)
+        draws = [
+            normal.mean + normal.spread.from_standard(random.normal(size=len(normal.mean)))
+            for normal in self._normals
+        ]
         return natural_effects(self._store, self._own, draws)
 
     def variances(self, gradients: Sequence[Any]) -> Floats:
@@ -136,7 +123,7 @@ class Posterior:
 
         structure, total = self.structure, np.zeros(gradients[0].shape[1])
         loadings = structure.natural_loadings(self._own)
-        for patch, normal in zip(self._store.patches, self._normals, strict=True):
+        for patch, normal in zip(self._store.outlines, self._normals, strict=True):
             owners = structure.owners
             local = [g[patch.groups[f]] for g, f in zip(gradients, owners, strict=True)]
             by_coordinate: list[Any] = [
@@ -151,6 +138,51 @@ class Posterior:
                     standard = normal.about_centre.to_standard(columns[:, chunk].toarray())
                     total[chunk] += (standard**2).sum(axis=0)
         return total
+
+
+@dataclass(frozen=True)
+class _Patchwise:
+    """The work on one patch, which takes nothing of the others to wherever that patch is."""
+
+    integral: Integral
+    layout: Layout
+    theta: Floats
+
+    def normal(self, visit: Visit, refine: bool = True) -> _Normal:
+        peak = self.integral.peak(self.layout, self.theta, visit)
+        if self.integral.is_laplace:
+            return _Normal(peak.u, peak.soft_spread, peak.u, peak.soft_spread)
+        patch, refinement = peak.joint.patch, self.integral.refinement(peak, visit)
+        refinement.tolerance = min(refinement.tolerance, _TOLERANCE) if refine else np.inf
+        groups, size = patch.lead_shape[0], patch.structure.size
+        moments = np.empty((2, size + 1, size, groups))
+        for piece in refinement.pieces():
+            moments[..., np.isin(patch.units[patch.lead], piece.units)] = _moments(piece.grid)
+        visit.memory = replace(visit.memory, levels=refinement.levels)
+        mean, centre = np.empty((2, patch.size))
+        mean[patch.lead_slots], centre[patch.lead_slots] = moments[:, 0]
+        spread, about_centre = (_spread_of(patch, found) for found in moments[:, 1:])
+        return _Normal(mean, spread, centre, about_centre)
+
+    def centre(self, visit: Visit) -> Floats:
+        """With the rules that were last used, so that it can be differenced."""
+        return self.normal(visit, refine=False).centre
+
+    def draw(self, seed: Sequence[int], visit: Visit) -> Floats:
+        normal, random = self.normal(visit), np.random.default_rng([*seed, visit.place])
+        standard = random.normal(size=(1 + _DRAWS_FOR_STEPS, visit.patch.size))
+        first, *others = map(normal.spread.from_standard, standard)
+        joint = self.integral.joint(visit.patch, self.layout, self.theta)
+        sds = np.sqrt(np.mean(np.square(others), axis=0))
+        return after_sweeps(joint, normal.mean + first, sds, random)
+
+
+def _cells_of(patch: Patch) -> Indices:
+    """Factors by cells. A factor that is alone needs no rows for that."""
+    if patch.structure.factor_count == 1:
+        return np.arange(len(patch.groups[0]))[None]
+    members = np.hstack([block.members for block in patch.blocks])
+    return np.unique(np.vstack([members[patch.lead], members]), axis=1)[1:]
 
 
 def _moments(grid: Grid) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.models.jet import ZERO
 from zipcli.solver.mixed.finish import integral_of, without_effects
-from zipcli.solver.mixed.integral import patched
+from zipcli.solver.mixed.store import group_weights, patched
 from zipcli.solver.problem import Problem
 from zipcli.solver.starts import lambert_start
 
@@ -21,13 +21,10 @@ def zero_state_starts(problem: Problem, best: Floats) -> Iterator[Floats]:
     of_zeros = np.equal(structure.channels, ZERO)[effects]
     if not (problem.model.is_mixture and of_zeros.any()) or np.abs(best[own][of_zeros]).max() > 2:
         return
-    blocks = patched(problem.store).blocks
+    store = patched(problem.store)
     for factor in {structure.owners[effect] for effect in effects[of_zeros]}:
-        with_zeros, with_counts = (
-            np.hstack([[], *(b.members[factor] for b in blocks if b.counts.are_zero == kind)])
-            for kind in (True, False)
-        )
-        if len(np.setdiff1d(with_zeros, with_counts)):
+        zeros, counts = group_weights(store, factor) > 0
+        if (zeros & ~counts).any():
             theta = np.pad(lambert_start(without_effects(problem)), (0, len(effects)))
             theta[own] = (effects == coordinates) * np.where(of_zeros, _WIDE, _NARROW)
             yield theta

@@ -43,8 +43,14 @@ class Connection:
         items, task = list(items), partial(versions.run_if_same, __version__, function)
         name = f"zipfit-{os.urandom(8).hex()}"
         keys = [f"{name}-{number}" for number in range(len(items))]
-        with self._failures_explained():
+        with self._failures_explained(), warnings.catch_warnings():
+            # Many groups make a task large, which a user can do nothing about.
+            warnings.filterwarnings("ignore", "Sending large graph")
             return list(self.client.map(task, items, key=keys))
+
+    def thread_count(self) -> int:
+        with self._failures_explained():
+            return max(sum(self.client.nthreads(callback_timeout=_ANSWER_SECONDS).values()), 1)
 
     def watched(self, call: Callable[[], Result]) -> Result:
         """Make a call that blocks on the cluster. Dask alone would outwait the last worker."""
