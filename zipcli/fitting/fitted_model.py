@@ -84,13 +84,15 @@ class FittedModel:
     def bare(estimate: Estimate, given: str = "typical") -> "FittedModel":
         """With no errors, and no knowledge of what is undetermined."""
         problem, theta = estimate.problem, estimate.solution.point.theta
-        effects = Given(estimate.posterior, given) if estimate.recipe.random_terms else None
+        effects = Given(estimate.effects, given) if estimate.recipe.random_terms else None
         return FittedModel(problem.model, estimate.recipe, problem.bases, theta, given=effects)
 
     @staticmethod
     def of(estimate: Estimate, infinities: Infinities) -> "FittedModel":
+        bare = FittedModel.bare(estimate, estimate.settings.given or "groups")
         return replace(
-            FittedModel.bare(estimate, estimate.settings.given or "groups"),
+            bare,
+            given=bare.given and replace(bare.given, effects=estimate.posterior),
             covariance=estimate.covariance.for_rows(),
             domain=estimate.survey.domain.within(estimate.recipe),
             **whereabouts(infinities),

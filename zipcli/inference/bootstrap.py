@@ -24,7 +24,7 @@ from zipcli.solver.basis import in_working_columns
 from zipcli.solver.blocks import Block, LocalStore, joined
 from zipcli.solver.climb import climb
 from zipcli.solver.mixed.finish import settled
-from zipcli.solver.mixed.integral import PatchedStore
+from zipcli.solver.mixed.store import PatchedStore
 from zipcli.solver.newton import Point
 from zipcli.system.limits import core_count
 from zipcli.system.progress import progress

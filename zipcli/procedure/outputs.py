@@ -78,6 +78,8 @@ class Outputs:
             from zipcli.procedure.stored_parts import store_by_partition
 
             self.written_by_workers = partial(store_by_partition, analysis)
+            if analysis.fitted.given:
+                self.notices.append(Notice(NOTE, given_note(analysis.fitted, "The stored columns")))
         elif settings.store:
             self.add_rows(catalogue.rows_of(analysis))
         if settings.store_covariance:
