@@ -124,7 +124,7 @@ def _remembered(content: bytes, shape: tuple[int, ...]) -> _Solved:
     for rows, y, weights in _nodes(mu, nu):
         found[:, rows] = _solve(mu[rows], nu[rows], y, weights)
     fields = np.where(is_known, np.vstack([mu, nu, found])[:, places], np.nan)
-    return _Solved(*fields.reshape(-1, *shape[1:]))
+    return _Solved(*fields.reshape(len(fields), *shape[1:]))
 
 
 def _nodes(mu: Floats, nu: Floats) -> Iterator[tuple[Indices, Floats, Floats]]:
