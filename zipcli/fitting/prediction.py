@@ -1,6 +1,6 @@
 """What a fitted model says of each row of a table. NaN stands where it can say nothing."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from statistics import NormalDist
@@ -13,11 +13,12 @@ from zipcli.design.effects import members
 from zipcli.design.features import Inputs
 from zipcli.design.groups import UNKNOWN
 from zipcli.fitting.fitted_model import FittedModel, is_steady
+from zipcli.fitting.gaps import Gaps
 from zipcli.fitting.quantities import limits_on
 from zipcli.fitting.random.population import Population
 from zipcli.fitting.sample import UNSEEN, read_inputs
 from zipcli.fitting.sieve import RowSet
-from zipcli.messages import Notice, counted, listed
+from zipcli.messages import Notice
 from zipcli.models.distribution import Distribution
 from zipcli.models.jet import COUNT, Channel
 
@@ -162,42 +163,25 @@ class Prediction:
             error[~((error > 1e-10 * chance) & (chance > 0) & (chance < 1))] = np.nan
             return chance, error, *limits_on("logit", chance, normal_quantile(alpha) * error)
 
-    def _new_groups(self) -> Iterator[Notice]:
+    def _new_groups(self) -> dict[str, RowSet]:
         recipe, given = self.fitted.recipe, self.fitted.given
         if given is None or given.mode != "groups":
-            return
-        for label, codes in zip(
-            recipe.random_factors, members(recipe, self._all_inputs), strict=True
-        ):
-            if (rows := RowSet.of(self.wanted & (codes == UNKNOWN), self.table)).count:
-                yield Notice(
-                    "unseen_group",
-                    f"The fit has no effect for the group of {label} in "
-                    f"{counted(rows.count, 'row')} ({rows}), which is new or missing. The "
-                    f"prediction there is the average over all groups of {label}.",
-                )
+            return {}
+        pairs = zip(recipe.random_factors, members(recipe, self._all_inputs), strict=True)
+        return {f: RowSet.of(self.wanted & (codes == UNKNOWN), self.table) for f, codes in pairs}
+
+    def gaps(self) -> Gaps:
+        """The wanted rows that get no prediction, or none for their own group."""
+        unseen, explained = {}, np.zeros_like(self.wanted)
+        for name, codes in self._all_inputs.codes.items():
+            rows, levels = self.wanted & (codes == UNSEEN), []
+            if rows.any():
+                categories = self.table.column(name).categories
+                levels = [categories.labels[code] for code in np.unique(categories.codes[rows])]
+            unseen[name] = RowSet.of(rows, self.table), levels
+            explained |= rows
+        others = RowSet.of(self.wanted & ~explained & np.isnan(self.mean), self.table)
+        return Gaps(unseen, self._new_groups(), others)
 
     def notices(self) -> list[Notice]:
-        """Of the wanted rows that get no prediction, or none for their own group."""
-        found = []
-        explained = np.zeros_like(self.wanted)
-        for name, codes in self._all_inputs.codes.items():
-            if (unseen := self.wanted & (codes == UNSEEN)).any():
-                categories, rows = self.table.column(name).categories, RowSet.of(unseen, self.table)
-                levels = [repr(categories.labels[c]) for c in np.unique(categories.codes[unseen])]
-                message = (
-                    f"No prediction for {counted(rows.count, 'row')} ({rows}): no fitted row had "
-                    f"{name} = {listed(levels, last='or')}."
-                )
-                found.append(Notice("unseen_level", message))
-                explained |= unseen
-        found += self._new_groups()
-        rows = RowSet.of(self.wanted & ~explained & np.isnan(self.mean), self.table)
-        if rows.count:
-            message = (
-                f"No prediction for {counted(rows.count, 'row')} ({rows}): the fit does not "
-                "determine a mean there. The rows need a coefficient that is aliased or "
-                "undetermined, or lie where the model or its transforms are not defined."
-            )
-            found.append(Notice("not_predicted", message))
-        return found
+        return list(self.gaps().notices())
