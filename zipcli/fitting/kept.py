@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import Generic, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from zipcli.fitting.sample import Sample, Samples
 
@@ -26,7 +26,7 @@ class Kept(Protocol[Item]):
 
 
 @dataclass(frozen=True)
-class _Here(Generic[Item]):
+class _Here(Kept[Item]):
     items: Sequence[Item]
 
     def map(self, function: Callable[[Item], Result]) -> list[Result]:

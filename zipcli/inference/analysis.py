@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING
 
 from zipcli.data.table import Table
@@ -16,6 +16,8 @@ from zipcli.fitting.coefficients import (
 from zipcli.fitting.diagnosis.notices import blind_spot_cause, diagnose
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel
+from zipcli.fitting.gaps import Gaps
+from zipcli.fitting.portable import portable
 from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.random.known import Given, StoredEffects
 from zipcli.fitting.random.variances import variation_names
@@ -151,11 +153,7 @@ class Analysis:
             *self.intervals.notices,
             *self.at.notices(self.estimate.recipe, self.estimate.survey.domain),
         ]
-        if self.estimate.samples.local:
-            # At a finite maximum every fitted row has a mean, so only the others need a look.
-            doubtful = self.sample.predicted & (~self.sample.used | (self.status == "boundary"))
-            if doubtful.any():
-                found += Prediction(self.fitted, self.table, doubtful).notices()
+        found += self._rows_without_predictions()
         if not any(notice.code == "singular_sandwich" for notice in found):
             found += self._means_without_errors()
         if self.selection:
@@ -165,6 +163,14 @@ class Analysis:
             )
             found.append(Notice("after_selection", message))
         return found
+
+    def _rows_without_predictions(self) -> Iterator[Notice]:
+        samples, is_at_limit = self.estimate.samples, self.status == "boundary"
+        if not (is_at_limit or self.estimate.survey.dropped):
+            return
+        fitted = self.fitted if samples.local else portable(self.fitted, has_errors=False)
+        if found := list(filter(None, samples.map(partial(_gaps, fitted, is_at_limit)))):
+            yield from reduce(Gaps.__add__, found).notices()
 
     def _means_without_errors(self) -> Iterator[Notice]:
         """Absorbed effects are not listed, so their lack of an error shows only in the means."""
@@ -206,3 +212,9 @@ class Analysis:
     def _given_labels(self) -> dict[str, str]:
         given = self.settings.variable_labels or {}
         return {self.table.resolve(name, "variable_labels"): text for name, text in given.items()}
+
+
+def _gaps(fitted: FittedModel, is_at_limit: bool, sample: Sample) -> Gaps | None:
+    """At a finite maximum every fitted row has a mean, so only the others need a look."""
+    doubtful = sample.predicted & (~sample.used | is_at_limit)
+    return Prediction(fitted, sample.table, doubtful).gaps() if doubtful.any() else None
