@@ -10,7 +10,13 @@ def portable(fitted: FittedModel, has_errors: bool = True) -> FittedModel:
     """With its groups' effects worked out, which a worker could not do from its own rows."""
     if not has_errors:
         fitted = replace(fitted, covariance=None)
+    return detached(fitted, has_errors and bool(fitted.given and fitted.given.mode == "groups"))
+
+
+def detached(fitted: FittedModel, has_slopes: bool = True) -> FittedModel:
+    """Without any hold on the rows."""
     if (given := fitted.given) is None:
         return fitted
-    effects = StoredEffects.of(given.effects, has_slopes=has_errors and given.mode == "groups")
-    return replace(fitted, given=replace(given, effects=effects))
+    return replace(
+        fitted, given=replace(given, effects=StoredEffects.of(given.effects, has_slopes))
+    )

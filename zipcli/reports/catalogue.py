@@ -105,7 +105,8 @@ def chosen_reports(analysis: Analysis) -> list[str]:
     absent |= set() if settings.select else {"selection"}
     absent |= set() if has_margins(analysis.averaged) else {"margins", "contrasts"}
     absent |= set() if settings.hypothesis else {"hypotheses"}
-    absent |= {"influence"} if why_no_influence(analysis.estimate) else set()
+    if "influence" not in absent and why_no_influence(analysis.estimate):
+        absent.add("influence")
     absent |= set() if analysis.estimate.recipe.random_terms else {"groups"}
     return [name for name in REPORTS if name not in absent]
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from zipcli.data.filter import ABSENT_LEVEL
 from zipcli.design.recipe import Recipe
+from zipcli.fitting.orders import in_file_order
 from zipcli.fitting.partitioned.partitions import Partition
 from zipcli.fitting.sample import Sample, Survey
 from zipcli.messages import NOTE, Notice, ZipfitError
@@ -139,7 +140,12 @@ class RemoteSamples:
             if count >= len(self.partitions):
                 raise ZipfitError(f"{message} Check its spelling.")
         others = (notice for notice in survey.notices if notice.code not in (ABSENT_LEVEL, NOTE))
-        return replace(survey, notices=(*self.notes, *others))
+        orders = in_file_order(self, {name: survey.levels[name] for name in survey.ordered})
+        levels = {
+            name: {label: totals[label] for label in orders.get(name, totals)}
+            for name, totals in survey.levels.items()
+        }
+        return replace(survey, levels=levels, notices=(*self.notes, *others))
 
     def _on_partition(self, function: Callable[[Sample], Result]) -> Callable[[Partition], Result]:
         return partial(_with_sample, function, self.settings, self.draft)

@@ -10,6 +10,7 @@ from zipcli.design.groups import Groups
 from zipcli.design.random_terms import check_effect_count
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.fitting.kept import kept
+from zipcli.fitting.orders import in_file_order
 from zipcli.fitting.sample import Sample, Samples, read_inputs
 from zipcli.messages import Notice, ZipfitError
 from zipcli.models.jet import COUNT, ZERO
@@ -56,12 +57,12 @@ class _Seen:
             is_sum=True,
         )
 
-    def groups_in_order(self) -> dict[str, Groups]:
+    def groups_in_order(self, samples: Samples) -> dict[str, Groups]:
         if not self.is_sum:
             return self.groups
+        ordered = in_file_order(samples, {name: {*self.labels[name]} for name in self.ordered})
         labels = {
-            name: own if name in self.ordered else sorted_labels({*own})
-            for name, own in self.labels.items()
+            name: ordered.get(name) or sorted_labels({*own}) for name, own in self.labels.items()
         }
         return {label: _united([own], labels) for label, own in self.groups.items()}
 
@@ -79,7 +80,7 @@ def _united(pieces: list[Groups], labels: dict[str, list[str]]) -> Groups:
 def with_groups(recipe: Recipe, samples: Samples) -> tuple[Recipe, list[Notice]]:
     check_effect_count(recipe)
     seen = kept(samples, partial(_Seen.of, recipe)).total(lambda own: own)
-    groups, observations, notices = seen.groups_in_order(), seen.observations, []
+    groups, observations, notices = seen.groups_in_order(samples), seen.observations, []
     for _, term in recipe.random_terms:
         if len(groups[term.label]) == 1:
             raise ZipfitError(
