@@ -14,6 +14,7 @@ from zipcli.design.groups import groups_key
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.fitting.domain import Domain
 from zipcli.fitting.fitted_model import FittedModel
+from zipcli.fitting.portable import detached
 from zipcli.fitting.random.known import Given, GroupEffects, StoredEffects
 from zipcli.fitting.random.posing import structure_of
 from zipcli.inference.analysis import Analysis
@@ -50,7 +51,7 @@ class SavedModel:
         record = run_record(analysis.settings, analysis.table)
         return SavedModel(
             analysis.settings,
-            analysis.fitted,
+            detached(analysis.fitted),
             analysis.status,
             analysis.notices,
             reports,
