@@ -17,7 +17,7 @@ def log_rising(counts: Counts, log_alpha: Floats) -> Curve:
     if np.ndim(log_alpha):
         return _by_formula(counts.y, log_alpha)
     y, place = counts.distinct  # with one alpha, only these need working out
-    if y[-1] > _LONGEST_TABLE or (y != y.round()).any():
+    if not len(y) or y[-1] > _LONGEST_TABLE or (y != y.round()).any():
         value, slope, curvature = _by_formula(y, log_alpha)
         return value[place], slope[place], curvature[place]
     step = np.arange(y[-1]) * np.exp(min(float(log_alpha), FAR))
