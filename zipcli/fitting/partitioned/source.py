@@ -41,7 +41,7 @@ class Partitioned:
 def on_cluster(settings: Settings) -> Iterator[Partitioned]:
     partitions = find_partitions(settings)
     cluster = Cluster(connect(str(settings.scheduler), settings.jobs))
-    close = weakref.finalize(cluster, cluster.connection.close)
+    close = weakref.finalize(cluster, cluster.connection.abandon)
     try:
         with progress("Reading"):
             sizes = cluster.compute(partial(_size, settings), partitions)

@@ -28,6 +28,7 @@ _FIRST_WORKER_SECONDS = 600  # it may be in a job queue
 _NEW_WORKER_SECONDS = 120
 _RESTART_SECONDS = 5  # a worker that is back by then needs no mention
 _WATCH_SECONDS = 1.0
+_CLOSE_SECONDS = 10
 
 
 @dataclass(eq=False)
@@ -67,6 +68,16 @@ class Connection:
             while not wait([outcome], _WATCH_SECONDS).done:
                 self._need_workers(_NEW_WORKER_SECONDS, "has lost all its workers", outcome.done)
             return outcome.result()
+
+    def abandon(self) -> None:
+        """Close it for the garbage collector, which can strike while this thread holds a lock of
+        Dask's. Closing would then wait for ever, so it gets a thread of its own."""
+        if not threading.main_thread().is_alive():  # at exit, when no thread may start
+            self.close()
+            return
+        closing = threading.Thread(target=self.close)
+        closing.start()
+        closing.join(_CLOSE_SECONDS)
 
     def check(self) -> None:
         with self._failures_explained():
