@@ -2,19 +2,29 @@
 
 import logging
 import os
+import pickle
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from distributed.utils import LoopRunner
 from support import COMMAND, assert_close, assert_same_numbers, example, refusal, reports, zipfit
 
 import zipcli
 from zipcli.fitting.partitioned import partitions, remote
+from zipcli.inference import answers
+from zipcli.inference.at import Setting
+from zipcli.plots.observed import observed_means
+from zipcli.solver import search
+from zipcli.solver.blocks import Block
+from zipcli.solver.mixed import finish, patches
+from zipcli.system.cluster import connection
 
 pytestmark = pytest.mark.xdist_group("cluster")
 OWLS = {"y": "Calls", "x": "Food(R),Arrival", "z": "Parent", "exposure": "BroodSize"}
@@ -124,13 +134,10 @@ def test_stored_columns_are_written_by_partition(address):
     split(owls(), "csv").to_csv("whole.csv", index=False)
     zipfit("run whole.csv --store whole.parquet", FLAGS)
     for _ in range(2):  # an earlier run's folder is replaced
-        assert (
-            zipfit("run parts --store s.parquet --plots p --scheduler", address, FLAGS).status == 0
-        )
+        assert zipfit("run parts --store s.parquet --scheduler", address, FLAGS).status == 0
     assert len(list(Path("s.parquet").iterdir())) == 3
     items = ["mu", "pi", "mean", "raw", "pearson"]
     assert_close(pd.read_parquet("s.parquet")[items], pd.read_parquet("whole.parquet")[items], 1e-8)
-    assert sorted(path.stem for path in Path("p").iterdir()) == ["coefficients", "rootogram"]
 
 
 @pytest.mark.parametrize(
@@ -141,6 +148,8 @@ def test_stored_columns_are_written_by_partition(address):
         ("--plots p --plot-kinds qq", "The qq plot needs"),
         ("--store parts/s.csv", "would mix with the input"),
         ("--filter \"Food == 'Depraved'\"", "has no level 'Depraved'"),
+        ("--x-random Nest/Parent", "one random factor, and this model has Nest and Nest:Parent"),
+        ("--x-random Nest --cluster Parent", "cuts across the groups of Nest"),
         ("--z BroodSize", "Row 401 of column 'BroodSize' holds 'five'"),
     ],
 )
@@ -177,6 +186,172 @@ def test_formulas_and_fitted_ranges(address):
     span = f"Arrival ({data['Arrival'].min()} to {data['Arrival'].max()})"
     assert span in str(spread.predict(late).attrs["warnings"])
     assert "write C(Date)" in refusal("run parts --formula 'Calls ~ Date' --scheduler", address)
+
+
+def test_averages_are_those_in_memory(address, monkeypatch):
+    monkeypatch.setattr(remote, "_ADDED_AT_ONCE", 2)  # so that workers do some of the adding
+    monkeypatch.setattr(answers, "MOST_PLOTTED_ROWS", 100)
+    data = owls().assign(Late=lambda d: 1 * (d["Arrival"] > 25), Noise=np.sin(np.arange(599)))
+    settings = {
+        "formula": "Calls ~ Food * log(Arrival) + Late + Noise + offset(log(BroodSize)) | Food",
+        "zeros": "hurdle",
+        "weights": "BroodSize",
+        "at": ["Late=0,1"],
+    }
+    whole, spread = (
+        zipcli.fit(split(data), **settings),
+        zipcli.fit("parts", **settings, scheduler=address),
+    )
+    assert_same_fit(spread, whole, ("margins", "contrasts", "effects", "overall"))
+    found, wanted = (fit._source.answers for fit in (spread, whole))
+    for curve, expected in zip(found.plotted_curves, wanted.plotted_curves, strict=True):
+        assert_close([curve.values, curve.found.upper], [expected.values, expected.found.upper])
+    points = [("Arrival", Setting()), ("Late", Setting()), ("Arrival", found.at.settings()[1])]
+    for means in zip(*(observed_means(a.estimate, points) for a in (found, wanted)), strict=True):
+        assert_close(*means, 1e-12)
+
+
+def assert_same_files(address, settings, names):
+    """The reports, the stored columns and the saved model. Gives the stored rows."""
+    settings = settings | {"store_items": ["all", "probability_limits"], "counts": [1]}
+    whole = zipcli.fit(split(grouped()), **settings, store="whole.parquet")
+    spread = zipcli.fit("parts", **settings, store="s.parquet", scheduler=address)
+    assert_same_fit(spread, whole, names)
+    stored, wanted = pd.read_parquet("s.parquet"), pd.read_parquet("whole.parquet")
+    items = wanted.columns[grouped().shape[1] :].drop("quantile")  # which is random
+    assert_close(stored[items], wanted[items], 1e-8)
+    spread.save("model.json")
+    for model in (zipcli.load("model.json"), pickle.loads(pickle.dumps(spread))):
+        assert_same_numbers(model.predict(grouped()[:9]), whole.predict(grouped()[:9]), 1e-8)
+    return stored
+
+
+def grouped():
+    """Every group straddles the partitions, of which the first has no row to predict."""
+    random, size = np.random.default_rng(3), 480
+    group, x = random.integers(40, size=size), random.normal(size=size)
+    level, slope, zero = random.normal(size=(3, 40))[:, group]
+    y = random.poisson(np.exp(1.2 + 0.7 * level + (0.3 + 0.3 * slope) * x))
+    order = [f"g{7 * n % 40}" for n in range(40)]
+    data = pd.DataFrame({"y": 1.0 * y * (random.logistic(size=size) > zero - 1), "x": x})
+    data["g"] = pd.Categorical.from_codes(group, order, ordered=True)
+    data["k"] = pd.Categorical.from_codes(
+        1 * (np.arange(size) < 300), ["low", "high"], ordered=True
+    )
+    data = data.assign(site=group % 9, times=1 + group % 2, n=y + 1 + np.arange(size) % 4)
+    data.loc[:2, "x"], data.loc[[5, 400], ["y", "site"]] = np.nan, [np.nan, 99]
+    return data
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"family": "compois", "zeros": "none", "d": "k", "filter": "n < 7"},
+        {"family": "betabinomial", "trials": "n", "zeros": "hurdle"},
+        {"family": "nb1", "zeros": "marginal"},
+    ],
+    ids=lambda settings: settings["family"],
+)
+def test_other_families(address, settings):
+    assert_same_files(address, {"y": "y", "x": "x,k", **settings}, ("coefficients", "overall"))
+
+
+@pytest.fixture
+def small_patches(monkeypatch):
+    monkeypatch.setattr(patches, "_PATCH_ROWS", 200)
+
+
+def test_a_random_intercept(address, small_patches):
+    settings = {"y": "y", "x": "x,k", "x_random": "site:g", "given": "groups", "se": "robust"}
+    names = ("summary", "coefficients", "groups", "margins", "effects", "fit")
+    stored = assert_same_files(address, settings, names)
+    assert abs(stored["quantile"].mean()) < 0.15 and 0.85 < stored["quantile"].std() < 1.15
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"formula": "y ~ x + (1|g) | (1|g)", "correlate_parts": True, "cluster": "times"},
+        {
+            "formula": "y ~ x + (1 + x|g)",
+            "zeros": "none",
+            "integration": "laplace",
+            "freq": "times",
+        },
+        {"formula": "y ~ 1 + (1|site)", "zeros": "none", "random_dist": "gamma", "ci": "profile"},
+    ],
+    ids=["both parts", "slope", "gamma"],
+)
+def test_other_effects_of_one_factor(address, small_patches, settings):
+    whole = zipcli.fit(split(grouped()), **settings)
+    assert_same_fit(zipcli.fit("parts", **settings, scheduler=address), whole)
+
+
+def test_groups_stay_on_the_workers_and_outlive_one(client, address, small_patches, monkeypatch):
+    monkeypatch.setattr(search, "_THIN_FROM_ROWS", 400)
+    monkeypatch.setattr(search, "_THINNED_ROWS", 200)
+    monkeypatch.setattr(finish, "_FEWEST_THINNED_UNITS", 10)
+    settings = {"y": "y", "x": "x", "zeros": "none", "x_random": "g"}
+    whole, received, compute = zipcli.fit(split(grouped()), **settings), [], remote.Cluster.compute
+
+    def watched(cluster, function, items):
+        if len(received) == 24:  # during the climb
+            busiest, _ = max(client.has_what().items(), key=lambda pair: len(pair[1]))
+            os.kill(client.run(os.getpid)[busiest], signal.SIGKILL)
+        received.append(pickle.dumps(results := compute(cluster, function, items)))
+        return results
+
+    monkeypatch.setattr(remote.Cluster, "compute", watched)
+    spread = zipcli.fit("parts", **settings, scheduler=address)
+    assert len(received) > 25 and len(spread._source.estimate.problem.store.plans) == 2
+    assert_same_fit(spread, whole, ("coefficients", "groups"))
+    assert not any(Block.__name__.encode() in message for message in received)
+    client.wait_for_workers(2)
+
+
+def test_rows_that_spill_to_disk(client, address, small_patches):
+    def hold_at_most(size, dask_worker):
+        before, dask_worker.data.n = dask_worker.data.n, size
+        return before
+
+    def traffic(dask_worker):
+        return [
+            dask_worker.data.cumulative_metrics[f"disk-{w}", "bytes"] for w in ("write", "read")
+        ]
+
+    settings = {"y": "y", "x": "x,k", "family": "genpois", "zeros": "none", "x_random": "g"}
+    whole, usual = zipcli.fit(split(grouped()), **settings), client.run(hold_at_most, 5_000)
+    before = np.sum(list(client.run(traffic).values()), axis=0)
+    try:
+        spread = zipcli.fit("parts", **settings, scheduler=address)
+        on_disk = client.run(lambda dask_worker: list(dask_worker.data.slow))
+        assert_same_fit(spread, whole, ("coefficients", "overall"))
+    finally:
+        client.run(hold_at_most, max(usual.values()))
+    shares = {share.key for share in spread._source.estimate.problem.store.plain.shares}
+    assert shares <= {key for keys in on_disk.values() for key in keys}
+    written, read = np.sum(list(client.run(traffic).values()), axis=0) - before
+    assert read > written > whole.report("summary")["rows_used"][0] * 8 * 4
+
+
+def test_a_forgotten_fit_closes_even_while_dask_holds_its_lock(address, monkeypatch):
+    monkeypatch.setattr(connection, "_CLOSE_SECONDS", 0.2)
+    found = connection.connect(address, None)
+    with LoopRunner._lock:  # as when the collector runs during the start of another client
+        found.abandon()
+    while found.client.status != "closed":
+        time.sleep(0.01)
+    assert found.client.scheduler is None
+
+
+def test_all_means_all_that_sums_can_give(address):
+    split(grouped())
+    flags = "--y y --x x,k --family geometric --zeros none --x-random site --plots p --report all"
+    found = reports("run parts --plot-format svg --scheduler", address, flags)
+    assert {"margins", "contrasts", "effects", "overall", "curves", "groups"} < found.keys()
+    assert not {"residuals", "checks", "influence"} & found.keys()
+    drawn = {"coefficients", "rootogram", "margins_k", "curves_x", "groups_site"}
+    assert {path.stem for path in Path("p").iterdir()} == drawn
 
 
 UNGUARDED = """

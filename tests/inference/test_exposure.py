@@ -110,3 +110,15 @@ def test_the_margins_plot_names_its_exposure():
     files = {"plots": "p", "plot_kinds": "margins", "plot_format": "svg"}
     zipcli.fit(RATE, formula=LOGGED, exposure_value=10, **files)
     assert "Mean of y at t = 10" in Path("p/margins_g.svg").read_text()
+
+
+def test_an_exposure_in_a_marginal_models_zero_part_moves_mu_and_pi():
+    def margins(formula, value):
+        fit = zipcli.fit(RATE, formula=formula, zeros="marginal", exposure_value=value)
+        return fit.report("margins")
+
+    one, ten = (margins("y ~ g + offset(log(t)) | offset(log(t))", value) for value in (1, 10))
+    assert_close(ten["mean"], 10 * one["mean"])
+    assert ten["pi"][0] > 2 * one["pi"][0]
+    assert "all figures but E(Y) and its ratios hold only at t = 10" in str(ten.attrs["notes"])
+    assert "only at" not in str(margins(LOGGED, 10).attrs["notes"])
