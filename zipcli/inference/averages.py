@@ -48,6 +48,16 @@ class Averager:
         total.gradients[~np.isfinite(total.values)] = 0
         return total
 
+    def sums_at(self, target: Target, held: Held, weights: Floats, thetas: Floats) -> Estimates:
+        """One for each row of other parameters."""
+        others = [replace(self.fitted, theta=theta) for theta in thetas]
+
+        def of_chunk(chunk: _Chunk) -> Estimates:
+            rows = _Rows(*chunk.block(held.take(chunk.rows)), weights[chunk.rows], None, 1)
+            return Estimates.joined([rows.sums(fitted, target) for fitted in others])
+
+        return reduce(Estimates.__add__, in_threads(of_chunk, self._chunks))
+
     @cached_property
     def _chunks(self) -> list["_Chunk"]:
         size = self.inputs.size

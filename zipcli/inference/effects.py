@@ -19,6 +19,7 @@ from zipcli.fitting.portable import portable
 from zipcli.fitting.quantities import QUANTITIES, Target
 from zipcli.inference.at import At, Setting
 from zipcli.inference.estimates import Estimates, Inferred
+from zipcli.inference.levels import by_series, shifted_channel
 from zipcli.inference.shares import DistinctRows, Share
 from zipcli.models.jet import COUNT
 from zipcli.system.progress import progress
@@ -173,36 +174,39 @@ class OverRows:
         return self._total(Share.means, each=each)
 
     def _at_each_level(self, factor: Factor, held: Held) -> Estimates:
-        if not self._only_multiplies(factor):
-            return self._means([held | Held.level(factor, n) for n in range(len(factor.levels))])
-        problem, theta = self.estimate.problem, self.fitted.theta
-        columns = problem.natural(COUNT)[self.estimate.recipe.parts[COUNT].spans[factor,]]
+        return self._from_first_level(factor, held | Held.level(factor, 0)) or self._means(
+            [held | Held.level(factor, place) for place in range(len(factor.levels))]
+        )
+
+    def _from_first_level(self, factor: Factor, first: Held) -> Estimates | None:
+        """Where the levels only shift one predictor, they need no pass each."""
+        fitted, model, theta = self.fitted, self.estimate.model, self.fitted.theta
+        if fitted.drift is not None or self.has_refits or fitted.given or model.has_cells:
+            return None
+        if (channel := shifted_channel(fitted, factor)) is None:
+            return None
+        natural = self.estimate.problem.natural(channel)
+        columns = natural[fitted.recipe.parts[channel].spans[factor,]]
         shifts = (factor.coding - factor.coding[:, :1]).T @ columns
         shifts = np.pad(shifts, ((0, 0), (0, len(theta) - shifts.shape[1])))
-        return self._means([held | Held.level(factor, 0)]).times_exp(shifts, theta)
+        if channel == COUNT and self._is_proportional:
+            return self._means([first]).times_exp(shifts, theta)
+        if not fitted.bases[channel].has_intercept:
+            return None
+        start = fitted.layout.dense[channel].start
+        constant = np.eye(1, len(theta), start)[0] / natural[0, start]
 
-    def _only_multiplies(self, factor: Factor) -> bool:
-        """Whether each level scales every row's quantity alike, so that one pass gives them all."""
-        fitted, model, quantity = (
-            self.fitted,
-            self.estimate.model,
-            self.estimate.settings.quantity,
-        )
-        is_proportional = quantity == "mu" or (
-            quantity == "mean" and not model.why_not_proportional
-        )
-        is_plain = fitted.drift is None and not (self.has_refits or fitted.given or model.has_cells)
-        if not (is_proportional and is_plain) or model.family.has_trials:
-            return False
-        level, recipe = Held.level(factor, 0), fitted.recipe
-        uses = [
-            (channel, term)
-            for channel, part in recipe.parts.items()
-            for term in (*part.terms, *((own,) for own in (*part.offsets, part.absorb) if own))
-            if level.touches(term)
-        ]
-        is_alone = uses == [(COUNT, (factor,))] and factor.label != recipe.exposure
-        return is_alone and not len(fitted.bases[COUNT].aliases)
+        def at_thetas(thetas: Floats) -> Estimates:
+            return self._total(Share.means_at, held=first, thetas=thetas)
+
+        return by_series(at_thetas, theta, shifts, constant)
+
+    @property
+    def _is_proportional(self) -> bool:
+        """Whether a shift in the count predictor scales every row's quantity alike."""
+        model, quantity = self.estimate.model, self.estimate.settings.quantity
+        is_scaled = quantity == "mu" or (quantity == "mean" and not model.why_not_proportional)
+        return is_scaled and not model.family.has_trials
 
     def _between_levels(self, factor: Factor, is_ratio: bool) -> Iterator[Change]:
         reference = factor.levels.index(factor.reference or factor.levels[0])

@@ -102,6 +102,9 @@ class Share:
     def means(self, target: Target, each: Sequence[Held]) -> Estimates:
         return Estimates.joined([self.averager.sums(target, held, self.weights) for held in each])
 
+    def means_at(self, target: Target, held: Held, thetas: Floats) -> Estimates:
+        return self.averager.sums_at(target, held, self.weights, thetas)
+
     def mean_at_one_more(self, target: Target, held: Held, name: str) -> Estimates:
         values = held.numbers.get(name, self._inputs.numbers[name])
         return self.means(target, [held | Held({}, {name: values + 1})])
