@@ -103,16 +103,16 @@ class Posterior:
 
     def drawn(self, seed: int | Sequence[int], exactly: bool = False) -> list[Floats]:
         """One draw of all effects: from their posterior, or the normal one with its moments."""
+        normals = self._normals  # which leaves the store with rules that are fine enough
         if exactly:
-            store = patched(self.problem.store).copied()  # as `_normals` found it
             draw = partial(
                 self._patchwise(self.theta).draw, [seed] if isinstance(seed, int) else seed
             )
-            return natural_effects(self._store, self._own, store.each_patch(draw))
+            return natural_effects(self._store, self._own, self._store.copied().each_patch(draw))
         random = np.random.default_rng(seed)
         draws = [
             normal.mean + normal.spread.from_standard(random.normal(size=len(normal.mean)))
-            for normal in self._normals
+            for normal in normals
         ]
         return natural_effects(self._store, self._own, draws)
 
@@ -169,7 +169,8 @@ class _Patchwise:
         return self.normal(visit, refine=False).centre
 
     def draw(self, seed: Sequence[int], visit: Visit) -> Floats:
-        normal, random = self.normal(visit), np.random.default_rng([*seed, visit.place])
+        normal = self.normal(visit, refine=False)
+        random = np.random.default_rng([*seed, visit.place])
         standard = random.normal(size=(1 + _DRAWS_FOR_STEPS, visit.patch.size))
         first, *others = map(normal.spread.from_standard, standard)
         joint = self.integral.joint(visit.patch, self.layout, self.theta)
