@@ -169,6 +169,14 @@ def test_a_batch_on_the_cluster(address):
     assert set(there["dataset"]) == {"parts/p3.csv"}  # the others lack a level, or all their rows
 
 
+def test_a_batch_fits_each_file_in_memory_and_so_takes_several_random_factors(address):
+    example("owls")[:200].to_csv("d.csv", index=False)
+    flags = "--y Calls --zeros none --x-random Nest/Parent"
+    assert zipfit("batch d.csv --out out --scheduler", address, flags).status == 0
+    wanted = reports("run d.csv", flags)["summary"]["aic"]
+    assert_close(pd.read_csv("out/summary.csv")["aic"], [wanted], 1e-10)
+
+
 def test_a_local_cluster_starts_and_stops_quietly():
     split(example("owls")).to_csv("whole.csv", index=False)
     command = [*COMMAND, "run", "parts", *FLAGS.split(), "--scheduler", "local", "--format", "csv"]

@@ -7,7 +7,7 @@ from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
 from zipcli.design.features import Factor
 from zipcli.design.recipe import PART_NAMES, Part, RandomTerm, Recipe
-from zipcli.messages import ZipfitError, flag, listed
+from zipcli.messages import ZipfitError, flag
 from zipcli.models.jet import COUNT, ZERO
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import RANDOM_OPTIONS, Settings
@@ -78,12 +78,6 @@ def with_random_options(recipe: Recipe, settings: Settings) -> Recipe:
 def _problems(recipe: Recipe, settings: Settings) -> Iterator[str]:
     if why := model_of(settings).why_no_random:
         yield f"--zeros {settings.zeros} takes no random effects: {why}"
-    if settings.scheduler and len(recipe.random_factors) > 1:
-        yield (
-            "--scheduler takes one random factor, and this model has "
-            f"{listed(recipe.random_factors)}. The groups of several can tie together more rows "
-            "than a worker holds. Keep one, or remove --scheduler to fit in memory."
-        )
     if settings.method == "em":
         yield "--method em is not offered with random effects. Remove it."
     if settings.weights:

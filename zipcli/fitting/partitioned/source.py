@@ -16,7 +16,7 @@ from zipcli.design.plan import draft_recipe
 from zipcli.design.recipe import Recipe
 from zipcli.fitting.partitioned.partitions import Partition, find_partitions
 from zipcli.fitting.partitioned.remote import Cluster, RemoteSamples
-from zipcli.messages import NOTE, ZipfitError
+from zipcli.messages import NOTE, ZipfitError, listed
 from zipcli.settings.options import Settings
 from zipcli.system.cluster.connection import connect
 from zipcli.system.files import file_checksum
@@ -30,7 +30,14 @@ class Partitioned:
     table: Table  # the first of them
 
     def draft(self, settings: Settings) -> Recipe:
-        return _draft(self.cluster, self.partitions, settings, self.table)
+        draft = _draft(self.cluster, self.partitions, settings, self.table)
+        if len(draft.random_factors) > 1:
+            raise ZipfitError(
+                "--scheduler takes one random factor, and this model has "
+                f"{listed(draft.random_factors)}. The groups of several can tie together more rows "
+                "than a worker holds. Keep one, or remove --scheduler to fit in memory."
+            )
+        return draft
 
     def samples(self, settings: Settings, draft: Recipe) -> RemoteSamples:
         notes = tuple(notice for notice in self.table.notices if notice.code == NOTE)
