@@ -296,8 +296,8 @@ def test_other_effects_of_one_factor(address, small_patches, settings):
 
 
 def test_groups_stay_on_the_workers_and_outlive_one(client, address, small_patches, monkeypatch):
-    monkeypatch.setattr(search, "_THIN_FROM_ROWS", 400)
-    monkeypatch.setattr(search, "_THINNED_ROWS", 200)
+    monkeypatch.setattr(search, "THIN_FROM_ROWS", 400)
+    monkeypatch.setattr(search, "MANY_ROWS", 200)
     monkeypatch.setattr(finish, "_FEWEST_THINNED_UNITS", 10)
     settings = {"y": "y", "x": "x", "zeros": "none", "x_random": "g"}
     whole, received, compute = zipcli.fit(split(grouped()), **settings), [], remote.Cluster.compute

@@ -88,13 +88,10 @@ class Infinities:
         """The rows that each slack moves, signed by the infinity they have reached, if any."""
         found, theta = {}, self.estimate.solution.point.theta
         for channel, slack in self.slack.items():
-            rows, preferring = (
-                movable_rows(self.estimate.problem.first_step, theta, channel, slack, prefer)
-                for prefer in (False, True)
-            )
+            rows = movable_rows(self.estimate.problem.first_step, theta, channel, slack)
             reached = np.sign(rows.predictor) * (np.abs(rows.predictor) > FAR / 2)
             # A row to which this predictor is nothing may have been swept along.
-            is_own_way = (rows.sign == reached) | (preferring.sign == reached)
+            is_own_way = (rows.sign == reached) | (rows.zero_making_sign == reached)
             found[channel] = replace(rows, sign=reached * is_own_way)
         return found
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.design.effects import correlated_sets, effects_of
-from zipcli.inference.spans import Rival
+from zipcli.inference.fitted_rows import Rival
 from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
 
 
@@ -119,7 +119,13 @@ def _is_saturated(large: Rival, small: Rival) -> bool:
     """Whether the zero part can be any function of what the smaller model's zero predictor, or for
     a hurdle its P(0), depends on. It can then imitate any link."""
     needs_p0 = large.model.pi_is_all_zeros and not small.model.pi_is_all_zeros
-    curved = _any_function_of(small, needs_p0 or small.model.is_tied, needs_p0)
+    sources = needs_p0 or small.model.is_tied, needs_p0
+    # A first look mostly shows more different rows than the zero part has parameters.
+    size = large.layout.width(ZERO) + large.layout.group_count(ZERO)
+    first = _any_function_of(Rival(small.estimate, 10 * size), *sources)
+    if len(np.unique(first.round(8))) > 2 * size:
+        return False
+    curved = _any_function_of(small, *sources)
     return large.spans(ZERO, np.array([curved, large.offset(ZERO)]))
 
 

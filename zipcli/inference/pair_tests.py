@@ -5,16 +5,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
-import numpy as np
-
-from zipcli.arrays import Floats
 from zipcli.fitting.estimate import Estimate
-from zipcli.fitting.fitted_model import predictors_of
+from zipcli.inference.fitted_rows import Rival
 from zipcli.inference.nesting import edges
 from zipcli.inference.p_values import boundary_p, chi_square_p, two_sided_p
-from zipcli.inference.spans import Rival
 from zipcli.inference.term_tests import twice_the_gain
-from zipcli.models.family import Counts
 from zipcli.models.jet import ZERO
 
 
@@ -62,17 +57,10 @@ def _suits_vuong(a: Estimate, b: Estimate) -> bool:
     return (ZERO in a.recipe.parts) == (ZERO in b.recipe.parts)
 
 
-def _log_densities(rival: Rival) -> Floats:
-    at, y = predictors_of(rival.estimate, rival.inputs), rival.sample.y[rival.sample.rows]
-    model, trials = rival.model, rival.recipe.trials_of(rival.inputs)
-    positive = model.log_density(Counts(np.maximum(y, 1), trials), at).value
-    return np.asarray(np.where(y == 0, model.log_zero(at, trials).value, positive))
-
-
 def _vuong(first: str, second: str, rivals: Mapping[str, Rival]) -> Iterator[PairTest]:
     a, b = rivals[first].estimate, rivals[second].estimate
     weights = rivals[first].sample.used_weights
-    gaps, size = _log_densities(rivals[first]) - _log_densities(rivals[second]), weights.sum()
+    gaps, size = rivals[first].log_densities - rivals[second].log_densities, weights.sum()
     total = weights @ gaps
     spread = math.sqrt(weights @ (gaps - total / size) ** 2 / max(size - 1, 1))
     if not spread > 1e-6:  # one model in two guises

@@ -8,7 +8,7 @@ and the likelihood is always the true one, at a finite if distant point.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -50,6 +50,7 @@ class Movable:
     coordinates: Floats  # rows by slack directions
     predictor: Floats
     sign: Floats  # the way to the row's limit, or 0 when either will do
+    zero_making_sign: Floats  # the same, but where either will do, the way that makes a zero
     groups: Indices
     is_zero: Mask
     frequency: Floats
@@ -64,10 +65,13 @@ def push_to_limit(problem: Problem, point: Point) -> Point | None:
         return None
     # A zero that is certain for one reason first tries to be so for the other too, so that a
     # level of all zeros reads the same whichever way the ascent happened to approach it.
+    origin, movable = None, {}
     for prefer_zero in (True, False):
-        origin = theta
-        for channel in filter(slack.__getitem__, slack):
-            rows = movable_rows(problem, origin, channel, slack[channel], prefer_zero)
+        if origin is not theta:
+            origin = theta
+            movable = {c: movable_rows(problem, origin, c, own) for c, own in slack.items() if own}
+        for channel, rows in movable.items():
+            rows = replace(rows, sign=rows.zero_making_sign) if prefer_zero else rows
             shift = _push(problem.layout, origin, channel, slack[channel], rows)
             if shift is not None and (pushed := problem.value(theta + shift)) >= value - allowance:
                 theta, value = theta + shift, pushed
@@ -170,21 +174,13 @@ def _live_sums(
     return sums
 
 
-def movable_rows(
-    problem: Problem, theta: Floats, channel: Channel, slack: Slack, prefer_zero: bool = False
-) -> Movable:
-    select = partial(_movable, problem.model, problem.layout, theta, channel, slack, prefer_zero)
+def movable_rows(problem: Problem, theta: Floats, channel: Channel, slack: Slack) -> Movable:
+    select = partial(_movable, problem.model, problem.layout, theta, channel, slack)
     return Movable(*map(np.concatenate, zip(*each_block(problem.store, select), strict=True)))
 
 
 def _movable(
-    model: Model,
-    layout: Layout,
-    theta: Floats,
-    channel: Channel,
-    slack: Slack,
-    prefer_zero: bool,
-    block: Block,
+    model: Model, layout: Layout, theta: Floats, channel: Channel, slack: Slack, block: Block
 ) -> tuple[Floats, ...]:
     matrix, groups = block.columns(channel), np.zeros(len(block), dtype=np.intp)
     in_free_group = np.zeros(len(block), dtype=bool)
@@ -204,14 +200,13 @@ def _movable(
     far = FAR + np.abs(at[channel])
     here, up, down = map(log_density_at, (at[channel], far, -far))
     near_up, near_down = np.abs(up - here) < _NEAR_LIMIT, np.abs(down - here) < _NEAR_LIMIT
-    tie = _zero_making_sign(model, channel) if prefer_zero and block.counts.are_zero else 0
-    better = np.where(np.abs(up - down) > _SPENT, np.sign(up - down), tie)
-    if not prefer_zero:  # a predictor that is far out already keeps to its side
-        stays = (np.abs(at[channel]) > _FAR_OUT) & (better != 0)
-        better = np.where(stays, np.sign(at[channel]), better)
-    sign = np.where(near_up & near_down, better, near_up * 1.0 - near_down)
+    better = np.where(np.abs(up - down) > _SPENT, np.sign(up - down), 0)
+    stays = (np.abs(at[channel]) > _FAR_OUT) & (better != 0)  # far out already, it keeps its side
+    tie = _zero_making_sign(model, channel) if block.counts.are_zero else 0
+    choices = np.where(stays, np.sign(at[channel]), better), np.where(better == 0, tie, better)
+    signs = [np.where(near_up & near_down, own, near_up * 1.0 - near_down) for own in choices]
     frequency = 1.0 if block.frequencies is None else block.frequencies
-    others = at[channel], sign, groups, block.counts.are_zero, frequency
+    others = at[channel], *signs, groups, block.counts.are_zero, frequency
     return coordinates, *(np.broadcast_to(values, len(groups)) for values in others)
 
 

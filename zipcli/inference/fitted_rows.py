@@ -1,4 +1,4 @@
-"""What a fit's columns span, a chunk of rows at a time."""
+"""What comparisons need of a fit's rows, worked out a chunk at a time."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,23 +11,34 @@ from zipcli.design.features import Inputs
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel, uneven_weights
 from zipcli.fitting.sample import read_inputs
+from zipcli.models.family import Counts
 from zipcli.models.jet import Channel
+from zipcli.solver.blocks import Block
 from zipcli.solver.coded import combined, summed
 
 
 class Rival:
-    """A fit, with what several comparisons need of its rows."""
-
-    def __init__(self, estimate: Estimate) -> None:
+    def __init__(self, estimate: Estimate, first_rows: int | None = None) -> None:
         self.estimate, self.model, self.recipe = estimate, estimate.model, estimate.recipe
         self.settings, self.layout = estimate.settings, estimate.problem.layout
         self.sample = estimate.samples.whole("zipfit compare")
+        self._rows = self.sample.rows[:first_rows]
         self._typical: dict[Channel, Floats] = {}
 
     @cached_property
     def inputs(self) -> Inputs:
         inputs = read_inputs(self.recipe, self.sample.table)
-        return inputs if self.sample.used.all() else inputs.take(self.sample.rows)
+        return inputs if len(self._rows) == inputs.size else inputs.take(self._rows)
+
+    @cached_property
+    def log_densities(self) -> Floats:
+        fitted, y = FittedModel.bare(self.estimate), self.sample.y[self._rows]
+        found = []
+        for rows, block in self._blocks():
+            at, trials = fitted.at(block), block.counts.trials
+            positive = self.model.log_density(Counts(np.maximum(y[rows], 1), trials), at).value
+            found.append(np.where(y[rows] == 0, self.model.log_zero(at, trials).value, positive))
+        return np.concatenate(found)
 
     def offset(self, channel: Channel) -> Floats:
         offset = self.recipe.offset(channel, self.inputs)
@@ -63,6 +74,9 @@ class Rival:
 
     def _columns(self, channel: Channel) -> Iterator[tuple[slice, Any]]:
         """The working columns, which are orthonormal, with the rows that they are of."""
+        return ((rows, block.columns(channel)) for rows, block in self._blocks())
+
+    def _blocks(self) -> Iterator[tuple[slice, Block]]:
         start = 0
         for block, _ in FittedModel.bare(self.estimate).blocks(self.inputs):
-            yield slice(start, start := start + len(block)), block.columns(channel)
+            yield slice(start, start := start + len(block)), block
