@@ -30,6 +30,7 @@ def simulated(rows: int, inflation: float = -0.8, levels: int = 200) -> pd.DataF
 def fitted(data: pd.DataFrame, **settings: object) -> zipcli.Fit:
     fit = zipcli.fit(data, **{"y": "y", "xz": TEN} | settings)
     fit.report("coefficients")
+    assert fit.warnings is not None  # the diagnosis is part of the work
     return fit
 
 
@@ -39,14 +40,19 @@ def show(title: str, time: float, against: float) -> None:
 
 def zeros() -> None:
     easy = simulated(300_000)
-    base, separated = seconds(lambda: fitted(easy)), easy["f"] == 0
+    none, separated = simulated(300_000, -50), easy["f"] == 0
+    by_level = {"xz": [], "x": TEN, "z_cat": "g"}
     cases = {
-        "No excess zeros": (simulated(300_000, -50), {}),
+        "No excess zeros": (none, {}),
+        "  with two zero terms": (none, {"xz": TEN[:2], "x": TEN[2:]}),
+        "  with a zero factor of six levels": (none.assign(g=none["f"] % 6), by_level),
         "A weak zero part": (simulated(300_000, -6), {}),
-        "A separated zero part": (easy.assign(s=separated, y=easy["y"] * ~separated), {"z": "s"}),
+        "A separated level": (easy.assign(s=separated, y=easy["y"] * ~separated), {"z": "s"}),
+        "A separating threshold": (none.assign(y=none["y"] * (none["x0"] < 1.5)), {}),
     }
     for title, (data, more) in cases.items():
-        show(title, seconds(lambda data=data, more=more: fitted(data, **more), 1), base)
+        base = seconds(lambda: fitted(easy))
+        show(title, seconds(lambda data=data, more=more: fitted(data, **more), 3), base)
 
 
 def factor() -> None:
@@ -56,6 +62,9 @@ def factor() -> None:
     for name in ("effects", "overall", "margins"):
         fit = fitted(data, **listed)
         show(f"  its {name}", seconds(lambda fit=fit, name=name: fit.report(name), 1), base)
+    hurdle = listed | {"zeros": "hurdle", "z_cat": "f"}
+    base, fit = seconds(lambda: fitted(data, **hurdle)), fitted(data, **hurdle)
+    show("  its effects in both parts of a hurdle", seconds(lambda: fit.report("effects"), 1), base)
     data = simulated(1_000_000, levels=300)
     tracemalloc.start()
     fitted(data, **listed)
@@ -78,7 +87,7 @@ def compare() -> None:
         for file, inflation in zip(files, (-0.8, -50), strict=True):
             simulated(1_000_000, inflation).to_parquet(file)
         base = process([*ZIPFIT, "run", files[0], *flags], 3)
-        show("compare on Poisson counts", process([*ZIPFIT, "compare", files[1], *flags]), base)
+        show("compare on Poisson counts", process([*ZIPFIT, "compare", files[1], *flags], 2), base)
 
 
 if __name__ == "__main__":

@@ -43,6 +43,9 @@ R_FITS = {
 }
 
 
+compileall.compile_dir(Path(zipcli.__file__).parent, quiet=1)  # as pip has done for the peers
+
+
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     """The best of several, since noise only ever adds."""
     times = []
@@ -210,7 +213,6 @@ def outputs(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    compileall.compile_dir(Path(zipcli.__file__).parent, quiet=1)  # as pip has done for the peers
     parts = {part.__name__: part for part in (fit, batch, start, scale, outputs)}
     with tempfile.TemporaryDirectory() as scratch:
         for name in [word for word in sys.argv[1:] if word in parts] or parts:

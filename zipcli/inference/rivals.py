@@ -92,7 +92,8 @@ def fit_rivals(rivals: Mapping[str, Settings], table: Table, lenient: bool) -> R
             advance()
     ranked = sorted(fits, key=lambda n: (fits[n].solution.status == "not_converged", fits[n].aic))
     fits = {name: fits[name] for name in ranked}
-    return Rivals(fits, [*_notices(fits), *failures.values()])
+    with progress("Diagnosing"):
+        return Rivals(fits, [*_notices(fits), *failures.values()])
 
 
 def _check_comparable(rivals: Mapping[str, Settings], samples: Mapping[str, Sample]) -> None:

@@ -13,6 +13,7 @@ from zipcli.reports.catalogue import run_record
 from zipcli.reports.comparison import pairs, ranking, side_by_side
 from zipcli.reports.table import Document
 from zipcli.settings.options import Settings
+from zipcli.system.progress import progress
 
 _REPORTS = {"models": ranking, "tests": pairs, "coefficients": side_by_side}
 
@@ -23,17 +24,20 @@ def compare_models(
 ) -> Document:
     """The work of zipfit compare."""
     settings = outputs.settings
-    table = load_table(None, settings)
+    with progress("Reading"):
+        table = load_table(None, settings)
     rivals = fit_rivals(models, table, lenient=are_usual)
     record = run_record(settings, table)
     if not are_usual:
         record["models"] = {name: run_record(m, table)["settings"] for name, m in models.items()}
     best = next(iter(rivals.fits.values()))
+    with progress("Comparing"):
+        tables = [make(rivals) for name, make in _REPORTS.items() if {name, "all"} & {*reports}]
     document = Document(
         f"Rival models of {best.recipe.y}",
         best.solution.status,
         rivals.notices,
-        [make(rivals) for name, make in _REPORTS.items() if {name, "all"} & {*reports}],
+        tables,
         record,
         settings.decimals,
         settings.precision,
