@@ -130,6 +130,30 @@ def test_a_faint_alpha_is_not_taken_for_zero():
     assert found.log_likelihood == pytest.approx(highest, abs=1e-4)
 
 
+def test_a_minute_alpha_is_found_among_huge_counts():
+    random = np.random.default_rng(0)
+    y = random.normal(1e8, 1e4 * np.sqrt(1.04), ROWS).round()
+    table = coefficients(zipcli.fit(pd.DataFrame({"y": y}), y="y", family="negbin", zeros="none"))
+    wanted = (y.var() - y.mean()) / y.mean() ** 2  # as good as the maximum for such counts
+    assert table.loc["alpha", "estimate"] == pytest.approx(wanted, rel=0.01)
+
+
+def test_a_ridge_stays_flagged_beside_a_faint_alpha():
+    """One positive count lies a hair beyond the threshold, so the top is steep but finite."""
+    data = simulated(7, lambda a: a > 1, alpha=0.008)
+    data.loc[data.loc[data["a"] > 1, "a"].nsmallest(2).index[-1], "y"] = 2
+    table = coefficients(fit(data, family="negbin"))
+    assert 0 < table.loc["alpha", "estimate"] < 0.018
+    assert table["flag"][["Lg_Intercept", "Lg_a"]].notna().all()
+
+
+@pytest.mark.parametrize("most", [6, 7, 8, 9])
+def test_a_fit_cut_short_puts_alpha_at_zero_only_with_a_flag(most):
+    data = simulated(12, lambda a: expit(20 * (a - 1)))
+    alpha = coefficients(fit(data, family="negbin", max_iter=most)).loc["alpha"]
+    assert alpha["estimate"] > 1e-9 or alpha["flag"] == "boundary"
+
+
 def test_a_level_that_the_thinned_copy_lacks():
     data = simulated(8, rows=4 * ROWS).assign(rare=0)
     data.loc[data.index[data["y"] > 0][[1, 2, 3]], "rare"] = 1
@@ -138,10 +162,11 @@ def test_a_level_that_the_thinned_copy_lacks():
     assert_close(table["estimate"], [means[0], means[1] - means[0]])
 
 
-def test_a_level_of_only_zeros_leaves_the_fit_of_the_others():
-    data = simulated(9, lambda a: expit(a / 2 - 1)).assign(s=np.arange(ROWS) % 16 == 0)
+@pytest.mark.parametrize(("intercept", "every"), [(-1, 16), (-3.7, 4), (-4.2, 2)])
+def test_a_level_of_only_zeros_leaves_the_fit_of_the_others(intercept, every):
+    data = simulated(9, lambda a: expit(a / 2 + intercept)).assign(s=np.arange(ROWS) % every == 0)
     found = fit(data.assign(y=data["y"] * ~data["s"]), z="a,s")
-    value, theta = top(lambda t: zip_value(t, data[~data["s"]]), [0.8, 0.1, -1, 0.5])
+    value, theta = top(lambda t: zip_value(t, data[~data["s"]]), [0.8, 0.1, intercept, 0.5])
     assert found.log_likelihood == pytest.approx(value, abs=1e-5)
     assert_close(coefficients(found)["estimate"][:4], theta, 1e-4)
     assert coefficients(found)["flag"].iloc[-1] == "+inf"

@@ -17,7 +17,7 @@ from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Control, Point
 from zipcli.solver.problem import Problem
 
-_FAINT, _NEARLY_NONE = -4.0, -20.0  # a shape's logarithm
+_FAINT, _VERY_FAINT, _NEARLY_NONE = -4.0, -8.0, -18.0  # a shape's logarithm
 _CLEAR_Z = 5.0
 
 
@@ -43,18 +43,21 @@ def without_shape(problem: Problem) -> Problem:
 
 
 def with_shape(problem: Problem, simple: Solution, guess: Point, control: Control) -> Solution:
-    """A solution of `without_shape`, with the shape at 0 unless the likelihood rises from there."""
+    """A converged solution of `without_shape`, with the shape at 0 unless more is better."""
     place, point = problem.layout.dense[DISPERSION].start, simple.point
     free = np.eye(len(point.sums.core)) if point.freedom.core is None else point.freedom.core
     held = Freedom(np.insert(free, place, 0, axis=0), point.freedom.frozen)
     start = np.insert(simple.start, place, problem.model.shapes[DISPERSION].start)
-    if problem.sums(np.insert(point.theta, place, _NEARLY_NONE)).score[place] > 0:
+    size = math.log(problem.totals.magnitude / problem.totals.weight)  # large counts feel more
+    if problem.sums(np.insert(point.theta, place, _NEARLY_NONE - size)).score[place] > 0:
         assert held.core is not None
         wider = np.column_stack([held.core, problem.layout.unit_vector(DISPERSION)])
-        freedom = replace(held, core=None if point.freedom.core is None else wider)
-        theta = np.insert(point.theta, place, max(guess.theta[place], 3 * _FAINT))
+        # A ridge is set free, so that the climb finds and reports it again.
+        is_at_limit = point.freedom.core is not None and simple.ridges is None
+        freedom = replace(held, core=wider if is_at_limit else None)
+        theta = np.insert(point.theta, place, max(guess.theta[place], _VERY_FAINT - size))
         return replace(climb(problem, Point.at(problem, theta, freedom), control), start=start)
     theta = np.insert(point.theta, place, -FAR)
     limit = point.moved(theta, problem.sums(theta), "limit")
     ridges = None if simple.ridges is None else np.insert(simple.ridges, place, 0, axis=1)
-    return Solution(replace(limit, freedom=held, converged=point.converged), start, ridges=ridges)
+    return Solution(replace(limit, freedom=held, converged=True), start, ridges=ridges)

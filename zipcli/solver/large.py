@@ -53,15 +53,18 @@ def scouted(problem: Problem, control: Control) -> list[Solution]:
         if not (len(found) > 1 and has_faint_shape(problem, point)):
             return found
     simpler = without_shape(problem)
-    found = scouted(simpler, control)
+    found = [s for s in scouted(simpler, control) if s.point.converged]
+    if not found:
+        return [replace(climb(problem, point, control), start=start)]
     least = best_of(simpler, found).value - FAR_BELOW * problem.totals.unit
-    return [with_shape(problem, s, point, control) for s in found if not s.value < least]
+    return [with_shape(problem, s, point, control) for s in found if s.value > least]
 
 
 def _onwards(problem: Problem, start: Floats, point: Point, control: Control) -> list[Solution]:
     """From where the first climb paused."""
     found: list[Solution] = []
-    if not is_steep(problem, point):  # else a sample serves as well for the rest of the way
+    is_unfinished = is_steep(problem, point)  # a sample serves as well for the rest of the way
+    if not is_unfinished:
         found.append(replace(climb(problem, point, control), start=start))
         point = found[0].point
         has_slopes = problem.model.is_mixture and problem.layout.width(ZERO) > 1
@@ -77,7 +80,9 @@ def _onwards(problem: Problem, start: Floats, point: Point, control: Control) ->
             first = known or Point.at(problem, lead.theta, lead.freedom)
             if near := _approached(problem, first, control, found):
                 found.append(replace(climb(problem, near, control), start=lead.theta))
-    return found or [replace(climb(problem, point, control), start=start)]
+    if is_unfinished and not any(s.value > _promise(problem, point) for s in found):
+        found.append(replace(climb(problem, point, control), start=start))
+    return found
 
 
 def _approached(
@@ -94,14 +99,19 @@ def _approached(
 
 
 def _hope(problem: Problem, lead: Lead) -> tuple[float, Point | None]:
-    """Its value or, if a pass must tell that, what Newton's first step from it expects."""
+    """What it promises, with its point if that took a pass."""
     if lead.value is not None:
         return lead.value, None
     point = Point.at(problem, lead.theta, lead.freedom)
+    return _promise(problem, point), point
+
+
+def _promise(problem: Problem, point: Point) -> float:
+    """The value that Newton's next step expects."""
     if not point.sums.is_finite:
-        return -np.inf, None
+        return -np.inf
     inverse = invert(point.sums, point.freedom, problem.totals.unit, _LONGEST_STEP)
-    return point.value + inverse.solve(point.sums.score) @ point.sums.score / 2, point
+    return point.value + float(inverse.solve(point.sums.score) @ point.sums.score) / 2
 
 
 def _is_hopeful(problem: Problem, lead: Lead, promise: float, found: list[Solution]) -> bool:

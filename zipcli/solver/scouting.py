@@ -13,6 +13,7 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.jet import FAR, ZERO, Jet, Predictors
+from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.climb import is_leaving
 from zipcli.solver.coded import combined
@@ -26,14 +27,14 @@ from zipcli.solver.starts import ROUGH, single_directions, without_inflation
 _STEEP_SLOPE = 6.0
 _GENTLE, _USUAL, _ABRUPT = (1.2, 30), (3.0, 30), (20.0, 1)  # a start's slope and excess zeros
 _NORMAL_REACH = 4.0  # standard deviations
-_FEW_ROWS = 100  # as information on the intercept
+_LITTLE_INFORMATION = 100  # on the intercept
 _ODD_ZEROS, _FEW_DIRECTIONS = 8, 8
 _SCOUTS_BY_ROUND = (64, 64, 16, 10, 6, 5, 5, 5)
 _LEAST_KEPT, _KEPT_BY_ROUND = 300, 10_000  # rows kept whole, by one sample and by all
 _LEG = Control(max_iterations=8, tolerance=1e-3)
 _TURNED, _ALIKE = 0.9, 0.99  # cosines
 _SMALL_GAIN = 0.5
-_QUIET, _DECIDED = 5.0, 12.0  # predictors
+_QUIET, _NEARLY_DECIDED, _DECIDED = 5.0, 8.0, 12.0  # predictors
 
 
 @dataclass(frozen=True)
@@ -52,30 +53,43 @@ def is_steep(problem: Problem, point: Point) -> bool:
         return False
     place = problem.layout.dense[ZERO]
     information = abs(point.sums.core[place.start, place.start]) / problem.totals.unit
-    return bool(_slope(point.theta[place]) > _STEEP_SLOPE and information < _FEW_ROWS)
+    if not (_slope(point.theta[place]) > _STEEP_SLOPE and information < _LITTLE_INFORMATION):
+        return False
+    # One level on its way to a limit looks steep too, whatever the others are like.
+    return _rows_within(problem, point, _NEARLY_DECIDED) < 10 * _LEAST_KEPT
+
+
+def _rows_within(problem: Problem, point: Point, size: float) -> float:
+    """How many have a zero predictor nearer to 0 than this."""
+    return problem.row_total(partial(_is_within, size), point.theta) / problem.totals.unit
+
+
+def _is_within(size: float, block: Block, at: Predictors) -> Jet:
+    return Jet(1.0 * (np.abs(at[ZERO]) < size))
 
 
 def scout(problem: Problem, origin: Point) -> Iterator[Lead]:
     """The origin's zero part is one of the starts."""
     place, unit = problem.layout.dense[ZERO], problem.totals.unit
     zero_part = np.eye(problem.layout.core_size)[place]
-    inflated_by_none = problem.maximising(partial(without_inflation, problem.model))
-    start = Point.at(inflated_by_none, origin.theta, origin.freedom.holding(zero_part))
-    plain = ascend(inflated_by_none, start, ROUGH)
-    focus = Focus(zero_part_alone(problem, plain.theta))
+    counts = problem.maximising(partial(_plain_unless_certain, problem.model))
+    start = Point.at(counts, origin.theta, origin.freedom.holding(zero_part))
+    plain = ascend(counts, start, ROUGH).theta
+    plain_value = problem.row_total(partial(without_inflation, problem.model), plain)
+    focus = Focus(zero_part_alone(problem, plain))
 
     def with_zero_part(gamma: Floats) -> Floats:
-        return np.concatenate([plain.theta[: place.start], gamma, plain.theta[place.stop :]])
+        return np.concatenate([plain[: place.start], gamma, plain[place.stop :]])
 
     ends = _ends(focus, _unlike([origin.theta[place], *_starts(focus)]))
     seen = set()
     for sample, start in _placed(focus, ends):
         end = ascend(sample.problem, start, Control(), partial(_is_over, sample.problem, start))
-        value = plain.value + end.value + sample.shortfall
+        value = plain_value + end.value + sample.shortfall
         if (key := round(value / unit, 3)) in seen:
             continue
         seen.add(key)
-        is_exact = sample.problem.row_total(_is_undecided, end.theta) < _LEAST_KEPT * unit
+        is_exact = _rows_within(sample.problem, end, _DECIDED) < _LEAST_KEPT
         if _has_strayed(sample.problem, start, end) or (end.converged and not is_exact):
             yield Lead(with_zero_part(start.theta), Freedom())
         elif (far := _spent(sample.problem, end)) is not None:
@@ -85,8 +99,12 @@ def scout(problem: Problem, origin: Point) -> Iterator[Lead]:
             yield Lead(with_zero_part(end.theta), Freedom(), known, is_limit=not end.converged)
 
 
-def _is_undecided(block: Block, at: Predictors) -> Jet:
-    return Jet(1.0 * (np.abs(at[ZERO]) < _DECIDED))
+def _plain_unless_certain(model: Model, block: Block, at: Predictors) -> Jet:
+    """Zeros that are certain would drag the count part down."""
+    jet = without_inflation(model, block, at)
+    if not block.counts.are_zero:
+        return jet
+    return jet.scaled(1.0 * ((at[ZERO] if model.models_zero else -at[ZERO]) < _QUIET))
 
 
 def _ends(focus: Focus, moving: list[Floats]) -> list[Floats]:
