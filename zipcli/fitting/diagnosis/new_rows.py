@@ -14,7 +14,7 @@ _CONSEQUENCES = {
     "underdispersion": "limits are too wide",
     "small_groups": "the many small groups bias the estimates",
     "separation": "some predictions are limits that rest on few rows",
-    "higher_at_boundary": "the zero part is weakly determined",
+    "higher_at_boundary": "some coefficients are weakly determined",
     "infinite_shape": "a shape parameter is infinite",
     "infinite_variance": "a random effect's SD is infinite",
     "few_groups": "a random effect's SD is poorly determined",
