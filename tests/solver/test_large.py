@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 from scipy.special import expit
 from support import assert_close, codes, coefficients
 
@@ -15,6 +15,7 @@ from zipcli.solver import cones
 from zipcli.solver.coded import weighted_products
 from zipcli.solver.focus import Focus, zero_part_alone
 from zipcli.solver.problem import MANY_ROWS, Problem
+from zipcli.solver.scouting import has_free_cells
 
 ROWS = MANY_ROWS + 1_000
 
@@ -186,6 +187,48 @@ def test_a_sample_stands_for_all_rows_whatever_their_pattern(gamma, within):
     found = sample.problem.value(gamma) + sample.shortfall
     assert sum(map(len, sample.problem.store.blocks)) < len(data) / 6
     assert found == pytest.approx((gains - np.logaddexp(0, zeta)).sum(), abs=within * gains.sum())
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        ("g", True),
+        ("h", True),
+        ("g * h", True),
+        ("g + offset(h)", False),
+        ("g + h", False),
+        ("a", False),
+        ("nearly", False),
+        ("outlying", False),
+    ],
+)
+def test_only_a_pi_for_each_kind_of_row_needs_no_scouts(terms, expected):
+    data = simulated(0, lambda a: 0.3, rows=2_000)
+    data["g"], data["h"] = np.resize(list("pqr"), len(data)), 1.0 * (data["a"] > 0)
+    data["nearly"], data["outlying"] = data["h"], data["a"]
+    data.loc[0, ["nearly", "outlying"]] = 2, 999_999
+    settings = Settings().changed({"formula": f"y ~ b | {terms}"})
+    assert has_free_cells(analyse(settings, data).estimate.problem) == expected
+
+
+def test_each_level_reaches_its_own_top_or_limit():
+    levels = {g: simulated(g, lambda a, g=g: 0.01 * (g > 3), rows=4_000)["y"] for g in range(6)}
+    data = pd.concat(levels, names=["g"]).reset_index("g")
+
+    def level_top(y):
+        # With excess zeros, mu is the truncated fit's and P(0) is the share of zeros.
+        positive = y[y > 0]
+        mu = brentq(lambda m: m / -np.expm1(-m) - positive.mean(), 0.1, 10)
+        if (share := (y == 0).mean()) <= np.exp(-mu):
+            return stats.poisson.logpmf(y, y.mean()).sum(), True
+        counts = stats.poisson.logpmf(positive, mu) + np.log((1 - share) / -np.expm1(-mu))
+        return counts.sum() + share * len(y) * np.log(share), False
+
+    values, are_limits = zip(*map(level_top, levels.values()), strict=True)
+    found = zipcli.fit(data, y="y", x_cat="g", z_cat="g")
+    assert 0 < sum(are_limits) < 6
+    assert found.status == "boundary"
+    assert found.log_likelihood == pytest.approx(sum(values), abs=1e-6)
 
 
 @pytest.mark.parametrize("repeats", [1, 300])

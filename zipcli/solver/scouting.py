@@ -16,7 +16,7 @@ from zipcli.models.jet import FAR, ZERO, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.climb import is_leaving
-from zipcli.solver.coded import combined
+from zipcli.solver.coded import combined, summed
 from zipcli.solver.focus import Focus, Sampled, costs, zero_part_alone
 from zipcli.solver.information import Freedom
 from zipcli.solver.newton import Control, Point, ascend
@@ -66,6 +66,23 @@ def _rows_within(problem: Problem, point: Point, size: float) -> float:
 
 def _is_within(size: float, block: Block, at: Predictors) -> Jet:
     return Jet(1.0 * (np.abs(at[ZERO]) < size))
+
+
+def has_free_cells(problem: Problem) -> bool:
+    """Whether each kind of row has a pi of its own, as with one factor. The log-likelihood is
+    concave in each, so there is nothing to scout. The columns then span any function of them."""
+    sums = np.sum(each_block(problem.store, _overlap_with_curve), axis=0)
+    overlap, squares = sums[:-1], sums[-1]
+    return bool(overlap @ overlap / problem.totals.weight > (1 - 1e-11) * squares)
+
+
+def _overlap_with_curve(block: Block) -> Floats:
+    """A tangled function's products with each column of the zero part, and then with itself."""
+    columns = block.columns(ZERO)
+    mix = combined(np.cos(np.arange(len(columns))), columns)
+    curve = np.sin(mix + block.offsets.get(ZERO, 0.0))
+    weighted = block.weighted(curve)
+    return np.append(summed(columns, weighted), curve @ weighted)
 
 
 def scout(problem: Problem, origin: Point) -> Iterator[Lead]:
