@@ -11,6 +11,7 @@ import numpy as np
 
 from zipcli.batch.jobs import Job
 from zipcli.data.filter import passing_rows
+from zipcli.data.levels import SIMILAR_LEVELS
 from zipcli.data.missing_codes import with_column_codes
 from zipcli.data.read import read_file
 from zipcli.data.scanner import Scanner
@@ -94,5 +95,5 @@ def group_table(table: Table, by: str, group: str) -> Table:
     subset = as_read(table).subset(
         np.flatnonzero(categories.codes == categories.labels.index(group))
     )
-    subset.notices += [notice for notice in column.own_notices if notice.code == "similar_levels"]
+    subset.notices += [notice for notice in column.own_notices if notice.code == SIMILAR_LEVELS]
     return replace(subset, is_categorical_elsewhere=partial(_is_surely_categorical, table))

@@ -24,7 +24,7 @@ from zipcli.data.arrow import (
     widened_halves,
 )
 from zipcli.data.conventions import Conventions
-from zipcli.data.levels import Categories, cell_label, merged_decimals, near_twins, sorted_labels
+from zipcli.data.levels import Categories, Spelling, cell_label, sorted_labels, twin_notices
 from zipcli.data.numbers import Readings, proves_point
 from zipcli.data.prose import NOTE_ADVICE, resembles_note
 from zipcli.data.value_labels import doubt_about_labels
@@ -285,26 +285,33 @@ class Column:
         return np.where(np.isinf(rounded), values, rounded)[()]
 
     @cached_property
-    def categories(self) -> Categories:
+    def spellings(self) -> list[Spelling]:
+        """Of each different cell, unless the file holds them as numbers."""
         if self._is_stored_as_number:
-            return self._number_categories()
+            return []
         texts: list[str] = self._text.values.to_pylist()
         values, words = self._parsed
         gone = np.isnan(values) & ~words
         if words.any():  # among text, only the codes' exact spellings are missing
             gone = self._no_level() | (gone & matches(self._text.values, r"[-+]?[\d.,]*\d.*"))
-        labels = [
-            None if is_gone else cell_label(text, value)
+        return [
+            (text, None if is_gone else cell_label(text, value))
             for text, value, is_gone in zip(texts, values.tolist(), gone, strict=True)
         ]
+
+    @cached_property
+    def categories(self) -> Categories:
+        if self._is_stored_as_number:
+            return self._number_categories()
+        labels = [label for _, label in self.spellings]
         order = sorted_labels({label for label in labels if label is not None})
-        self._warn_of_twins(near_twins(order), "differ only slightly, and are kept apart")
-        self._warn_of_twins(merged_decimals(texts, labels), "are one number, and are taken as one")
+        for notice in twin_notices(self.name, self.spellings):
+            self._tell(notice.code, notice.message)
         is_ordered = pa.types.is_dictionary(self._type) and self._type.ordered and bool(order)
         if is_ordered:
             own = self._cells.unify_dictionaries().chunks[0].dictionary.cast("string").to_pylist()
             rank = {unicodedata.normalize("NFC", text.strip()): n for n, text in enumerate(own)}
-            by_label = {label: rank.get(text, 0) for text, label in zip(texts, labels, strict=True)}
+            by_label = {label: rank.get(text, 0) for text, label in self.spellings}
             order.sort(key=by_label.__getitem__)
         return Categories(_recoded(self._text, labels, order), order, is_ordered)
 
@@ -338,15 +345,6 @@ class Column:
                 f"add --not-na {found[0]}.",
             )
         return usual | asked
-
-    def _warn_of_twins(self, groups: list[list[str]], what_happens: str) -> None:
-        if groups:
-            twins = listed("/".join(map(repr, group)) for group in groups)
-            self._tell(
-                "similar_levels",
-                f"In column {self.name!r}, the levels {twins} {what_happens}. If that is wrong, "
-                "correct the data.",
-            )
 
 
 def _recoded(distinct: _Distinct, labels: list[str | None], order: list[str]) -> Indices:

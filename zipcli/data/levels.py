@@ -3,12 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 from zipcli.arrays import Indices
-from zipcli.messages import natural_order
+from zipcli.messages import Notice, listed, natural_order
+
+SIMILAR_LEVELS = "similar_levels"
+Spelling = tuple[str, str | None]  # a cell's text and its label, which is None if it is missing
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,22 @@ def cell_label(text: str, value: float) -> str:
     return text if as_typed else number_label(value)
 
 
-def near_twins(labels: Iterable[str]) -> list[list[str]]:
+def twin_notices(column: str, spellings: Collection[Spelling]) -> Iterator[Notice]:
+    labels = {label for _, label in spellings if label is not None}
+    for groups, what_happens in (
+        (_near_twins(labels), "differ only slightly, and are kept apart"),
+        (_merged_decimals(spellings), "are one number, and are taken as one"),
+    ):
+        if groups:
+            twins = listed("/".join(map(repr, group)) for group in groups)
+            yield Notice(
+                SIMILAR_LEVELS,
+                f"In column {column!r}, the levels {twins} {what_happens}. If that is wrong, "
+                "correct the data.",
+            )
+
+
+def _near_twins(labels: Iterable[str]) -> list[list[str]]:
     """Labels whose differences are usually slips of the hand."""
     spellings: dict[str, list[str]] = {}
     for label in sorted(labels):
@@ -51,10 +69,10 @@ def near_twins(labels: Iterable[str]) -> list[list[str]]:
     return [group for group in spellings.values() if len(group) > 1]
 
 
-def merged_decimals(texts: Sequence[str], labels: Sequence[str | None]) -> list[list[str]]:
+def _merged_decimals(cells: Iterable[Spelling]) -> list[list[str]]:
     """Spellings such as 1.1 and 1.10, which are one number but may have been two codes."""
     spellings: dict[str, set[str]] = {}
-    for text, label in zip(texts, labels, strict=True):
+    for text, label in cells:
         if label and "." in label:
             spellings.setdefault(label, set()).add(text)
     return [sorted(group) for group in spellings.values() if len(group) > 1]

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from zipcli.data.filter import ABSENT_LEVEL
+from zipcli.data.levels import SIMILAR_LEVELS, Spelling, twin_notices
 from zipcli.design.recipe import Recipe
 from zipcli.fitting.orders import in_file_order
 from zipcli.fitting.partitioned.partitions import Partition
@@ -133,7 +134,8 @@ class RemoteSamples:
     local: None = None
 
     def survey(self, draft: Recipe) -> Survey:
-        survey = reduce(Survey.__add__, self.map(partial(Sample.survey, recipe=draft)))
+        surveys, spellings = zip(*self.map(partial(_surveyed, draft)), strict=True)
+        survey: Survey = reduce(Survey.__add__, surveys)
         # A level is absent only if no partition has it.
         absences = Counter(n.message for n in survey.notices if n.code == ABSENT_LEVEL)
         for message, count in absences.items():
@@ -145,7 +147,12 @@ class RemoteSamples:
             name: {label: totals[label] for label in orders.get(name, totals)}
             for name, totals in survey.levels.items()
         }
-        return replace(survey, levels=levels, notices=(*self.notes, *others))
+        twins = (
+            notice
+            for name in spellings[0]
+            for notice in twin_notices(name, [cell for own in spellings for cell in own[name]])
+        )
+        return replace(survey, levels=levels, notices=(*self.notes, *others, *twins))
 
     def _on_partition(self, function: Callable[[Sample], Result]) -> Callable[[Partition], Result]:
         return partial(_with_sample, function, self.settings, self.draft)
@@ -163,6 +170,15 @@ class RemoteSamples:
 
     def whole(self, purpose: str) -> Sample:
         raise not_offered(purpose)
+
+
+def _surveyed(draft: Recipe, sample: Sample) -> tuple[Survey, dict[str, list[Spelling]]]:
+    """With the levels' spellings in place of warnings about them, as a twin may lie elsewhere."""
+    survey = sample.survey(draft)
+    columns = [sample.table.column(name) for name in (*survey.levels, *draft.group_columns)]
+    told = [n for column in columns for n in column.own_notices if n.code == SIMILAR_LEVELS]
+    notices = tuple(notice for notice in survey.notices if notice not in told)
+    return replace(survey, notices=notices), {column.name: column.spellings for column in columns}
 
 
 def _with_sample(
