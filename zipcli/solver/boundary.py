@@ -106,7 +106,10 @@ def flat_directions(layout: Layout, slack: dict[Channel, Slack]) -> Floats:
 
 def freedom_left(layout: Layout, slack: dict[Channel, Slack]) -> Freedom:
     frozen = np.array([slack[channel].free_groups for channel in layout.tail])
-    return Freedom(None, frozen if frozen.any() else None).holding(flat_directions(layout, slack))
+    freedom = Freedom(None, frozen if frozen.any() else None)
+    for channel, own in slack.items():  # one at a time, so that no axis mixes two parts
+        freedom = freedom.holding(flat_directions(layout, {channel: own}))
+    return freedom
 
 
 def along_slack(layout: Layout, channel: Channel, slack: Slack, amounts: Floats) -> Floats:

@@ -24,8 +24,11 @@ class Freedom:
         if not len(directions) or not basis.shape[1]:
             return self
         units = directions / np.hypot.reduce(directions, axis=1, keepdims=True)
-        _, sizes, rotation = np.linalg.svd(units @ basis)
-        return replace(self, core=basis @ rotation[int((sizes > 1e-9).sum()) :].T)
+        # The other axes stay as they are: a mix of sharp and vague ones would look like a ridge.
+        touched = (overlaps := units @ basis).any(axis=0)
+        _, sizes, rotation = np.linalg.svd(overlaps[:, touched])
+        left = basis[:, touched] @ rotation[int((sizes > 1e-9).sum()) :].T
+        return replace(self, core=np.hstack([basis[:, ~touched], left]))
 
 
 @dataclass(frozen=True)
