@@ -92,6 +92,30 @@ def test_the_estimates_are_those_in_memory(address, extension, more):
     assert_same_numbers(spread.predict(owls()), whole.predict(owls()), 1e-8)
 
 
+@pytest.mark.parametrize("role", ["x_cat", "cluster", "x_random"])
+def test_similar_levels_are_found_across_partitions_and_told_once(address, role):
+    data = owls()
+    data["g"] = np.resize(["a", "A", "b", "1.1"], len(data))
+    data.loc[200:, "g"] = data["g"].replace({"b": "B", "1.1": "1.10"})
+    split(data, "csv")
+    fit = zipcli.fit("parts", y="Calls", zeros="none", scheduler=address, **{role: "g"})
+    near, merged = (own["message"] for own in fit.warnings if own["code"] == "similar_levels")
+    assert "'A'/'a' and 'B'/'b' differ only slightly" in near
+    assert "'1.1'/'1.10' are one number" in merged
+
+
+def test_scouts_beside_a_level_of_zeros(address):
+    random = np.random.default_rng(0)
+    a = np.sort(random.normal(size=21_000))
+    is_counted = random.random(len(a)) > np.where(a > 2.5, 0.9, 0)
+    data = pd.DataFrame({"a": a, "s": np.arange(len(a)) % 200 < 5})
+    data["y"] = random.poisson(2, len(a)) * is_counted * ~data["s"]
+    whole = zipcli.fit(split(data), y="y", z="a,s")
+    spread = zipcli.fit("parts", y="y", z="a,s", scheduler=address)
+    assert_close(spread.log_likelihood, whole.log_likelihood, 1e-11)
+    assert_same_numbers(spread.report("coefficients"), whole.report("coefficients"), 1e-5)
+
+
 def test_separation_is_diagnosed(address):
     data = split(example("owls").assign(Quiet=lambda d: (d.index % 5 == 0) & (d["Calls"] == 0)))
     settings = {"y": "Calls", "x": "Arrival,Quiet", "zeros": "none"}

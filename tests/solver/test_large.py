@@ -12,10 +12,10 @@ import zipcli
 from zipcli.procedure.run import analyse
 from zipcli.settings.options import Settings
 from zipcli.solver import cones
+from zipcli.solver.cells import has_free_cells
 from zipcli.solver.coded import weighted_products
 from zipcli.solver.focus import Focus, zero_part_alone
 from zipcli.solver.problem import MANY_ROWS, Problem
-from zipcli.solver.scouting import has_free_cells
 
 ROWS = MANY_ROWS + 1_000
 
@@ -87,6 +87,35 @@ def test_a_higher_limit_is_reported_with_its_true_value():
     assert found.warnings[0]["log_likelihood"] == pytest.approx(limit, abs=1e-5)
     peak = top(lambda t: zip_value(t, data), [0.8, 0.1, -13, -4])[0]
     assert found.log_likelihood == pytest.approx(peak, abs=1e-4)
+
+
+def beside_a_level_of_zeros(seed, pi):
+    random = np.random.default_rng(seed)
+    a, b = random.normal(size=(2, 32_000))
+    s = random.random(len(a)) < 0.2
+    y = random.poisson(np.exp(0.8 + 0.2 * b)) * (random.random(len(a)) > pi(a, b)) * ~s
+    return pd.DataFrame({"a": a, "b": b, "s": 1 * s, "y": y})
+
+
+@pytest.mark.parametrize("settings", [{}, {"zero_param": "nonzero"}])
+def test_a_level_of_zeros_does_not_distract_the_scouts(settings):
+    data = beside_a_level_of_zeros(0, lambda a, b: np.where(a > 2.7, 1, 0.03 * expit(2 * b)))
+    found, others = fit(data, z="a,b,s", **settings), data[data["s"] == 0]
+    threshold = poisson_top(others[others["a"] <= others.loc[others["y"] > 0, "a"].max()])[0]
+    assert found.log_likelihood > threshold - 1e-5
+    assert found.log_likelihood == pytest.approx(fit(others, z="a,b").log_likelihood, abs=1e-5)
+
+
+def test_a_steep_peak_beside_a_level_of_zeros_is_no_ridge():
+    data = beside_a_level_of_zeros(2, lambda a, b: np.where(a > 3, 1, 0.012))
+    found, others = fit(data, z="a,s"), data[data["s"] == 0]
+    peak, theta = top(
+        lambda t: zip_value([*t[:2], t[2] - 300 * t[3], 100 * t[3]], others), [0.8, 0.2, 0, 2]
+    )
+    assert codes(found) == ["separation"]
+    assert found.log_likelihood == pytest.approx(peak, abs=1e-5)
+    assert_close(coefficients(found).loc["Lg_a", "estimate"], 100 * theta[3], 1e-2)
+    assert found.report("effects")["estimate"].notna().any()
 
 
 def test_no_excess_zeros_take_few_passes_over_all_rows(monkeypatch):

@@ -8,13 +8,14 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.jet import ZERO
+from zipcli.solver.cells import has_free_cells
 from zipcli.solver.climb import FAR_BELOW, Solution, approach, climb, is_leaving
 from zipcli.solver.faint_shape import has_faint_shape, with_shape, without_shape
 from zipcli.solver.information import invert
 from zipcli.solver.newton import Control, Point, ascend
 from zipcli.solver.problem import MANY_ROWS, Problem
 from zipcli.solver.ranking import SOME_DOUBT, best_of, doubt_of, is_tame
-from zipcli.solver.scouting import Lead, has_free_cells, is_steep, scout
+from zipcli.solver.scouting import Lead, is_steep, scout
 from zipcli.solver.starts import head_start
 from zipcli.system.threads import one_blas_thread
 
@@ -73,7 +74,7 @@ def _onwards(problem: Problem, start: Floats, point: Point, control: Control) ->
         # More rows make each maximum surer, but do not make a second one less likely.
         if doubt_of(problem, found[0]) * math.sqrt(problem.totals.rows / MANY_ROWS) < SOME_DOUBT:
             return found
-        if point.converged and has_free_cells(problem):
+        if point.converged and has_free_cells(problem):  # the likelihood is concave in each pi
             return found
     with one_blas_thread():  # more would only spin between the samples' small products
         hopes = [(*_hope(problem, lead), lead) for lead in scout(problem, point)]

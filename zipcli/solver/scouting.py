@@ -6,7 +6,7 @@ again whenever it has turned. Only the best ends are left for the whole problem 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,8 +15,9 @@ from zipcli.arrays import Floats
 from zipcli.models.jet import FAR, ZERO, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.cells import ZeroLevels
 from zipcli.solver.climb import is_leaving
-from zipcli.solver.coded import combined, summed
+from zipcli.solver.coded import combined
 from zipcli.solver.focus import Focus, Sampled, costs, zero_part_alone
 from zipcli.solver.information import Freedom
 from zipcli.solver.newton import Control, Point, ascend
@@ -68,25 +69,17 @@ def _is_within(size: float, block: Block, at: Predictors) -> Jet:
     return Jet(1.0 * (np.abs(at[ZERO]) < size))
 
 
-def has_free_cells(problem: Problem) -> bool:
-    """Whether each kind of row has a pi of its own, as with one factor. The log-likelihood is
-    concave in each, so there is nothing to scout. The columns then span any function of them."""
-    sums = np.sum(each_block(problem.store, _overlap_with_curve), axis=0)
-    overlap, squares = sums[:-1], sums[-1]
-    return bool(overlap @ overlap / problem.totals.weight > (1 - 1e-11) * squares)
-
-
-def _overlap_with_curve(block: Block) -> Floats:
-    """A tangled function's products with each column of the zero part, and then with itself."""
-    columns = block.columns(ZERO)
-    mix = combined(np.cos(np.arange(len(columns))), columns)
-    curve = np.sin(mix + block.offsets.get(ZERO, 0.0))
-    weighted = block.weighted(curve)
-    return np.append(summed(columns, weighted), curve @ weighted)
-
-
 def scout(problem: Problem, origin: Point) -> Iterator[Lead]:
     """The origin's zero part is one of the starts."""
+    if not (levels := ZeroLevels.of(problem)):
+        yield from _leads(problem, origin)
+        return
+    # Every scout would make for the levels' limit, and then all would look alike.
+    for lead in _leads(levels.others, replace(origin, theta=levels.ordinary(origin.theta))):
+        yield replace(lead, theta=levels.certain(lead.theta))
+
+
+def _leads(problem: Problem, origin: Point) -> Iterator[Lead]:
     place, unit = problem.layout.dense[ZERO], problem.totals.unit
     zero_part = np.eye(problem.layout.core_size)[place]
     counts = problem.maximising(partial(_plain_unless_certain, problem.model))
@@ -209,6 +202,7 @@ def _oddest(block: Block) -> Floats:
         return np.zeros((len(block.matrices[ZERO]) + 1, 0))
     matrix = block.matrix(ZERO)
     surprise = costs(block) + np.einsum("ij,ij->j", matrix, matrix) / 2
+    surprise[block.weighted(1.0) == 0] = -np.inf
     rows = np.argsort(-surprise)[:_ODD_ZEROS]
     return np.vstack([surprise[rows], matrix[:, rows]])
 
