@@ -106,6 +106,13 @@ def test_a_level_of_zeros_does_not_distract_the_scouts(settings):
     assert found.log_likelihood == pytest.approx(fit(others, z="a,b").log_likelihood, abs=1e-5)
 
 
+def test_a_level_of_zeros_is_certain_whatever_the_offset():
+    data = beside_a_level_of_zeros(2, lambda a, b: 1.0 * (a > 2.6)).assign(o=-300.0)
+    others = data[data["s"] == 0]
+    threshold = poisson_top(others[others["a"] <= others.loc[others["y"] > 0, "a"].max()])[0]
+    assert fit(data, z="a,s", z_offset="o").log_likelihood > threshold - 1e-5
+
+
 def test_a_steep_peak_beside_a_level_of_zeros_is_no_ridge():
     data = beside_a_level_of_zeros(2, lambda a, b: np.where(a > 3, 1, 0.012))
     found, others = fit(data, z="a,s"), data[data["s"] == 0]

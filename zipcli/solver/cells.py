@@ -51,7 +51,7 @@ class ZeroLevels:
 
     def certain(self, theta: Floats) -> Floats:
         sign = 1 if self.problem.model.models_zero else -1
-        lowest = partial(_lowest, self.indicator, sign * theta[self.problem.layout.dense[ZERO]])
+        lowest = partial(_lowest, self.indicator, theta[self.problem.layout.dense[ZERO]], sign)
         return self._moved(theta, sign * (FAR - min(each_block(self.problem.store, lowest))))
 
     def _moved(self, theta: Floats, amount: float) -> Floats:
@@ -80,8 +80,9 @@ def _unweighted(indicator: Floats, block: Block) -> Block:
     )
 
 
-def _lowest(indicator: Floats, gamma: Floats, block: Block) -> float:
+def _lowest(indicator: Floats, gamma: Floats, sign: int, block: Block) -> float:
     marks, zetas = combined(np.array([indicator, gamma]), block.columns(ZERO))
+    zetas = sign * (zetas + block.offsets.get(ZERO, 0.0))
     return float(zetas[marks > 0.5].min(initial=np.inf))
 
 
