@@ -58,28 +58,41 @@ class Movable:
 
 def push_to_limit(problem: Problem, point: Point) -> Point | None:
     """The point moved out to the limit that it is heading for; None if it is heading for none."""
-    theta, value = point.theta, point.value
-    allowance = problem.noise + 1e-8 * problem.totals.unit
-    slack = find_slack(problem, theta, _QUIET)
+    slack = find_slack(problem, point.theta, _QUIET)
     if not any(slack.values()):
         return None
+    theta, value, is_refused = _pushed(problem, point.theta, point.value, slack)
+    spent = spent_slack(problem, theta)
+    if is_refused:  # some quiet rows may yet come back, but the spent ones must not stay halfway
+        theta = _pushed(problem, theta, value, spent)[0]
+    freedom = freedom_left(problem.layout, spent)
+    if theta is point.theta and _dimension(freedom) >= _dimension(point.freedom):
+        return None
+    moved = point.moved(theta, problem.sums(theta), "limit")
+    return Point(theta, moved.sums, freedom, moved.trace)
+
+
+def _pushed(
+    problem: Problem, theta: Floats, value: float, slack: dict[Channel, Slack]
+) -> tuple[Floats, float, bool]:
+    """With its value, and whether some part stayed because its push would lose."""
+    allowance = problem.noise + 1e-8 * problem.totals.unit
     # A zero that is certain for one reason first tries to be so for the other too, so that a
     # level of all zeros reads the same whichever way the ascent happened to approach it.
-    origin, movable = None, {}
+    origin, movable, is_refused = None, {}, False
     for prefer_zero in (True, False):
         if origin is not theta:
             origin = theta
             movable = {c: movable_rows(problem, origin, c, own) for c, own in slack.items() if own}
         for channel, rows in movable.items():
             rows = replace(rows, sign=rows.zero_making_sign) if prefer_zero else rows
-            shift = _push(problem.layout, origin, channel, slack[channel], rows)
-            if shift is not None and (pushed := problem.value(theta + shift)) >= value - allowance:
+            if (shift := _push(problem.layout, origin, channel, slack[channel], rows)) is None:
+                continue
+            if (pushed := problem.value(theta + shift)) >= value - allowance:
                 theta, value = theta + shift, pushed
-    freedom = freedom_left(problem.layout, find_slack(problem, theta, _SPENT))
-    if theta is point.theta and _dimension(freedom) >= _dimension(point.freedom):
-        return None
-    moved = point.moved(theta, problem.sums(theta), "limit")
-    return Point(theta, moved.sums, freedom, moved.trace)
+            elif not prefer_zero:
+                is_refused = True
+    return theta, value, is_refused
 
 
 def spent_slack(problem: Problem, theta: Floats) -> dict[Channel, Slack]:

@@ -9,11 +9,12 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.models.jet import FAR, Channel
 from zipcli.solver.boundary import push_to_limit
-from zipcli.solver.information import invert
+from zipcli.solver.information import Inverse, invert
 from zipcli.solver.newton import Control, Point, ascend, hold_at
 from zipcli.solver.objective import WIDE_SPREAD, WIDEST_SPREAD
 from zipcli.solver.problem import Problem
 
+_SUSPECT_CURVATURE = 1e-4  # scaled; more than a converged point beside a ridge can have
 _MOST_LEGS = 12
 _FAINT = -4.0  # a shape's logarithm
 FAR_BELOW = 4.0  # this far below a peak, nothing bears on the answer or on its intervals
@@ -218,8 +219,21 @@ def _follow_widening(
     return None, []
 
 
+def _on_crest(problem: Problem, point: Point) -> Inverse:
+    """The inverse there. Even a hair's breadth off its crest, a bent ridge has some curvature."""
+    unit = problem.totals.unit
+    inverse = invert(point.sums, point.freedom, unit)
+    is_suspect = np.abs(inverse.curvatures) < _SUSPECT_CURVATURE
+    if not is_suspect.any() or problem.objective.imprecision:
+        return inverse
+    across = invert(point.sums, point.freedom.holding(inverse.axes[:, is_suspect].T), unit, 1.0)
+    sums = problem.sums(point.theta + across.solve(point.sums.score))
+    is_on_it = sums.is_finite and sums.value >= point.value - problem.noise
+    return invert(sums, point.freedom, unit) if is_on_it else inverse
+
+
 def _ridges(problem: Problem, point: Point) -> Floats | None:
-    inverse = invert(point.sums, point.freedom, problem.totals.unit)
+    inverse = _on_crest(problem, point)
     lengths = (inverse.axes**2).sum(axis=0)
     per_predictor_unit = inverse.curvatures / lengths / problem.totals.unit
     blur = min(100 * problem.objective.imprecision, 1e-4)
