@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from zipcli.inference.profile import profile_interval
+from zipcli.inference.profile import profile_intervals
 from zipcli.procedure.run import analyse
 from zipcli.settings.options import Settings
 from zipcli.system.limits import core_count
@@ -30,6 +30,11 @@ def one_run(size: int, number: int) -> list[dict]:
     for model, (settings, truths) in MODELS.items():
         analysis = analyse(Settings().changed({"y": "y", **settings}), data)
         has_higher = analysis.estimate.solution.higher_at_boundary is not None
+        named = dict(zip(truths, analysis.coefficients, strict=True))
+        chosen = {name: item for name, item in named.items() if name in WITH_INTERVALS}
+        with np.errstate(all="ignore"):
+            limits, _ = profile_intervals(analysis.estimate, list(chosen.values()))
+        profiles = dict(zip(chosen, limits, strict=True))
         for (name, truth), item, wald in zip(
             truths.items(), analysis.coefficients, analysis.intervals.limits, strict=True
         ):
@@ -47,8 +52,7 @@ def one_run(size: int, number: int) -> list[dict]:
                 "has_higher": has_higher,
             }
             if name in WITH_INTERVALS:
-                with np.errstate(all="ignore"):
-                    profile = profile_interval(analysis.estimate, item)
+                profile = profiles[name]
                 for method, (lower, upper) in (("wald", wald), ("profile", profile)):
                     row |= {
                         f"{method}_lower": float(lower > truth),

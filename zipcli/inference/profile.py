@@ -4,6 +4,7 @@ there falls half a chi-square quantile below the maximum."""
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from zipcli.fitting.coefficients import Coefficient, listed_names
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.inference.quick_profile import is_quick, quick_end
+from zipcli.inference.tau_ring import Ring
 from zipcli.messages import Notice
+from zipcli.models.jet import TAU
 from zipcli.solver.information import Freedom
 from zipcli.solver.mixed.finish import apart
 from zipcli.solver.mixed.polar import Polar
@@ -34,43 +37,47 @@ _LEVEL_FROM = 30.0  # and from here on, so is one where the profile has stopped 
 def profile_intervals(
     estimate: Estimate, coefficients: Sequence[Coefficient]
 ) -> tuple[list[tuple[float, float]], tuple[Notice, ...]]:
-    limits = []
+    solution, z = estimate.solution, normal_quantile(estimate.settings.alpha)
+    ring, limits, notices = Ring.of(apart(estimate.problem)), [], []
+    is_lost = solution.ridges is not None or bool(solution.widenings)
     with progress("Profiling", len(coefficients)) as advance:
+        inside = replace(solution.point, freedom=Freedom())
+        valley = ring.points_above(inside, inside.value - z * z / 2) if ring and not is_lost else []
         for item in coefficients:
-            limits.append(profile_interval(estimate, item))
+            limits.append((math.nan, math.nan) if is_lost else _interval(estimate, item, valley))
+            if ring and item.channel == TAU:
+                notices += ring.other_sign(valley, limits[-1])
             advance()
     pairs = zip(coefficients, limits, strict=True)
-    lost = [item for item, ends in pairs if not item.flag and np.isnan(ends).any()]
-    names = listed_names(estimate, lost)
-    message = f"The profile of {names} could not be followed to a limit, which is left out."
-    return limits, (Notice("profile_failed", message),) if lost else ()
+    if lost := [item for item, ends in pairs if not item.flag and np.isnan(ends).any()]:
+        names = listed_names(estimate, lost)
+        message = f"The profile of {names} could not be followed to a limit, which is left out."
+        notices.append(Notice("profile_failed", message))
+    return limits, tuple(notices)
 
 
-def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, float]:
-    problem, solution = apart(estimate.problem), estimate.solution
-    if (
-        item.flag in ("aliased", "undetermined")
-        or solution.ridges is not None
-        or solution.widenings
-    ):
+def _interval(estimate: Estimate, item: Coefficient, valley: list[Point]) -> tuple[float, float]:
+    if item.flag in ("aliased", "undetermined"):
         return math.nan, math.nan
     if item.effects:
-        return _of_random_effects(estimate, item)
+        return _of_random_effects(estimate, item, valley)
+    problem, solution = apart(estimate.problem), estimate.solution
     size = float(np.hypot.reduce(item.functional))
     is_shape, z = item.shape is not None, normal_quantile(estimate.settings.alpha)
-    if is_quick(estimate) and not is_shape:
+    if is_quick(estimate) and not is_shape and len(valley) < 2:
         low, high = (quick_end(estimate, item.functional / size, z, way) for way in (-1, 1))
         if low < high:
             return low * size, high * size
     fresh = Point.at(problem, first_start(problem))
     other_ends = [Point.at(problem, theta) for theta in solution.other_ends[:3]]
     other_ends = [point for point in other_ends if point.value > solution.value - z * z / 2]
+    restarts = [*other_ends, fresh] if other_ends or solution.status == "boundary" else []
     profile = _Profile(
         problem,
         item.functional / size,
         solution.value,
         z,
-        [*other_ends, fresh] if other_ends or solution.status == "boundary" else [],
+        restarts if item.channel == TAU else restarts + valley,
         _FARTHEST_SHAPE if is_shape else _FARTHEST,
     )
     inside = replace(solution.point, freedom=Freedom())
@@ -86,17 +93,20 @@ def profile_interval(estimate: Estimate, item: Coefficient) -> tuple[float, floa
     return -math.inf if low < -1e20 else low, math.inf if high > 1e20 else high
 
 
-def _of_random_effects(estimate: Estimate, item: Coefficient) -> tuple[float, float]:
+def _of_random_effects(
+    estimate: Estimate, item: Coefficient, valley: list[Point]
+) -> tuple[float, float]:
     """An SD, which ends at 0; or a correlation, as an angle from 0 to pi."""
     own, is_sd = estimate.problem.layout.own, len(item.effects) == 1
     polar = Polar(estimate.posterior.structure, item.effects)
-    problem, theta = polar.problem(estimate.problem), estimate.solution.point.theta.copy()
-    theta[own] = polar.from_triangle(theta[own])
-    functional = np.eye(1, len(theta), own.start + polar.first + (not is_sd))[0]
-    z, inside = normal_quantile(estimate.settings.alpha), Point.at(problem, theta)
-    restarts = (
-        [Point.at(problem, first_start(problem))] if estimate.solution.status == "boundary" else []
+    problem, z = polar.problem(estimate.problem), normal_quantile(estimate.settings.alpha)
+    inside, *restarts = (
+        Point.at(problem, np.r_[point.theta[: own.start], polar.from_triangle(point.theta[own])])
+        for point in (estimate.solution.point, *valley)
     )
+    functional = np.eye(1, len(inside.theta), own.start + polar.first + (not is_sd))[0]
+    if estimate.solution.status == "boundary":
+        restarts.append(Point.at(problem, first_start(problem)))
     profile = _Profile(problem, functional, inside.value, z, restarts, WIDEST_SPREAD)
     if not is_sd:
         step = 0.5 if item.flag else z * item.std_error / math.sqrt(1 - item.estimate**2)
@@ -120,7 +130,12 @@ class _Profile:
         return float(self.functional @ point.theta[: len(self.functional)])
 
     def held(self, start: Point, position: float, control: Control = _CONTROL) -> Point:
-        return hold_at(self.problem, start, self.functional, position, control)
+        trials = self._ring.trials(start.theta, self.functional, position) if self._ring else ()
+        return hold_at(self.problem, start, self.functional, position, control, trials)
+
+    @cached_property
+    def _ring(self) -> Ring | None:
+        return Ring.of(self.problem)
 
     def excess(self, point: Point) -> float:
         """The root of the deviance less z: negative inside the interval, and nearly linear."""

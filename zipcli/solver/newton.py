@@ -1,7 +1,7 @@
 """Damped Newton ascent, judged by the Newton decrement, which has no units."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -181,7 +181,12 @@ def _leave_saddle(problem: Problem, point: Point, inverse: Inverse) -> Point | N
 
 
 def hold_at(
-    problem: Problem, point: Point, functional: Floats, value: float, control: Control
+    problem: Problem,
+    point: Point,
+    functional: Floats,
+    value: float,
+    control: Control,
+    other_trials: Sequence[Floats] = (),
 ) -> Point:
     """The best fit with `functional @ core` held at a value, reached from a nearby fit.
 
@@ -200,6 +205,7 @@ def hold_at(
             ways.append(np.zeros_like(padded))
             ways[-1][place] = point.theta[place]
     trials = [point.theta + gap * way / (padded @ way) for way in ways if padded @ way]
+    trials += other_trials
     start = max(trials, key=lambda theta: np.nan_to_num(problem.value(theta), nan=-np.inf))
     held = Point.at(problem, start, point.freedom.holding(functional[None]))
     return replace(ascend(problem, held, control), freedom=point.freedom)

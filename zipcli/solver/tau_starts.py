@@ -76,11 +76,11 @@ def _at_tau(problem: Problem, origin: Floats, tau: float) -> Floats:
     is_positive = model.shapes[TAU].is_positive
     theta[layout.dense[TAU]] = math.log(tau) if is_positive else math.asinh(tau)
     if model.has_zero_constant:
-        theta[layout.dense[ZERO]] += tau * _mean_count_predictor(problem, origin)
+        theta[layout.dense[ZERO]] += tau * mean_count_predictor(problem, origin)
     return theta
 
 
-def _mean_count_predictor(problem: Problem, theta: Floats) -> float:
+def mean_count_predictor(problem: Problem, theta: Floats) -> float:
     return problem.row_total(_count_predictor, theta) / problem.totals.weight
 
 

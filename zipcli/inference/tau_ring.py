@@ -1,0 +1,102 @@
+"""The valley that a profile of ZIP(tau) must follow.
+
+Shrinking the count predictor while tau grows leaves the zero part as it was. Where the data allow
+a constant count predictor, that valley runs out to an infinite tau and comes back with every sign
+turned over. So tau's values form a ring, and a coefficient's profile goes on through 0.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from zipcli.arrays import Floats
+from zipcli.messages import Notice
+from zipcli.models.jet import COUNT, TAU, ZERO
+from zipcli.solver.newton import Control, Point, hold_at
+from zipcli.solver.problem import Problem
+from zipcli.solver.tau_starts import mean_count_predictor
+
+_STOPS = np.arcsinh([-1000, -100, -20, -5, -2, -0.7, 0, 0.7, 2, 5, 20, 100, 1000])
+_CONTROL = Control(max_iterations=20, tolerance=1e-3)
+
+
+@dataclass(frozen=True)
+class Ring:
+    problem: Problem
+    constant: Floats  # the change of the parameters that adds 1 to every count predictor
+    mean_offset: float
+
+    @staticmethod
+    def of(problem: Problem) -> "Ring | None":
+        model, layout = problem.model, problem.layout
+        if not model.is_tied or model.shapes[TAU].is_positive:
+            return None
+        constant = np.zeros(layout.size)
+        if COUNT in layout.groups:
+            constant[layout.groups[COUNT]] = 1
+        elif problem.bases[COUNT].has_intercept:
+            constant[layout.dense[COUNT].start] = 1
+        return Ring(problem, constant, mean_count_predictor(problem, 0 * constant))
+
+    @property
+    def place(self) -> int:
+        return int(self.problem.layout.dense[TAU].start)
+
+    def trials(self, theta: Floats, functional: Floats, value: float) -> list[Floats]:
+        """Where the valley through `theta` gives the functional this value, if it does."""
+        size = len(functional)
+        if functional[self.place]:
+            factor = np.sinh(theta[self.place]) / np.sinh(value)
+        else:
+            now, halved = (functional @ t[:size] for t in (theta, self._scaled(theta, 0.5)))
+            share = (value - now) / (halved - now)
+            is_inverse = functional[self.problem.layout.dense[ZERO]].any()
+            factor = 1 / (1 + share) if is_inverse else 1 - share / 2
+        if not 1e-9 < abs(factor) < 1e9:
+            return []
+        trial = self._scaled(theta, factor)
+        trial[:size] += functional * (value - functional @ trial[:size])
+        return [trial]
+
+    def _scaled(self, theta: Floats, factor: float) -> Floats:
+        """The count predictor times this: about 0 or, in the linear form, about its mean."""
+        layout, scaled, tau = self.problem.layout, theta.copy(), math.sinh(theta[self.place])
+        for place in (layout.dense[COUNT], layout.groups.get(COUNT, slice(0)), layout.own):
+            scaled[place] *= factor
+        scaled[self.place], centre = math.asinh(tau / factor), 0.0
+        if self.problem.model.has_zero_constant and self.constant.any():
+            centre = mean_count_predictor(self.problem, theta)
+            scaled[layout.dense[ZERO]] += (tau / factor - tau) * centre
+        return scaled + (1 - factor) * (centre - self.mean_offset) * self.constant
+
+    def points_above(self, top: Point, least: float) -> list[Point]:
+        """The best fits at some values of tau, round the ring both ways until they fall below."""
+        functional, found = self.problem.layout.unit_vector(TAU), dict[float, Point]()
+        upwards = np.roll(_STOPS, -int(np.searchsorted(_STOPS, top.theta[self.place])))
+        for stops in (upwards, upwards[::-1]):
+            point = top
+            for stop in stops:
+                if stop in found:
+                    break
+                trials = self.trials(point.theta, functional, stop)
+                point = hold_at(self.problem, point, functional, stop, _CONTROL, trials)
+                if not point.value > least:
+                    break
+                found[stop] = point
+        return list(found.values())
+
+    def other_sign(self, points: Sequence[Point], limits: tuple[float, float]) -> list[Notice]:
+        """One pair of limits cannot hold both of tau's rays."""
+        (low, high), taus = limits, [math.sinh(point.theta[self.place]) for point in points]
+        beyond = [tau for tau in taus if tau < low - 1e-3 or tau > high + 1e-3]
+        if not beyond or math.isfinite(low + high):
+            return []
+        message = (
+            "The profile of tau comes back from infinity with the other sign: large values such as "
+            f"{min(beyond, key=abs):,.4g} are not rejected, though its limits leave them out. The "
+            "counts say too little of the count predictor to tie the zeros to it. "
+            "Use --zeros inflated."
+        )
+        return [Notice("tau_either_sign", message)]
