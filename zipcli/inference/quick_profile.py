@@ -5,15 +5,11 @@ keeps the information at the maximum, which changes little but along the coeffic
 """
 
 import math
-from functools import partial
 
 import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.fitting.estimate import Estimate
-from zipcli.models.jet import Jet, Predictors
-from zipcli.solver.blocks import Block
-from zipcli.solver.objective import RowTerm
 
 WIDE_FROM = 50  # coefficients
 _MOST_STEPS = 12
@@ -37,7 +33,7 @@ def quick_end(estimate: Estimate, functional: Floats, z: float, way: int) -> flo
     variance = functional @ (along := inverse.solve(functional))
     theta = top.theta + way * z * along / math.sqrt(variance)
     for _ in range(_MOST_STEPS):
-        sums = problem.row_sums(partial(_without_curvatures, problem.objective.term), theta)
+        sums = problem.slopes(theta)
         slope = float(sums.score @ along / variance)
         others = inverse.solve(sums.score) - along * slope
         gain = float(sums.score @ others) / 2
@@ -49,8 +45,3 @@ def quick_end(estimate: Estimate, functional: Floats, z: float, way: int) -> flo
         if abs(root - z) < _MET and gain < 1e-6:
             return float(functional @ theta)
     return math.nan
-
-
-def _without_curvatures(term: RowTerm, block: Block, at: Predictors) -> Jet:
-    jet = term(block, at)
-    return Jet(jet.value, jet.first)

@@ -103,18 +103,27 @@ class Jet:
         return self.through((np.log(self.value), 1 / self.value, -1 / self.value**2))
 
 
+class Logistic:
+    """What expit(x), expit(-x) and their logarithms are made of, precise in both tails."""
+
+    def __init__(self, x: Floats) -> None:
+        self._ratio = np.exp(-np.abs(x))
+        self._larger = 1 / (1 + self._ratio)
+        self.tail = np.log1p(self._ratio)
+        self.spread = self._larger * (self._ratio * self._larger)
+
+    def share(self, is_larger: Any) -> Any:
+        """The larger or the smaller of the two. np.where would take three times as long."""
+        return np.maximum(self._ratio, is_larger) * self._larger
+
+
 def log_sum(a: Jet, b: Jet) -> Jet:
     """log(exp(a) + exp(b)), without leaving log space."""
     gap = a.value - b.value
-    ratio = np.exp(-np.abs(gap))
-    larger = 1 / (1 + ratio)
-    smaller = ratio * larger
-    a_leads = gap > 0
-    first, second = _blend(
-        a, np.where(a_leads, larger, smaller), b, np.where(a_leads, smaller, larger)
-    )
-    spread = _outer(_merged(a.first, _scaled(b.first, -1.0)), larger * smaller)
-    return Jet(np.maximum(a.value, b.value) + np.log1p(ratio), first, _merged(second, spread))
+    logistic = Logistic(gap)
+    first, second = _blend(a, logistic.share(gap > 0), b, logistic.share(gap <= 0))
+    spread = _outer(_merged(a.first, _scaled(b.first, -1.0)), logistic.spread)
+    return Jet(np.maximum(a.value, b.value) + logistic.tail, first, _merged(second, spread))
 
 
 def _times(a: Any, b: Any) -> Any:

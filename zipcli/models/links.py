@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.models.jet import Curve
+from zipcli.models.jet import Curve, Logistic
 
 # exp() of this is finite even when squared.
 _LARGEST_EXPONENT = 300.0
@@ -18,17 +18,10 @@ def safe_exp(x: Floats) -> Floats:
     return np.exp(np.minimum(x, _LARGEST_EXPONENT))
 
 
-def _logistic_pieces(x: Floats) -> tuple[Floats, Floats, Floats]:
-    """log(1 + exp(-|x|)), and the larger and the smaller of expit(x) and expit(-x)."""
-    ratio = np.exp(-np.abs(x))
-    larger = 1 / (1 + ratio)
-    return np.log1p(ratio), larger, ratio * larger
-
-
 def softplus(x: Floats) -> Curve:
     """log(1 + exp(x))."""
-    tail, larger, smaller = _logistic_pieces(x)
-    return np.maximum(x, 0) + tail, np.where(x > 0, larger, smaller), larger * smaller
+    logistic = Logistic(x)
+    return np.maximum(x, 0) + logistic.tail, logistic.share(x > 0), logistic.spread
 
 
 def log_complement(log_p: Floats) -> Curve:
@@ -40,13 +33,20 @@ def log_complement(log_p: Floats) -> Curve:
 
 
 def _logit_log_p(x: Floats) -> Curve:
-    tail, larger, smaller = _logistic_pieces(x)
-    return np.minimum(x, 0) - tail, np.where(x > 0, smaller, larger), -larger * smaller
+    logistic = Logistic(x)
+    return np.minimum(x, 0) - logistic.tail, logistic.share(x <= 0), -logistic.spread
 
 
 def _logit_log_q(x: Floats) -> Curve:
     value, slope, curvature = softplus(x)
     return -value, -slope, -curvature
+
+
+def _logit_logs(x: Floats) -> tuple[Curve, Curve]:
+    logistic = Logistic(x)
+    tail, curvature = -logistic.tail, -logistic.spread
+    log_p = np.minimum(x, 0) + tail, logistic.share(x <= 0), curvature
+    return log_p, (tail - np.maximum(x, 0), -logistic.share(x > 0), curvature)
 
 
 def _probit_log_q(x: Floats) -> Curve:
@@ -119,6 +119,10 @@ class Link:
     inverse: str  # as an equation is printed, with {} for the predictor
     mirror: str  # the link that gives 1 - p from minus the predictor
     gives_odds: bool = False
+
+    def logs(self, x: Floats) -> tuple[Curve, Curve]:
+        """Both, which for the logit cost little more than one."""
+        return _logit_logs(x) if self.gives_odds else (self.log_p(x), self.log_q(x))
 
 
 LINKS = {

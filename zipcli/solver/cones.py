@@ -15,6 +15,7 @@ from zipcli.arrays import Floats
 MOVES = 1e-7
 _ROWS_PER_PROGRAM = 500
 _MOST_RAYS = 80
+_STRETCH = 2_048  # rows whose products with all aims stay in the cache
 MANY_CONSTRAINTS, FIRST_OF_MANY = 6_000, 200
 
 
@@ -95,17 +96,16 @@ def forced_signs(constraints: Floats, functionals: Floats) -> list[int]:
         return [int(np.sign(row[0] * constraints.sum())) for row in functionals]
     constraints = _distinct(constraints)
 
-    def is_mix(vector: Floats) -> bool:
-        return not _within(constraints, partial(_against, vector), -vector).any()
+    ways = _each_within(constraints, _along, np.vstack([-functionals, functionals]))
+    can_fall, can_rise = ways.any(axis=1).reshape(2, -1)
+    return [int(up) - int(down) for down, up in zip(can_fall, can_rise, strict=True)]
 
-    return [int(is_mix(row)) - int(is_mix(-row)) for row in functionals]
 
-
-def _against(vector: Floats, constraints: Floats) -> Floats:
-    """A direction of the cone in which the vector falls; zeros if there is none."""
+def _along(aim: Floats, constraints: Floats) -> Floats:
+    """A direction of the cone that goes some way along the aim; zeros if there is none."""
     from scipy.optimize import nnls
 
-    unit = vector / np.linalg.norm(vector)
+    unit = -aim / np.linalg.norm(aim)
     amounts, distance = nnls(constraints.T, unit, maxiter=10_000)
     return np.asarray((amounts @ constraints - unit) / distance if distance >= 1e-6 else 0 * unit)
 
@@ -123,7 +123,7 @@ def cone_rays(constraints: Floats) -> Floats:
     else:
         spread = np.sin(np.outer(np.arange(1, 2 * size + 1), np.arange(1, size + 1) ** 1.5))
         aims = np.vstack([np.eye(size), -np.eye(size), spread])[:_MOST_RAYS]
-        rays = np.array([_within(constraints, partial(_furthest, aim), aim) for aim in aims])
+        rays = _each_within(constraints, _furthest, aims)
     return _distinct(rays[np.linalg.norm(rays, axis=1) > MOVES])
 
 
@@ -132,6 +132,20 @@ def _furthest(aim: Floats, constraints: Floats) -> Floats:
 
     result = linprog(-aim, A_ub=-constraints, b_ub=np.zeros(len(constraints)), bounds=(-1, 1))
     return np.zeros_like(aim) if result.x is None else np.asarray(result.x)
+
+
+def _each_within(
+    constraints: Floats, program: Callable[[Floats, Floats], Floats], aims: Floats
+) -> Floats:
+    """For each aim. Of many constraints the first mostly decide, and one pass checks them all."""
+    found, is_open = np.zeros_like(aims), np.ones(len(aims), dtype=bool)
+    if len(constraints) > MANY_CONSTRAINTS and len(aims):
+        found = np.array([program(aim, constraints[:FIRST_OF_MANY]) for aim in aims])
+        stretches = np.array_split(constraints[FIRST_OF_MANY:], len(constraints) // _STRETCH)
+        is_open = np.min([(found @ rows.T).min(axis=1) for rows in stretches], axis=0) < -MOVES
+    for place in np.flatnonzero(is_open):
+        found[place] = _within(constraints, partial(program, aims[place]), aims[place])
+    return found
 
 
 def _within(constraints: Floats, program: Callable[[Floats], Floats], guess: Floats) -> Floats:

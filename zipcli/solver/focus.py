@@ -55,7 +55,8 @@ def costs(block: Block) -> Floats:
 def _gain(model: Inflated, block: Block, at: Predictors) -> Jet:
     if not block.counts.are_zero:
         return model.log_not_pi(at)
-    return log_sum(model.log_pi(at) + Jet(costs(block)), model.log_not_pi(at))
+    log_pi, log_not_pi = model.log_states(at)
+    return log_sum(log_pi + Jet(costs(block)), log_not_pi)
 
 
 @dataclass(frozen=True)

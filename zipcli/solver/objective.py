@@ -29,6 +29,11 @@ def log_density(model: Model, block: Block, at: Predictors) -> Jet:
     return model.log_density(block.counts, at)
 
 
+def without_curvatures(term: RowTerm, block: Block, at: Predictors) -> Jet:
+    jet = term(block, at)
+    return Jet(jet.value, jet.first)
+
+
 class Objective(Protocol):
     @property
     def term(self) -> RowTerm:

@@ -13,7 +13,7 @@ from zipcli.solver.basis import INTERCEPT_ALONE, Basis
 from zipcli.solver.blocks import Block, Store, each_block
 from zipcli.solver.coded import Coded
 from zipcli.solver.layout import Layout
-from zipcli.solver.objective import Objective, RowSum, RowTerm, log_density
+from zipcli.solver.objective import Objective, RowSum, RowTerm, log_density, without_curvatures
 from zipcli.solver.sums import Sums
 
 # From here on a pass over the rows costs far more than Python's overhead, and is worth saving.
@@ -105,6 +105,10 @@ class Problem:
     def row_sums(self, term: RowTerm, theta: Floats) -> Sums:
         """The same, with its derivatives."""
         return RowSum(term).sums(self.store, self.layout, theta)
+
+    def slopes(self, theta: Floats) -> Sums:
+        """Of independent rows: the value and the score, at half the cost of `sums`."""
+        return self.row_sums(partial(without_curvatures, self.objective.term), theta)
 
     def without_columns(self, channel: Channel, dropped: Mask) -> "Problem":
         """The problem with these design columns' coefficients fixed at zero."""

@@ -22,6 +22,7 @@ THIN_FROM_ROWS = 4 * MANY_ROWS
 _MOST_SINGLE_DIRECTIONS = 12
 _MOST_MIXED_DIRECTIONS = 8
 _MOST_TILTS = 4
+_NEAR = 0.2  # a change in the predictors
 
 
 def first_start(problem: Problem, pi_by_kind: tuple[float, float] | None = None) -> Floats:
@@ -177,9 +178,15 @@ def head_start(problem: Problem) -> Floats:
     point = ascend(smaller, start, Control(30, tolerance=problem.layout.size))
     if not point.converged:
         return first_start(problem)
-    curvatures = invert(point.sums, Freedom(), smaller.totals.unit).curvatures
-    lacks_a_level = np.abs(curvatures).min() < 1e-8
-    return first_start(problem) if lacks_a_level else point.theta
+    inverse = invert(point.sums, Freedom(), smaller.totals.unit)
+    if np.abs(inverse.curvatures).min() < 1e-8:  # the copy lacks a level
+        return first_start(problem)
+    if (inverse.root**2).sum() * smaller.totals.unit > _NEAR**2:
+        return point.theta
+    # So near the top, the copy's curvatures serve for the first step with all rows' slopes.
+    step = inverse.solve(problem.slopes(point.theta).score)
+    step *= smaller.totals.weight / problem.totals.weight
+    return point.theta + step if step @ step < (2 * _NEAR) ** 2 else point.theta
 
 
 def thinned(problem: Problem, rows: int) -> Problem:

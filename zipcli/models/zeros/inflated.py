@@ -25,12 +25,12 @@ class Inflated(TwoState):
         return self.log_not_pi(at)
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
-        return log_sum(self.log_pi(at), self._log_counted_zero(at, trials))
+        return log_sum(*self._log_zeros(at, trials))
 
-    def _log_counted_zero(self, at: Predictors, trials: Floats | None) -> Jet:
-        return self.log_not_pi(at) + self.of_family(
-            partial(self.family.log_zero, trials=trials), at
-        )
+    def _log_zeros(self, at: Predictors, trials: Floats | None) -> tuple[Jet, Jet]:
+        """Of an excess zero, and of a counted one."""
+        log_pi, log_not_pi = self.log_states(at)
+        return log_pi, log_not_pi + self.of_family(partial(self.family.log_zero, trials=trials), at)
 
     def is_doubly_zero(self, at: Predictors) -> Mask:
         is_both = np.maximum(at[COUNT], self.log_not_pi(at).value) < -FAR / 2
@@ -43,5 +43,5 @@ class Inflated(TwoState):
         return np.asarray(np.exp(self.log_pi(at).value - self.log_zero(at, counts.trials).value))
 
     def complete_data(self, counts: Counts, latent: Floats, at: Predictors) -> Jet:
-        counted = self._log_counted_zero(at, counts.trials)
-        return self.log_pi(at).scaled(latent) + counted.scaled(1 - latent)
+        excess, counted = self._log_zeros(at, counts.trials)
+        return excess.scaled(latent) + counted.scaled(1 - latent)

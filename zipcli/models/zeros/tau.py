@@ -80,6 +80,11 @@ class Tau(Inflated):
         predictor = self._zero_predictor(at)
         return predictor.through(side(predictor.value))
 
+    def both_sides(self, at: Predictors) -> tuple[Jet, Jet]:
+        predictor = self._zero_predictor(at)
+        log_p, log_q = self.link.logs(predictor.value)
+        return predictor.through(log_p), predictor.through(log_q)
+
     def _zero_predictor(self, at: Predictors) -> Jet:
         eta, base = Jet.variable(COUNT, at[COUNT]), Jet.variable(ZERO, at[ZERO])
         if self.only_shifts:

@@ -36,6 +36,16 @@ class TwoState(Model):
     def log_not_pi(self, at: Predictors) -> Jet:
         return self.linked(self.link.log_q if self.models_zero else self.link.log_p, at)
 
+    def both_sides(self, at: Predictors) -> tuple[Jet, Jet]:
+        """log p and log(1 - p), of the link's p."""
+        log_p, log_q = self.link.logs(at[ZERO])
+        return Jet.of(ZERO, log_p), Jet.of(ZERO, log_q)
+
+    def log_states(self, at: Predictors) -> tuple[Jet, Jet]:
+        """log pi and log(1 - pi) at once."""
+        log_p, log_q = self.both_sides(at)
+        return (log_p, log_q) if self.models_zero else (log_q, log_p)
+
     def pi(self, at: Predictors) -> Jet:
         return self.log_pi(at).exp()
 
