@@ -62,9 +62,11 @@ def factor() -> None:
     for name in ("effects", "overall", "margins"):
         fit = fitted(data, **listed)
         show(f"  its {name}", seconds(lambda fit=fit, name=name: fit.report(name), 1), base)
-    hurdle = listed | {"zeros": "hurdle", "z_cat": "f"}
-    base, fit = seconds(lambda: fitted(data, **hurdle)), fitted(data, **hurdle)
-    show("  its effects in both parts of a hurdle", seconds(lambda: fit.report("effects"), 1), base)
+    for model in ("inflated", "hurdle"):
+        both = listed | {"zeros": model, "z_cat": "f"}
+        base, fit = seconds(lambda both=both: fitted(data, **both)), fitted(data, **both)
+        taken = seconds(lambda fit=fit: fit.report("effects"), 1)
+        show(f"  its effects in both parts, {model}", taken, base)
     data = simulated(1_000_000, levels=300)
     tracemalloc.start()
     fitted(data, **listed)

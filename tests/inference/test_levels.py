@@ -27,8 +27,9 @@ def both_ways(monkeypatch, data, **settings):
     for name in ("effects", "overall"):
         monkeypatch.setattr(effects, "by_series", watched)
         quick = fit.report(name)
-        monkeypatch.setattr(effects, "by_series", lambda *arguments: None)
-        assert_same_numbers(quick, fit.report(name), 1e-10)
+        with monkeypatch.context() as patch:
+            patch.setattr(effects, "shifted_channels", lambda *arguments: [])
+            assert_same_numbers(quick, fit.report(name), 1e-10)
         assert np.isfinite(quick["p_value"]).all()
     return used
 
@@ -40,6 +41,8 @@ def both_ways(monkeypatch, data, **settings):
         {"formula": "y ~ x | x + C(f)", "zero_link": "probit"},
         {"formula": "y ~ x + C(f) | x", "quantity": "prob_zero", "se": "robust"},
         {"formula": "y ~ x + C(f)", "zeros": "tau"},
+        {"formula": "y ~ x + C(f) | x + C(f)"},
+        {"formula": "y ~ x + C(f) | x + C(f)", "zeros": "marginal", "quantity": "mu"},
         {"formula": "y ~ x + C(f) | x", "family": "binomial", "trials": 90, "zeros": "hurdle"},
     ],
 )

@@ -49,6 +49,11 @@ def poisson_top(data):
     return top(lambda t: stats.poisson.logpmf(y, np.exp(t[0] + t[1] * b)).sum(), [0.8, 0.1])
 
 
+def threshold_top(data):
+    """The limit in which the zeros beyond the last positive count in `a` are certain."""
+    return poisson_top(data[data["a"] <= data.loc[data["y"] > 0, "a"].max()])
+
+
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_the_higher_of_two_tails_is_found(seed):
     data = simulated(seed, lambda a: expit(4 * (np.abs(a) - 3)))
@@ -67,7 +72,7 @@ def test_the_higher_of_two_tails_is_found(seed):
 def test_a_threshold_is_a_limit_and_no_faint_peak_far_below_it(settings):
     data = simulated(3, lambda a: a > 2)
     found = fit(data, **settings)
-    value, beta = poisson_top(data[data["a"] <= data.loc[data["y"] > 0, "a"].max()])
+    value, beta = threshold_top(data)
     assert (found.status, codes(found)) == ("boundary", ["separation"])
     if "z" in settings:  # a tilted plane may cut off a few more zeros
         assert value - 1e-5 < found.log_likelihood < value + 20
@@ -82,7 +87,7 @@ def test_a_higher_limit_is_reported_with_its_true_value():
     data = simulated(4, lambda a: expit(4 * (-a - 3.3)))
     data.loc[data["a"].nlargest(16).index, "y"] = 0
     found = fit(data)
-    limit = poisson_top(data[data["a"] <= data.loc[data["y"] > 0, "a"].max()])[0]
+    limit = threshold_top(data)[0]
     assert (found.status, codes(found)) == ("converged", ["higher_at_boundary"])
     assert found.warnings[0]["log_likelihood"] == pytest.approx(limit, abs=1e-5)
     peak = top(lambda t: zip_value(t, data), [0.8, 0.1, -13, -4])[0]
@@ -101,7 +106,7 @@ def beside_a_level_of_zeros(seed, pi):
 def test_a_level_of_zeros_does_not_distract_the_scouts(settings):
     data = beside_a_level_of_zeros(0, lambda a, b: np.where(a > 2.7, 1, 0.03 * expit(2 * b)))
     found, others = fit(data, z="a,b,s", **settings), data[data["s"] == 0]
-    threshold = poisson_top(others[others["a"] <= others.loc[others["y"] > 0, "a"].max()])[0]
+    threshold = threshold_top(others)[0]
     assert found.log_likelihood > threshold - 1e-5
     assert found.log_likelihood == pytest.approx(fit(others, z="a,b").log_likelihood, abs=1e-5)
 
@@ -109,7 +114,7 @@ def test_a_level_of_zeros_does_not_distract_the_scouts(settings):
 def test_a_level_of_zeros_is_certain_whatever_the_offset():
     data = beside_a_level_of_zeros(2, lambda a, b: 1.0 * (a > 2.6)).assign(o=-300.0)
     others = data[data["s"] == 0]
-    threshold = poisson_top(others[others["a"] <= others.loc[others["y"] > 0, "a"].max()])[0]
+    threshold = threshold_top(others)[0]
     assert fit(data, z="a,s", z_offset="o").log_likelihood > threshold - 1e-5
 
 
@@ -199,6 +204,16 @@ def test_a_level_that_the_thinned_copy_lacks():
     assert_close(table["estimate"], [means[0], means[1] - means[0]])
 
 
+@pytest.mark.parametrize("outlier", [3, 3_000, 10**8])
+def test_a_count_that_the_thinned_copy_lacks_does_not_throw_the_first_step(outlier):
+    data = simulated(8, rows=4 * ROWS).assign(g=lambda d: 1 * (d["a"] > 0))
+    data.loc[data.index[data["y"] > 0][1], "y"] = outlier
+    table = coefficients(zipcli.fit(data, y="y", x="g", zeros="none"))
+    means, sums = np.log(data.groupby("g")["y"].mean()), data.groupby("g")["y"].sum()
+    assert_close(table["estimate"], [means[0], means[1] - means[0]])
+    assert_close(table["std_error"], np.sqrt([1 / sums[0], (1 / sums).sum()]))
+
+
 @pytest.mark.parametrize(("intercept", "every"), [(-1, 16), (-3.7, 4), (-4.2, 2)])
 def test_a_level_of_only_zeros_leaves_the_fit_of_the_others(intercept, every):
     data = simulated(9, lambda a: expit(a / 2 + intercept)).assign(s=np.arange(ROWS) % every == 0)
@@ -276,6 +291,12 @@ def test_signs_and_rays_of_a_cone_of_very_many_constraints(repeats):
     assert cones.forced_signs(constraints, functionals) == [-1, 1, 0, 1]
     rays = cones.cone_rays(constraints)
     assert_close(np.sort(-rays[:, 0] / rays[:, 1])[[0, -1]], [2, 2.1], 1e-6)
+
+
+def test_a_binding_constraint_may_come_last():
+    x = np.r_[np.linspace(-3, 1.9, 9_000), 3, 2.1, 2]
+    constraints = np.column_stack([np.ones_like(x), x]) * np.where(x > 2.05, 1, -1)[:, None]
+    assert cones.forced_signs(constraints, np.array([[1, 1.95], [1, 2.05]])) == [-1, 0]
 
 
 @pytest.mark.parametrize("rows", [5, 4_096, 9_001])

@@ -19,9 +19,9 @@ from zipcli.fitting.portable import portable
 from zipcli.fitting.quantities import QUANTITIES, Target
 from zipcli.inference.at import At, Setting
 from zipcli.inference.estimates import Estimates, Inferred
-from zipcli.inference.levels import by_series, shifted_channel
+from zipcli.inference.levels import by_series, shifted_channels
 from zipcli.inference.shares import DistinctRows, Share
-from zipcli.models.jet import COUNT
+from zipcli.models.jet import COUNT, Channel
 from zipcli.system.progress import progress
 
 _RELATIVE_STEP = 1e-4  # a central difference is then right to about eight digits
@@ -179,22 +179,34 @@ class OverRows:
         )
 
     def _from_first_level(self, factor: Factor, first: Held) -> Estimates | None:
-        """Where the levels only shift one predictor, they need no pass each."""
-        fitted, model, theta = self.fitted, self.estimate.model, self.fitted.theta
+        """Where the levels only scale the quantity or shift one predictor, or do both, they need
+        no pass each."""
+        fitted, model = self.fitted, self.estimate.model
         if fitted.drift is not None or self.has_refits or fitted.given or model.has_cells:
             return None
-        if (channel := shifted_channel(fitted, factor)) is None:
-            return None
+        shifts = {c: self._shifts(factor, c) for c in shifted_channels(fitted, factor)}
+        scales = shifts.pop(COUNT, None) if self._is_proportional else None
+        if len(shifts) == 1:
+            means = self._along_shifts(first, *shifts.popitem())
+        else:
+            means = None if shifts or scales is None else self._means([first])
+        return means if means is None or scales is None else means.times_exp(scales, fitted.theta)
+
+    def _shifts(self, factor: Factor, channel: Channel) -> Floats:
+        """Each level's from the first, as a linear function of the parameters."""
         natural = self.estimate.problem.natural(channel)
-        columns = natural[fitted.recipe.parts[channel].spans[factor,]]
+        columns = natural[self.fitted.recipe.parts[channel].spans[factor,]]
         shifts = (factor.coding - factor.coding[:, :1]).T @ columns
-        shifts = np.pad(shifts, ((0, 0), (0, len(theta) - shifts.shape[1])))
-        if channel == COUNT and self._is_proportional:
-            return self._means([first]).times_exp(shifts, theta)
+        return np.pad(shifts, ((0, 0), (0, len(self.fitted.theta) - shifts.shape[1])))
+
+    def _along_shifts(self, first: Held, channel: Channel, shifts: Floats) -> Estimates | None:
+        fitted, theta = self.fitted, self.fitted.theta
         if not fitted.bases[channel].has_intercept:
             return None
         start = fitted.layout.dense[channel].start
-        constant = np.eye(1, len(theta), start)[0] / natural[0, start]
+        constant = (
+            np.eye(1, len(theta), start)[0] / self.estimate.problem.natural(channel)[0, start]
+        )
 
         def at_thetas(thetas: Floats) -> Estimates:
             return self._total(Share.means_at, held=first, thetas=thetas)

@@ -92,9 +92,10 @@ class Estimates:
         return replace(self._through(np.log, slopes), cancelled=np.ones(len(slopes)))
 
     def times_exp(self, functionals: Floats, theta: Floats) -> "Estimates":
-        """Its one value, times the exponential of each linear function of the parameters."""
+        """Its values, or its only one, times the exponentials of linear functions of theta."""
         factors = np.exp(functionals @ theta)
-        found = self.take(np.zeros(len(factors), np.intp))._through(factors.__mul__, factors)
+        places = np.arange(len(factors)) % len(self.values)
+        found = self.take(places)._through(factors.__mul__, factors)
         return replace(found, gradients=found.gradients + found.values[:, None] * functionals)
 
     def _through(self, function: Any, slopes: Floats) -> "Estimates":

@@ -20,8 +20,8 @@ _DEGREES = (16, 32, 64)  # each one's nodes are among the next's
 _NEGLIGIBLE = 1e-12  # of the smallest value
 
 
-def shifted_channel(fitted: FittedModel, factor: Factor) -> Channel | None:
-    """The part in which the factor is a main effect, if the model has no other use for it."""
+def shifted_channels(fitted: FittedModel, factor: Factor) -> list[Channel]:
+    """The parts in which the factor is a main effect, if the model has no other use for it."""
     level, recipe = Held.level(factor, 0), fitted.recipe
     uses = [
         (channel, term)
@@ -29,11 +29,12 @@ def shifted_channel(fitted: FittedModel, factor: Factor) -> Channel | None:
         for term in (*part.terms, *((own,) for own in (*part.offsets, part.absorb) if own))
         if level.touches(term)
     ]
-    if len(uses) != 1 or factor.label in recipe.numeric_columns:
-        return None
-    ((channel, term),) = uses
-    is_main = term == (factor,) and term in recipe.parts[channel].terms
-    return channel if is_main and not len(fitted.bases[channel].aliases) else None
+    only_shifts = factor.label not in recipe.numeric_columns and all(
+        term == (factor,) and term in recipe.parts[c].terms and not len(fitted.bases[c].aliases)
+        for c, term in uses
+    )
+    channels = [channel for channel, _ in uses]
+    return channels if only_shifts and len(set(channels)) == len(channels) else []
 
 
 def by_series(

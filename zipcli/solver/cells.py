@@ -1,6 +1,5 @@
 """Sets of rows to which a zero part gives a pi of their own, as it does a factor's levels."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,13 +8,17 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.models.jet import FAR, ZERO
 from zipcli.solver.blocks import Block, each_block
-from zipcli.solver.coded import combined, raw_products, summed, unmixed
+from zipcli.solver.coded import combined, raw_products, unmixed
+from zipcli.solver.layout import Layout
 from zipcli.solver.problem import Problem
+from zipcli.solver.span import coefficients_giving
+
+_ROUNDING = 1e-11
 
 
 def has_free_cells(problem: Problem) -> bool:
     """Whether each kind of row has a pi of its own. The columns then span any function of them."""
-    return _coefficients_of(problem, _tangled) is not None
+    return coefficients_giving(problem, ZERO, _tangled, _ROUNDING) is not None
 
 
 def _tangled(block: Block) -> Floats:
@@ -35,7 +38,9 @@ class ZeroLevels:
     def of(problem: Problem) -> "ZeroLevels | None":
         sizes, axes = np.linalg.eigh(np.sum(each_block(problem.store, _positive_products), axis=0))
         unfelt = axes[:, sizes < 1e-12 * sizes[-1]].T  # by any positive count
-        indicator = _coefficients_of(problem, partial(_moved_by, unfelt)) if len(unfelt) else None
+        if not len(unfelt):
+            return None
+        indicator = coefficients_giving(problem, ZERO, partial(_moved_by, unfelt), _ROUNDING)
         return None if indicator is None else ZeroLevels(problem, indicator)
 
     @property
@@ -51,7 +56,7 @@ class ZeroLevels:
 
     def certain(self, theta: Floats) -> Floats:
         sign = 1 if self.problem.model.models_zero else -1
-        lowest = partial(_lowest, self.indicator, theta[self.problem.layout.dense[ZERO]], sign)
+        lowest = partial(_lowest, self.problem.layout, self.indicator, theta, sign)
         return self._moved(theta, sign * (FAR - min(each_block(self.problem.store, lowest))))
 
     def _moved(self, theta: Floats, amount: float) -> Floats:
@@ -80,20 +85,6 @@ def _unweighted(indicator: Floats, block: Block) -> Block:
     )
 
 
-def _lowest(indicator: Floats, gamma: Floats, sign: int, block: Block) -> float:
-    marks, zetas = combined(np.array([indicator, gamma]), block.columns(ZERO))
-    zetas = sign * (zetas + block.offsets.get(ZERO, 0.0))
-    return float(zetas[marks > 0.5].min(initial=np.inf))
-
-
-def _coefficients_of(problem: Problem, values: Callable[[Block], Floats]) -> Floats | None:
-    """Those that give these values, if any do and the values are not all 0."""
-    sums = np.sum(each_block(problem.store, partial(_overlap, values)), axis=0)
-    gamma, mean_square = sums[:-1] / problem.totals.weight, sums[-1] / problem.totals.weight
-    return gamma if gamma @ gamma > (1 - 1e-11) * mean_square else None
-
-
-def _overlap(values: Callable[[Block], Floats], block: Block) -> Floats:
-    """The values' products with each orthonormal column, and then with themselves."""
-    weighted = block.weighted(own := values(block))
-    return np.append(summed(block.columns(ZERO), weighted), own @ weighted)
+def _lowest(layout: Layout, indicator: Floats, theta: Floats, sign: int, block: Block) -> float:
+    is_marked = combined(indicator, block.columns(ZERO)) > 0.5
+    return float((sign * layout.predictors(theta, block)[ZERO])[is_marked].min(initial=np.inf))

@@ -12,18 +12,18 @@ from zipcli.design.groups import combined
 from zipcli.design.recipe import PART_NAMES
 from zipcli.messages import ZipfitError, listed
 from zipcli.models.jet import Channel
-from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.blocks import Block
 from zipcli.solver.mixed.store import Patched
 from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.problem import Problem
+from zipcli.solver.span import coefficients_giving
 
 
 def check_not_fixed(problem: Problem, structure: Structure, effects: list[Effect]) -> None:
     """Whether the fixed columns can make any values of an effect, as tangled ones will show."""
     for place, effect in enumerate(effects):
-        sums = np.sum(each_block(problem.store, partial(_overlap, structure, place)), axis=0)
-        overlap, squares = sums[:-1], sums[-1]
-        if overlap @ overlap / problem.totals.weight > (1 - 1e-9) * squares:
+        values = partial(_tangled, structure, place)
+        if coefficients_giving(problem, structure.channels[place], values, 1e-9) is not None:
             raise ZipfitError(
                 f"The fixed terms of the {PART_NAMES[effect.channel]} part already give each group "
                 f"of {effect.factor} its own {effect.column}, so {effect.sd_name} has nothing to "
@@ -31,11 +31,9 @@ def check_not_fixed(problem: Problem, structure: Structure, effects: list[Effect
             )
 
 
-def _overlap(structure: Structure, place: int, block: Block) -> Floats:
-    """The tangled values' products with each fixed column, and then with themselves."""
-    values = block.effects[place] * np.sin(1.7 * block.members[structure.owners[place]] ** 1.5 + 1)
-    weighted = block.weighted(values)
-    return np.append(block.matrix(structure.channels[place]) @ weighted, values @ weighted)
+def _tangled(structure: Structure, place: int, block: Block) -> Floats:
+    groups = block.members[structure.owners[place]]
+    return np.asarray(block.effects[place] * np.sin(1.7 * groups**1.5 + 1))
 
 
 def check_distinct(store: Patched, effects: list[Effect]) -> None:
