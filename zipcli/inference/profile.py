@@ -5,13 +5,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.fitting.coefficients import Coefficient, listed_names
+from zipcli.fitting.coefficients import Coefficient
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
+from zipcli.inference.profile_notices import profile_notices
 from zipcli.inference.quick_profile import is_quick, quick_end
 from zipcli.inference.tau_ring import Ring
 from zipcli.messages import Notice
@@ -29,6 +31,7 @@ _CONTROL = Control(max_iterations=100, tolerance=1e-7)
 _RESTART = Control(max_iterations=20, tolerance=1e-5)
 _MOST_STEPS = 120
 _MOST_BRANCHES = 3
+_CLEARLY = 0.01  # in the log-likelihood
 # Distances are changes in the predictor. Beyond these, an end that has not been met is open.
 _FARTHEST, _FARTHEST_SHAPE = 1e5, 20.0
 _LEVEL_FROM = 30.0  # and from here on, so is one where the profile has stopped falling
@@ -38,25 +41,29 @@ def profile_intervals(
     estimate: Estimate, coefficients: Sequence[Coefficient]
 ) -> tuple[list[tuple[float, float]], tuple[Notice, ...]]:
     solution, z = estimate.solution, normal_quantile(estimate.settings.alpha)
-    ring, limits, notices = Ring.of(apart(estimate.problem)), [], []
-    is_lost = solution.ridges is not None or bool(solution.widenings)
-    with progress("Profiling", len(coefficients)) as advance:
-        inside = replace(solution.point, freedom=Freedom())
-        valley = ring.points_above(inside, inside.value - z * z / 2) if ring and not is_lost else []
-        for item in coefficients:
-            limits.append((math.nan, math.nan) if is_lost else _interval(estimate, item, valley))
-            if ring and item.channel == TAU:
-                notices += ring.other_sign(valley, limits[-1])
-            advance()
-    pairs = zip(coefficients, limits, strict=True)
-    if lost := [item for item, ends in pairs if not item.flag and np.isnan(ends).any()]:
-        names = listed_names(estimate, lost)
-        message = f"The profile of {names} could not be followed to a limit, which is left out."
-        notices.append(Notice("profile_failed", message))
-    return limits, tuple(notices)
+    limits, inside = [(math.nan, math.nan)] * len(coefficients), list[Point]()
+    if solution.ridges is None and not solution.widenings:
+        with progress("Profiling", len(coefficients)) as advance:
+            problem, least = apart(estimate.problem), solution.value - z * z / 2
+            ring, top = Ring.of(problem), replace(solution.point, freedom=Freedom())
+            valley = ring.points_above(top, least) if ring else []
+            peaks = _other_peaks(problem, solution.other_ends, least)
+            for place, item in enumerate(coefficients):
+                limits[place] = _interval(estimate, item, peaks, valley)
+                advance()
+            inside = [point for point in peaks + valley if point.value > least + _CLEARLY]
+    return limits, profile_notices(estimate, coefficients, limits, inside)
 
 
-def _interval(estimate: Estimate, item: Coefficient, valley: list[Point]) -> tuple[float, float]:
+def _other_peaks(problem: Problem, ends: Sequence[Floats], least: float) -> list[Point]:
+    """The ends come highest first."""
+    points = (Point.at(problem, theta) for theta in ends)
+    return list(takewhile(lambda point: point.value > least, points))
+
+
+def _interval(
+    estimate: Estimate, item: Coefficient, peaks: list[Point], valley: list[Point]
+) -> tuple[float, float]:
     if item.flag in ("aliased", "undetermined"):
         return math.nan, math.nan
     if item.effects:
@@ -69,9 +76,7 @@ def _interval(estimate: Estimate, item: Coefficient, valley: list[Point]) -> tup
         if low < high:
             return low * size, high * size
     fresh = Point.at(problem, first_start(problem))
-    other_ends = [Point.at(problem, theta) for theta in solution.other_ends[:3]]
-    other_ends = [point for point in other_ends if point.value > solution.value - z * z / 2]
-    restarts = [*other_ends, fresh] if other_ends or solution.status == "boundary" else []
+    restarts = [*peaks[:3], fresh] if peaks or solution.status == "boundary" else []
     profile = _Profile(
         problem,
         item.functional / size,
@@ -86,7 +91,8 @@ def _interval(estimate: Estimate, item: Coefficient, valley: list[Point]) -> tup
         ends = [profile.finite_end(fresh, way), way * math.inf][::way]
     else:
         first_step = profile.z * item.std_error / size / item.slope if not item.flag else 0.1
-        ends = [profile.end(inside, way, min(first_step, 5.0)) for way in (-1, 1)]
+        longest = 0.5 if item.channel == TAU else 5.0  # or it could leap the gap between tau's rays
+        ends = [profile.end(inside, way, min(first_step, longest)) for way in (-1, 1)]
     if item.shape is None:
         return ends[0] * size, ends[1] * size
     low, high = (item.shape.natural(end)[0] for end in ends)
@@ -184,12 +190,14 @@ class _Profile:
             else:
                 outside = position
             position = self._next(point, self.position(inside), outside, way, step)
+            if self._ring and self.functional[self._ring.place]:  # past this, tau eta is rounding
+                position = way * min(way * position, self.farthest + 1)
         return math.nan
 
     def _newton(self, point: Point) -> float:
         slope = -float(self.functional @ point.sums.score[: len(self.functional)])
         excess = self.excess(point)
-        if not slope or excess + self.z < 1e-3:  # on a plateau, the slope says nothing
+        if not slope or not 1e-3 < excess + self.z < 1e3:  # a plateau's or a wall's says nothing
             return math.nan
         return self.position(point) - excess * (excess + self.z) / slope
 

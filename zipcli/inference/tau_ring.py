@@ -6,13 +6,11 @@ turned over. So tau's values form a ring, and a coefficient's profile goes on th
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.messages import Notice
 from zipcli.models.jet import COUNT, TAU, ZERO
 from zipcli.solver.newton import Control, Point, hold_at
 from zipcli.solver.problem import Problem
@@ -86,17 +84,3 @@ class Ring:
                     break
                 found[stop] = point
         return list(found.values())
-
-    def other_sign(self, points: Sequence[Point], limits: tuple[float, float]) -> list[Notice]:
-        """One pair of limits cannot hold both of tau's rays."""
-        (low, high), taus = limits, [math.sinh(point.theta[self.place]) for point in points]
-        beyond = [tau for tau in taus if tau < low - 1e-3 or tau > high + 1e-3]
-        if not beyond or math.isfinite(low + high):
-            return []
-        message = (
-            "The profile of tau comes back from infinity with the other sign: large values such as "
-            f"{min(beyond, key=abs):,.4g} are not rejected, though its limits leave them out. The "
-            "counts say too little of the count predictor to tie the zeros to it. "
-            "Use --zeros inflated."
-        )
-        return [Notice("tau_either_sign", message)]
