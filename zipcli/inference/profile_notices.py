@@ -26,9 +26,9 @@ def profile_notices(
         notices.append(Notice("profile_failed", message))
     if beyond := list(_beyond_limits(estimate, pairs, inside)):
         message = (
-            f"Some values beyond the profile limits are not rejected either, such as "
-            f"{listed(beyond, 4)}. The likelihood rises again there, and each pair of limits is "
-            "only the piece that holds the estimate. Do not read a sign or a bound from them."
+            "Some values beyond the profile limits are not rejected either, such as "
+            f"{listed(beyond, 4)}. The likelihood rises again there, so the limits of the "
+            "coefficients named give only the piece that holds the estimate."
         )
         notices.append(Notice("profile_in_pieces", message))
     return tuple(notices)
