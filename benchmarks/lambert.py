@@ -89,6 +89,12 @@ def main() -> None:
     )
     show("Median, all runs", runs.groupby(keys)["estimate"].median().unstack())
     show("Standard deviation, finite runs", finite.groupby(keys)["estimate"].std().unstack())
+    by_cell = finite.groupby(keys)["estimate"]
+    distances = (finite["estimate"] - by_cell.transform("median")).abs()
+    is_usual = finite.assign(far=distances).groupby(keys)["far"].rank(ascending=False) > 5
+    show(
+        "Without the five most extreme", finite[is_usual].groupby(keys)["estimate"].std().unstack()
+    )
     show("Mean standard error, finite runs", finite.groupby(keys)["std_error"].mean().unstack())
     errors = [f"{method}_{end}" for method in ("wald", "profile") for end in ("lower", "upper")]
     for title, chosen in (("all runs", runs), ("finite runs", finite)):
