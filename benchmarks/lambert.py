@@ -28,7 +28,7 @@ def one_run(size: int, number: int) -> list[dict]:
     data = pd.DataFrame({"x": x, "y": np.where(is_perfect, 0, random.poisson(np.exp(1.5 - 2 * x)))})
     rows = []
     for model, (settings, truths) in MODELS.items():
-        analysis = analyse(Settings().changed({"y": "y", **settings}), data)
+        analysis = analyse(Settings().changed({"y": "y", "jobs": 1, **settings}), data)
         has_higher = analysis.estimate.solution.higher_at_boundary is not None
         named = dict(zip(truths, analysis.coefficients, strict=True))
         chosen = {name: item for name, item in named.items() if name in WITH_INTERVALS}

@@ -74,7 +74,7 @@ def by_zipfit(with_profiles: bool, case: Case) -> dict:
             found = {"seconds": time.perf_counter() - started, **covers(case, table, "Wald")}
             has_one_effect = case.structure in ("intercept", "gamma", "zero")
             if with_profiles and has_one_effect and len(data) <= MOST_PROFILED_ROWS:
-                profiled = zipcli.fit(data, **case.settings, ci="profile")
+                profiled = zipcli.fit(data, **case.settings, ci="profile", jobs=1)
                 found |= covers(case, profiled.report("coefficients"), "profile")
     except Exception as error:
         return {"status": f"crash: {error!r}"}

@@ -165,9 +165,24 @@ def test_the_share_of_a_killed_worker_is_done_again(monkeypatch):
             yield pool
 
     monkeypatch.setattr("zipcli.inference.bootstrap._WORTH_WORKERS_SECONDS", 0)
-    monkeypatch.setattr("zipcli.inference.bootstrap.worker_pool", first_pool_dies)
+    monkeypatch.setattr("zipcli.system.workers.worker_pool", first_pool_dies)
     assert_same_numbers(limits(2), limits(1))
     assert len(pools) == 2
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ x | x", "y ~ x + (1|g) | 1", "y ~ C(many) | 1"], ids=["zip", "random", "wide"]
+)
+def test_workers_give_the_same_profiles(monkeypatch, formula):
+    data = Kind().simulate(600).assign(g=np.arange(600) % 20, many=np.arange(600) % 50)
+    pools = []
+    monkeypatch.setattr("zipcli.inference.profile._WORTH_WORKERS_SECONDS", 0)
+    monkeypatch.setattr(
+        "zipcli.system.workers.worker_pool", lambda jobs: pools.append(jobs) or worker_pool(jobs)
+    )
+    shared, alone = (zipcli.fit(data, formula=formula, ci="profile", jobs=n) for n in (2, 1))
+    assert_same_numbers(coefficients(shared), coefficients(alone))
+    assert pools == [2] and coefficients(shared)["upper"].notna().all()
 
 
 def test_a_few_absorbed_groups_are_resampled_by_rows_as_if_listed():

@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, product
 from typing import Any, cast
@@ -28,11 +27,10 @@ from zipcli.solver.mixed.store import PatchedStore
 from zipcli.solver.newton import Point
 from zipcli.system.limits import core_count
 from zipcli.system.progress import progress
-from zipcli.system.workers import worker_pool
+from zipcli.system.workers import from_workers
 
 _PILOT_RESAMPLES = 10
 _WORTH_WORKERS_SECONDS = 2.0
-_MOST_POOLS = 3
 
 
 @dataclass(frozen=True)
@@ -108,27 +106,13 @@ def _run(resampler: "_Resampler", resamples: int, jobs: int) -> list[Draw]:
             range(i, min(i + size, resamples)) for i in range(_PILOT_RESAMPLES, resamples, size)
         ]
         if jobs > 1 and expected > _WORTH_WORKERS_SECONDS:
-            results = _from_workers(resampler, batches, jobs)
+            results = from_workers(resampler.draws, batches, jobs)
         else:
             results = map(resampler.draws, batches)
         for result in results:
             draws += result
             advance(len(result))
     return draws
-
-
-def _from_workers(resampler: "_Resampler", batches: list[range], jobs: int) -> Iterator[list[Draw]]:
-    """What a dead worker leaves undone goes to new workers, and in the end to this process."""
-    from concurrent.futures import BrokenExecutor
-
-    left = list(batches)
-    for _ in range(_MOST_POOLS):
-        with suppress(BrokenExecutor), worker_pool(jobs) as pool:
-            for future in [pool.submit(resampler.draws, batch) for batch in left]:
-                yield future.result()
-                del left[0]
-            return
-    yield from map(resampler.draws, left)
 
 
 @dataclass(frozen=True)

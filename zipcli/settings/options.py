@@ -306,8 +306,8 @@ class Settings:
         STORAGE, FILE, "Save the model as JSON, for zipfit predict.", example="model.json")
 
     jobs: int | None = _option(
-        COMPUTING, whole_number(1, 1024), "Processes for a bootstrap, a batch or --scheduler "
-        "local. If not given: one for each core.", example=4)
+        COMPUTING, whole_number(1, 1024), "Processes for a bootstrap, slow profiles, a batch or "
+        "--scheduler local. If not given: one for each core.", example=4)
     scheduler: str | None = _option(
         COMPUTING, text("ADDRESS"), "Work on a Dask cluster: its scheduler's address, or local "
         "to start one on this machine.", example="local")

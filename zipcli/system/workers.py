@@ -5,11 +5,14 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MOST_POOLS = 3
 
 
 def _start_worker(parent: int) -> None:
@@ -54,3 +57,19 @@ def worker_pool(jobs: int) -> Iterator[Any]:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def from_workers(
+    work: Callable[[Any], Result], items: Sequence[Any], jobs: int
+) -> Iterator[Result]:
+    """What a dead worker leaves undone goes to new workers, and in the end to this process."""
+    from concurrent.futures import BrokenExecutor
+
+    left = list(items)
+    for _ in range(_MOST_POOLS):
+        with suppress(BrokenExecutor), worker_pool(jobs) as pool:
+            for future in [pool.submit(work, item) for item in left]:
+                yield future.result()
+                del left[0]
+            return
+    yield from map(work, left)
