@@ -66,9 +66,11 @@ def from_workers(
     from concurrent.futures import BrokenExecutor
 
     left = list(items)
-    for _ in range(_MOST_POOLS):
+    for _ in range(_MOST_POOLS if left else 0):
         with suppress(BrokenExecutor), worker_pool(jobs) as pool:
-            for future in [pool.submit(work, item) for item in left]:
+            with interrupts_ignored():  # the first one starts the workers
+                futures = [pool.submit(work, left[0])]
+            for future in futures + [pool.submit(work, item) for item in left[1:]]:
                 yield future.result()
                 del left[0]
             return
