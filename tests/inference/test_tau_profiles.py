@@ -96,3 +96,56 @@ def test_a_clear_slope_keeps_tau_s_sign():
     tau = fit.report("coefficients").iloc[-1]
     assert 0 < tau["lower"] < tau["upper"] < np.inf
     assert "profile_in_pieces" not in codes(fit)
+
+
+def few_rows(seed, size=30):
+    """The excess zeros ignore x, so the zero part is free to turn steep."""
+    random = np.random.default_rng(seed)
+    x = random.normal(size=size)
+    y = random.poisson(np.exp(0.6 + 0.2 * x)) * (random.random(size) > 0.35)
+    return pd.DataFrame({"y": y, "x": x})
+
+
+def best_behind_a_step(data, place, value):
+    """The zeros past one end of the positive counts are certain, and the rest is plain Poisson."""
+    x, y = data["x"], data["y"]
+
+    def loss(free, rows):
+        intercept, slope = (free, value) if place else (value, free)
+        return -stats.poisson.logpmf(y[rows], np.exp(intercept + slope * x[rows])).sum()
+
+    sides = (x >= x[y > 0].min(), x <= x[y > 0].max())
+    return -min(optimize.minimize_scalar(loss, (-1, 1), args=(rows,)).fun for rows in sides)
+
+
+@pytest.mark.parametrize("zero_param", ["zero", "nonzero"])
+@pytest.mark.parametrize(("seed", "place", "end"), [(27, 0, "lower"), (36, 1, "upper")])
+def test_a_limit_can_rest_on_a_step_in_the_zero_part(seed, place, end, zero_param):
+    data, settings = few_rows(seed), {"zeros": "tau", "tau_form": "linear", "ci": "profile"}
+    fit = zipcli.fit(data, y="y", x="x", zero_param=zero_param, **settings)
+    limit = fit.report("coefficients").loc[place, end]
+    drop = fit.log_likelihood - best_behind_a_step(data, place, limit)
+    assert drop == pytest.approx(CUT, abs=1e-3)
+
+
+def test_tau_s_profile_changes_to_a_higher_branch():
+    """The slope that suits tau changes sign on the way, and no tau is rejected."""
+    hundredths = """
+    -208 -163 -141 -126 -126 -122 -113 -100 -92 -76 -66 -59 -56 -42 -38 -26 -20 -18 -11 -10
+    -10 -8 -4 5 7 8 10 14 16 22 25 29 32 45 49 51 57 57 58 58 61 77 79 84 84 99 100 106 107
+    111 132 148 164 169 193 199 202 213 243 266
+    """
+    counts = "000100100001300300102020022140203111302100000211112012003200"
+    data = pd.DataFrame({"y": map(int, counts), "x": np.array(hundredths.split(), float) / 100})
+    fit = zipcli.fit(data, y="y", x="x", zeros="tau", tau_form="linear", ci="profile")
+
+    def loss(free, tau):
+        eta = free[0] + free[1] * data["x"].to_numpy()
+        return -log_likelihood(data, eta, free[2] - tau * (eta - free[0]))
+
+    for tau in (-20, -5, -2, -1, 0, 1, 2, 5, 20):
+        slopes = np.array([-1, 1]) / (2 + abs(tau))
+        ends = (optimize.minimize(loss, [0.1, slope, -1.5], (tau,)) for slope in slopes)
+        assert fit.log_likelihood + min(end.fun for end in ends) < CUT
+    assert fit.report("coefficients").iloc[-1][["lower", "upper"]].tolist() == [-np.inf, np.inf]
+    assert "profile_in_pieces" not in codes(fit)

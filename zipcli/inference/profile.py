@@ -35,7 +35,7 @@ from zipcli.system.workers import from_workers
 _WORTH_WORKERS_SECONDS, _MOST_ROWS = 6.0, 200_000
 _CLEARLY = 0.01  # in the log-likelihood
 # Distances are changes in the predictor. Beyond these, an end that has not been met is open.
-_FARTHEST, _FARTHEST_SHAPE = 1e5, 20.0
+_FARTHEST, _FARTHEST_SHAPE, _FARTHEST_TAU = 1e5, 20.0, 13.0
 
 
 def profile_intervals(
@@ -103,13 +103,11 @@ def _interval(
             return low * size, high * size
     fresh = Point.at(problem, first_start(problem))
     restarts = [*peaks[:3], fresh] if peaks or solution.status == "boundary" else []
+    farthest = _FARTHEST_SHAPE if is_shape else _FARTHEST
+    if item.channel == TAU and not problem.model.shapes[TAU].is_positive:
+        farthest = _FARTHEST_TAU
     profile = Profile(
-        problem,
-        item.functional / size,
-        solution.value,
-        z,
-        restarts if item.channel == TAU else restarts + valley,
-        _FARTHEST_SHAPE if is_shape else _FARTHEST,
+        problem, item.functional / size, solution.value, z, restarts + valley, farthest
     )
     inside = replace(solution.point, freedom=Freedom())
     if item.flag in ("+inf", "-inf") or (item.flag and is_shape):

@@ -13,6 +13,7 @@ _CONTROL = Control(max_iterations=100, tolerance=1e-7)
 _RESTART = Control(max_iterations=20, tolerance=1e-5)
 _MOST_STEPS = 120
 _MOST_BRANCHES = 3
+_HOPED_GAIN = 8.0  # the most, in a climb from a steep zero part
 _LEVEL_FROM = 30.0  # from here on, an end is open where the profile has stopped falling
 
 
@@ -67,7 +68,8 @@ class Profile:
             is_met = abs(self.excess(point)) < 3e-4  # Newton's correction then leaves 1e-7 or so
             is_cornered = abs(outside - inner) < 1e-6 * (abs(inner) + step)
             if is_met or is_cornered:
-                others = [self.held(start, position, _RESTART) for start in self.restarts]
+                starts = [*self.restarts, *self._steep_starts(point)]
+                others = [self.held(start, position, _RESTART) for start in starts]
                 better = min([point, *others], key=self.excess)
                 if self.excess(better) > -1e-3 or branches == _MOST_BRANCHES:
                     corrected = self._newton(point)
@@ -86,6 +88,11 @@ class Profile:
             if self._ring and self.functional[self._ring.place]:  # past this, tau eta is rounding
                 position = way * min(way * position, self.farthest + 1)
         return math.nan
+
+    def _steep_starts(self, point: Point) -> list[Point]:
+        least = self.top - self.z**2 / 2 - _HOPED_GAIN * self.problem.totals.unit
+        thetas = self._ring.steep_starts(point.theta) if self._ring else ()
+        return [Point.at(self.problem, t) for t in thetas if self.problem.value(t) > least]
 
     def _newton(self, point: Point) -> float:
         slope = -float(self.functional @ point.sums.score[: len(self.functional)])

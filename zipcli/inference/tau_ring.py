@@ -3,21 +3,28 @@
 Shrinking the count predictor while tau grows leaves the zero part as it was. Where the data allow
 a constant count predictor, that valley runs out to an infinite tau and comes back with every sign
 turned over. So tau's values form a ring, and a coefficient's profile goes on through 0.
+
+Apart from the valley, a steep zero part can cut off the zeros beyond the last positive count.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.models.jet import COUNT, TAU, ZERO
+from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Control, Point, hold_at
 from zipcli.solver.problem import Problem
 from zipcli.solver.tau_starts import mean_count_predictor
 
 _STOPS = np.arcsinh([-1000, -100, -20, -5, -2, -0.7, 0, 0.7, 2, 5, 20, 100, 1000])
 _CONTROL = Control(max_iterations=20, tolerance=1e-3)
+_MARGINS = (0.125, 0.025)  # past the last positive count, as shares of their range
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,21 @@ class Ring:
         return int(self.problem.layout.dense[TAU].start)
 
     def trials(self, theta: Floats, functional: Floats, value: float) -> list[Floats]:
-        """Where the valley through `theta` gives the functional this value, if it does."""
+        """Points that give the functional this value, and keep the zero part of `theta`."""
+        ways = (self._along_valley, self._shifted)
+        return [trial for way in ways for trial in way(theta, functional, value)]
+
+    def _shifted(self, theta: Floats, functional: Floats, value: float) -> list[Floats]:
+        """In the linear form, the zero part's constant can undo a shift of the count predictor."""
+        way, size = self.constant.copy(), len(functional)
+        if not (self.problem.model.has_zero_constant and way.any()):
+            return []
+        way[self.problem.layout.dense[ZERO]] = math.sinh(theta[self.place])
+        if abs(speed := functional @ way[:size]) < 1e-9:
+            return []
+        return [theta + way * (value - functional @ theta[:size]) / speed]
+
+    def _along_valley(self, theta: Floats, functional: Floats, value: float) -> list[Floats]:
         size = len(functional)
         if functional[self.place]:
             factor = np.sinh(theta[self.place]) / np.sinh(value)
@@ -84,3 +105,36 @@ class Ring:
                     break
                 found[stop] = point
         return list(found.values())
+
+    def steep_starts(self, theta: Floats) -> Iterator[Floats]:
+        """Near `theta`, with the zero state certain just past either end of the positive counts."""
+        problem, layout = self.problem, self.problem.layout
+        if not problem.objective.are_rows_independent:  # a group's effect would blur the edge
+            return
+        ends = np.hstack(each_block(problem.store, partial(_positive_range, layout, theta)))
+        if not (width := np.ptp(ends)) > 0:
+            return
+        for way, edge in ((-1, ends.min()), (1, ends.max())):
+            gaps = each_block(problem.store, partial(_gap_beyond, layout, theta, edge, way))
+            closest = max(min(*gaps, 0.01 * width), 1e-6 * width) / 2
+            for margin in (*(share * width for share in _MARGINS), closest):
+                threshold, start = edge + way * margin, theta.copy()
+                tau = (-way if problem.model.models_zero else way) * 3 / margin
+                start[self.place] = math.asinh(tau)
+                if problem.model.has_zero_constant:
+                    start[layout.dense[ZERO]] = tau * threshold
+                else:
+                    start -= threshold * self.constant
+                yield from (start, self._scaled(start, -1))
+
+
+def _positive_range(layout: Layout, theta: Floats, block: Block) -> Floats:
+    if block.counts.are_zero:
+        return np.empty(0)
+    etas = layout.predictors(theta, block)[COUNT]
+    return np.array([etas.min(), etas.max()])
+
+
+def _gap_beyond(layout: Layout, theta: Floats, edge: float, way: int, block: Block) -> float:
+    gaps = way * (layout.predictors(theta, block)[COUNT] - edge)
+    return float(gaps[gaps > 0].min(initial=np.inf))
