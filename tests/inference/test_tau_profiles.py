@@ -128,6 +128,10 @@ def test_a_limit_can_rest_on_a_step_in_the_zero_part(seed, place, end, zero_para
     assert drop == pytest.approx(CUT, abs=1e-3)
 
 
+def from_hundredths(text):
+    return np.array(text.split(), float) / 100
+
+
 def test_tau_s_profile_changes_to_a_higher_branch():
     """The slope that suits tau changes sign on the way, and no tau is rejected."""
     hundredths = """
@@ -136,7 +140,7 @@ def test_tau_s_profile_changes_to_a_higher_branch():
     111 132 148 164 169 193 199 202 213 243 266
     """
     counts = "000100100001300300102020022140203111302100000211112012003200"
-    data = pd.DataFrame({"y": map(int, counts), "x": np.array(hundredths.split(), float) / 100})
+    data = pd.DataFrame({"y": map(int, counts), "x": from_hundredths(hundredths)})
     fit = zipcli.fit(data, y="y", x="x", zeros="tau", tau_form="linear", ci="profile")
 
     def loss(free, tau):
@@ -149,3 +153,27 @@ def test_tau_s_profile_changes_to_a_higher_branch():
         assert fit.log_likelihood + min(end.fun for end in ends) < CUT
     assert fit.report("coefficients").iloc[-1][["lower", "upper"]].tolist() == [-np.inf, np.inf]
     assert "profile_in_pieces" not in codes(fit)
+
+
+def test_tau_s_end_is_open_where_a_step_along_other_slopes_is_not_rejected():
+    hundredths = """
+    -108 9 77 152 -56 227 12 25 -203 -22 23 -133 106 12 158 -58 -128 -59 -55 61 242 -158 -35
+    -104 202 -108 -2 75 4 -108 -119 17 159 220 -113 106 -169 -143 50 192 174 -78 -43 -34 -73
+    -10 56 75 -108 -82 -61 -66 102 -34 130 172 33 6 -102 18 -72 -107 -50 29 198 146 55 -40
+    -132 -8 44 96 -122 -38 -139 20 165 -55 -27 -139 58 135 92 80 171 86 83 133 166 166 84
+    133 94 70 79 77 94 53 24 57 118 164 76 143 158 147 79 82 74 133 152 121 172 55 207 108
+    113 86 169 112
+    """
+    x, u, t = from_hundredths(hundredths).reshape(3, -1)
+    y = np.array([*"0063102442020001201100220310111250001057"], int)
+    data = pd.DataFrame({"y": y, "x": x, "u": u, "o": np.log(t)})
+    settings = {"zeros": "tau", "tau_form": "linear", "ci": "profile"}
+    fit = zipcli.fit(data, y="y", x="x,u", offset="o", **settings)
+
+    def loss(beta):
+        eta = beta[0] + beta[1] * x + beta[2] * u + np.log(t)
+        return -log_likelihood(data, eta, np.where(eta > eta[y > 0].max(), np.inf, -np.inf))
+
+    step = optimize.minimize(loss, [0.55, 0.9, 0.7], method="Nelder-Mead")
+    assert fit.log_likelihood + step.fun < CUT
+    assert fit.report("coefficients").iloc[-1]["lower"] == -np.inf

@@ -48,6 +48,7 @@ def profile_intervals(
             problem, least = apart(estimate.problem), solution.value - z * z / 2
             ring, top = Ring.of(problem), replace(solution.point, freedom=Freedom())
             valley = ring.points_above(top, least) if ring else []
+            valley += ring.steep_points_above(top, least) if ring else []
             peaks = _other_peaks(problem, solution.other_ends, least)
             for place, ends in enumerate(_on_all_cores(estimate, coefficients, peaks, valley)):
                 limits[place] = ends

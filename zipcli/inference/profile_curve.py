@@ -13,7 +13,6 @@ _CONTROL = Control(max_iterations=100, tolerance=1e-7)
 _RESTART = Control(max_iterations=20, tolerance=1e-5)
 _MOST_STEPS = 120
 _MOST_BRANCHES = 3
-_HOPED_GAIN = 8.0  # the most, in a climb from a steep zero part
 _LEVEL_FROM = 30.0  # from here on, an end is open where the profile has stopped falling
 
 
@@ -90,9 +89,7 @@ class Profile:
         return math.nan
 
     def _steep_starts(self, point: Point) -> list[Point]:
-        least = self.top - self.z**2 / 2 - _HOPED_GAIN * self.problem.totals.unit
-        thetas = self._ring.steep_starts(point.theta) if self._ring else ()
-        return [Point.at(self.problem, t) for t in thetas if self.problem.value(t) > least]
+        return self._ring.steep_starts(point.theta, self.top - self.z**2 / 2) if self._ring else []
 
     def _newton(self, point: Point) -> float:
         slope = -float(self.functional @ point.sums.score[: len(self.functional)])

@@ -9,7 +9,7 @@ Apart from the valley, a steep zero part can cut off the zeros beyond the last p
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,14 +17,16 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.models.jet import COUNT, TAU, ZERO
 from zipcli.solver.blocks import Block, each_block
+from zipcli.solver.information import Freedom
 from zipcli.solver.layout import Layout
-from zipcli.solver.newton import Control, Point, hold_at
+from zipcli.solver.newton import Control, Point, ascend, hold_at
 from zipcli.solver.problem import Problem
 from zipcli.solver.tau_starts import mean_count_predictor
 
 _STOPS = np.arcsinh([-1000, -100, -20, -5, -2, -0.7, 0, 0.7, 2, 5, 20, 100, 1000])
 _CONTROL = Control(max_iterations=20, tolerance=1e-3)
 _MARGINS = (0.125, 0.025)  # past the last positive count, as shares of their range
+_HOPED_GAIN = 8.0
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,18 @@ class Ring:
         return int(self.problem.layout.dense[TAU].start)
 
     def trials(self, theta: Floats, functional: Floats, value: float) -> list[Floats]:
-        """Points that give the functional this value, and keep the zero part of `theta`."""
-        ways = (self._along_valley, self._shifted)
+        """Points that give the functional this value, and keep the threshold of `theta`."""
+        ways = (self._along_valley, self._shifted, self._tilted)
         return [trial for way in ways for trial in way(theta, functional, value)]
+
+    def _tilted(self, theta: Floats, functional: Floats, value: float) -> list[Floats]:
+        """In the linear form, another tau can keep the count part as well."""
+        if not (functional[self.place] and self.problem.model.has_zero_constant):
+            return []
+        trial = theta.copy()
+        trial[self.problem.layout.dense[ZERO]] *= np.sinh(value) / np.sinh(theta[self.place])
+        trial[self.place] = value
+        return [trial] if np.isfinite(trial).all() else []
 
     def _shifted(self, theta: Floats, functional: Floats, value: float) -> list[Floats]:
         """In the linear form, the zero part's constant can undo a shift of the count predictor."""
@@ -106,7 +117,20 @@ class Ring:
                 found[stop] = point
         return list(found.values())
 
-    def steep_starts(self, theta: Floats) -> Iterator[Floats]:
+    def steep_points_above(self, top: Point, least: float) -> list[Point]:
+        """Their slopes are free to turn, and so to cut off other zeros than at the top."""
+        freedom = Freedom().holding(self.problem.layout.unit_vector(TAU)[None])
+        starts = self.steep_starts(top.theta, least)
+        ends = (ascend(self.problem, replace(s, freedom=freedom), _CONTROL) for s in starts)
+        found = {round(end.value, 1): end for end in ends if end.value > least}
+        return [replace(end, freedom=Freedom()) for end in found.values()]
+
+    def steep_starts(self, theta: Floats, least: float) -> list[Point]:
+        """Those from which a climb may hope to pass `least`."""
+        problem, lowest = self.problem, least - _HOPED_GAIN * self.problem.totals.unit
+        return [Point.at(problem, t) for t in self._steepened(theta) if problem.value(t) > lowest]
+
+    def _steepened(self, theta: Floats) -> Iterator[Floats]:
         """Near `theta`, with the zero state certain just past either end of the positive counts."""
         problem, layout = self.problem, self.problem.layout
         if not problem.objective.are_rows_independent:  # a group's effect would blur the edge
