@@ -17,6 +17,7 @@ from zipcli.cli import execute
 ROOT = Path(__file__).resolve().parent.parent
 DATA, TEMPLATES, FIXTURES = ROOT / "example_data", ROOT / "templates", ROOT / "tests" / "fixtures"
 SMALL = FIXTURES / "small"  # simulated
+FAULTS = FIXTURES / "faults"  # simulated, each to show one way of going wrong
 LONG = DATA / "long1990.csv"
 FIVE = ["Female", "Married", "Children", "Prestige", "MentorArts"]
 EXAMPLE_1 = f"--y Articles --xz {','.join(FIVE)}"

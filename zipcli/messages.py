@@ -1,17 +1,52 @@
 """What zipfit says to its user: errors, warnings, and the phrases they share."""
 
 import re
-from collections.abc import Iterable, Sequence
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 NOTE = "note"  # the code of a notice that informs but does not warn
 
 
+@dataclass(frozen=True)
+class Remedy:
+    """A change of settings that a message advises. As text, it is the flags to type.
+
+    `changes` holds new values, where None removes a setting. `additions` holds items to append to
+    settings that are lists. `wording` replaces the flags where a phrase is clearer than they are.
+    """
+
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    additions: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    wording: str | None = field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        given = [*self.changes.items(), *self.additions.items()]
+        return self.wording or " ".join(typed(k, value) for k, value in given if value is not None)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "set": {k: list(v) if isinstance(v, tuple) else v for k, v in self.changes.items()},
+            "add": {key: list(items) for key, items in self.additions.items()},
+        }
+
+
 class ZipfitError(Exception):
-    """Bad input. The message names the cause and the remedy."""
+    """Bad input. The message names the cause and the remedy.
+
+    Where other settings would help, `remedies` lists them as a warning's `remedies` does.
+    """
 
     __module__ = "zipcli"
+
+    def __init__(self, *args: object, remedies: Iterable[Remedy | None] = ()) -> None:
+        super().__init__(*args)
+        self.advised = tuple(filter(None, remedies))
+
+    @property
+    def remedies(self) -> list[dict[str, Any]]:
+        return [remedy.as_dict() for remedy in self.advised]
 
 
 class ZipfitSyntaxError(ZipfitError):
@@ -20,18 +55,44 @@ class ZipfitSyntaxError(ZipfitError):
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning: a code for programs, a message for people, and any figures it carries."""
+    """A warning: a code for programs, a message for people, and any figures and remedies.
+
+    A remedy of None, which stands for one that the model does not accept, is left out.
+    """
 
     code: str
     message: str
     figures: dict[str, Any] = field(default_factory=dict)
+    remedies: Sequence[Remedy | None] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "remedies", tuple(filter(None, self.remedies)))
 
     def as_dict(self) -> dict[str, Any]:
-        return {"code": self.code, "message": self.message, **self.figures}
+        remedies = [remedy.as_dict() for remedy in self.remedies if remedy]
+        found = {"code": self.code, "message": self.message, **self.figures}
+        return found | {"remedies": remedies} if remedies else found
 
 
 def flag(key: str) -> str:
     return "--" + key.replace("_", "-")
+
+
+def typed(key: str, value: Any) -> str:
+    """Return a setting as it is typed at a shell."""
+    if value is True:
+        return flag(key)
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return f"{flag(key)}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+
+def advice(verb: str, *options: Remedy | str | None) -> str:
+    """Return a sentence such as " Use A or B.", or nothing if every option is None.
+
+    It begins with a blank, so that it can follow the sentence that gives the cause.
+    """
+    offered = [option for option in options if option]
+    return f" {verb} {listed(offered, last='or')}." if offered else ""
 
 
 def counted(number: float, noun: str) -> str:

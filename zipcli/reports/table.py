@@ -1,10 +1,10 @@
 """The plain table that every report is, and the document that holds them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from zipcli.messages import NOTE, Notice
+from zipcli.messages import NOTE, Notice, Remedy
 
 Style = Literal[
     "text", "integer", "coefficient", "statistic", "p", "ratio", "mean", "value", "fixed", "free"
@@ -13,6 +13,13 @@ Style = Literal[
 
 class Caution(str):
     """A report's note that limits how far its numbers hold. Formats for programs carry it too."""
+
+    remedies: tuple[Remedy, ...]
+
+    def __new__(cls, text: str, remedies: Iterable[Remedy | None] = ()) -> "Caution":
+        caution = super().__new__(cls, text)
+        caution.remedies = tuple(filter(None, remedies))
+        return caution
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,10 @@ def check(settings: Settings) -> None:
         raise ZipfitError(problem)
 
 
+def accepts(settings: Settings) -> bool:
+    return not any(_problems(settings))
+
+
 def has_trials(settings: Settings) -> bool:
     """Whether --trials or the formula's left side gives them."""
     return bool(settings.trials) or _has_cbind(settings)

@@ -16,6 +16,7 @@ from zipcli.fitting.diagnosis.separation import other_family_advice, separation_
 from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS, small_group_notices
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.frequencies import expected_zeros
+from zipcli.fitting.remedies import offer
 from zipcli.fitting.sample import Sample, read_inputs
 from zipcli.fitting.sieve import FILTERED, describe_dropped
 from zipcli.messages import Notice, counted, listed
@@ -111,11 +112,13 @@ def _vanishing(
         and family.simpler
         and (any(is_zero) or infinities.has_vanished(DISPERSION))
     ):
+        simpler_family = offer(estimate, family=family.simpler)
         yield Notice(
             shape.warning_at_zero,
             f"{shape.at_zero}, so {shape.name} is 0 and this is the "
-            f"{family_named(family.simpler).title} model's fit. Use --family "
-            f"{family.simpler}{other_family_advice(family)}.",
+            f"{family_named(family.simpler).title} model's fit. Use "
+            f"{simpler_family}{other_family_advice(family)}.",
+            remedies=[simpler_family],
         )
     if at_bound := [
         c

@@ -127,19 +127,25 @@ def _needs_laplace(
     return settings.integration == "laplace" or not is_offered
 
 
+def has_independent_sets(store: Patched, rows: int, recipe: Recipe) -> bool:
+    """Whether the rows fall into sets that share no group, as robust errors and resamples need."""
+    if len(recipe.random_factors) == 1:
+        return True
+    return max(largest for largest, _ in store.map_whole(_units_and_clusters)) <= 0.8 * rows
+
+
 def _check_clusters(store: Patched, rows: int, recipe: Recipe, settings: Settings) -> None:
     if not (settings.is_robust or settings.ci == "bootstrap"):
         return
     factors = listed(recipe.random_factors)
-    largest, are_cut = zip(*store.map_whole(_units_and_clusters), strict=True)
-    if len(recipe.random_factors) > 1 and max(largest) > 0.8 * rows:
+    if not has_independent_sets(store, rows, recipe):
         asked = "robust errors" if settings.is_robust else "the bootstrap"
         raise ZipfitError(
             f"The groups of {factors} tie most rows together, as crossed factors do, which leaves "
             f"no independent sets of rows for {asked}. Use the model's standard errors, or --ci "
             "profile."
         )
-    if any(are_cut):
+    if any(is_cut for _, is_cut in store.map_whole(_units_and_clusters)):
         raise ZipfitError(
             f"--cluster {settings.cluster} cuts across the groups of {factors}, whose rows are "
             "not independent. Name a column whose clusters hold whole groups, or use --se "
