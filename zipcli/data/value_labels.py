@@ -1,37 +1,59 @@
 """What to say when a column whose codes have labels is used as numbers."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.data.capping import KEEP_CAPPED_ROWS, is_capped
 from zipcli.data.levels import number_label
-from zipcli.messages import listed
+from zipcli.messages import Notice, Remedy, counted, listed
 
 _MOST_LISTED = 8
 
 
-def doubt_about_labels(name: str, values: Floats, labels: Mapping[float, str]) -> str | None:
-    """None if no value has a label that says more than its number does."""
+def label_warning(name: str, values: Floats, labels: Mapping[float, str]) -> Notice | None:
+    """Return a warning if some value has a label that says more than its number does."""
     worded = np.array(sorted(code for code, text in labels.items() if not _spells(text, code)))
     seen = worded[np.isin(worded, values)].tolist() if len(worded) else []
     if not seen:
         return None
+    capped = [code for code in seen if is_capped(labels[code])]
+    finite = values[np.isfinite(values)]
+    middle = np.median(finite)
     # A code for "missing" lies far from the real values, and must not be cut from the list.
-    middle = np.median(values[np.isfinite(values)])
-    oddest = sorted(seen, key=lambda code: (abs(code - middle), code), reverse=True)
-    shown = seen if len(seen) <= _MOST_LISTED else oddest
-    named = listed((f"{number_label(code)} ({labels[code]})" for code in shown), _MOST_LISTED)
-    usual_distance = np.median(np.abs(np.unique(values[np.isfinite(values)]) - middle))
-    stands_out = (
-        abs(oddest[0] - middle) > 2 * usual_distance
-    )  # or the advice would drop real values
-    example = shlex.quote(f"{name}={number_label(oddest[0]) if stands_out else 'CODE'}")
-    return (
-        f"Column {name!r} is used as numbers, but the file labels {named}. If a code means "
-        f"missing, name it as in --na {example}; for a categorical predictor, use --x-cat."
-    )
+    oddest = sorted({*seen} - {*capped}, key=lambda code: (abs(code - middle), code), reverse=True)
+    shown = seen if len(seen) <= _MOST_LISTED else [*capped, *oddest]
+    message = f"Column {name!r} is used as numbers, but the file labels {_named(shown, labels)}."
+    if capped:
+        kind = "counts" if ((finite >= 0) & (finite == np.rint(finite))).all() else "values"
+        rows = counted(np.isin(finite, capped).sum(), "row")
+        message += (
+            f" These {kind} are capped: in {rows}, the true number may be larger than the "
+            f"{listed(map(number_label, capped), last='or')} that is used. {KEEP_CAPPED_ROWS}"
+        )
+    # Advice to drop a code that does not stand out would lose real values.
+    usual_distance = np.median(np.abs(np.unique(finite) - middle))
+    remedy = None
+    if oddest and abs(oddest[0] - middle) > 2 * usual_distance:
+        remedy = Remedy(additions={"na": [f"{name}={number_label(oddest[0])}"]})
+    if remedy or not capped:
+        example = remedy or f"--na {shlex.quote(f'{name}=CODE')}"
+        message += (
+            f" If {'another' if capped else 'a'} code means missing, name it as in {example}; for "
+            "a categorical predictor, use --x-cat."
+        )
+    return Notice("labelled_values", message, remedies=[remedy])
+
+
+def doubt_about_labels(name: str, values: Floats, labels: Mapping[float, str]) -> str | None:
+    warning = label_warning(name, values, labels)
+    return warning and warning.message
+
+
+def _named(codes: Sequence[float], labels: Mapping[float, str]) -> str:
+    return listed((f"{number_label(code)} ({labels[code]})" for code in codes), _MOST_LISTED)
 
 
 def _spells(text: str, code: float) -> bool:
