@@ -23,7 +23,7 @@ def test_a_capped_count_is_never_advised_away(others):
     assert "--na" not in said
 
 
-@pytest.mark.parametrize(("cap", "refused"), [(10, 99), (996, -9)])
+@pytest.mark.parametrize(("cap", "refused"), [(10, 99), (996, 97)])
 def test_a_missing_code_beside_the_cap_is_still_named(cap, refused):
     said = warning([*VISITS, cap, refused], {cap: f"{cap}+", refused: "Refused"})
     assert "capped" in said
