@@ -20,6 +20,7 @@ from zipcli.fitting.random.posing import structure_of
 from zipcli.inference.analysis import Analysis
 from zipcli.messages import Notice, ZipfitError
 from zipcli.models.jet import ZERO
+from zipcli.procedure.saved_checks import check_agreement, check_entries, optional_entries
 from zipcli.reports.catalogue import build_report, run_record
 from zipcli.reports.formats.json import rows_of
 from zipcli.settings.chosen import model_of
@@ -80,6 +81,7 @@ class SavedModel:
         }
         if fitted.given:
             members["effects"] = _effects_to_json(fitted.given.effects)
+        members["optional_entries"] = optional_entries(members)
         encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
         return "{\n" + ",\n".join(f'  "{k}": {encode(v)}' for k, v in members.items()) + "\n}\n"
 
@@ -104,7 +106,8 @@ class SavedModel:
             ArithmeticError,
             RecursionError,
         ) as error:
-            raise ZipfitError(f"The model {path} is damaged ({error}). Save it again.") from None
+            cause = f"the entry {error} is missing" if isinstance(error, KeyError) else error
+            raise ZipfitError(f"The model {path} is damaged ({cause}). Save it again.") from None
 
 
 def _oldest_version(fitted: FittedModel) -> int:
@@ -129,7 +132,7 @@ def _packed(array: Floats) -> dict[str, Any]:
 
 
 def _unpacked(data: dict[str, Any]) -> Floats:
-    array = np.array(data["values"], dtype=float).reshape(data["shape"])
+    array = np.array(data["values"], dtype=float).reshape(tuple(data["shape"]))
     if not np.isfinite(array).all():
         raise ValueError("a number is missing")
     return array
@@ -167,9 +170,11 @@ def _effects_from_json(data: dict[str, Any], recipe: Recipe) -> GroupEffects:
 
 
 def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
+    check_entries(data)
     settings = Settings().changed(data["record"]["settings"], where=str(path))
     recipe = Recipe.from_json(data["recipe"])
     model, bases = model_of(settings), {}
+    check_agreement(settings, model, recipe, data["reports"])
     for channel, part in recipe.parts.items():
         centre, transform, aliases = (
             _unpacked(data["bases"][PART_NAMES[channel]][k]) for k in _BASIS_ARRAYS
@@ -178,7 +183,7 @@ def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
         bases[channel] = Basis(centre, transform, aliases, has_intercept)
     covariance = _covariance_from_json(data["covariance"])
     is_within_clusters = str(settings.cluster).casefold() in map(str.casefold, recipe.factors)
-    if settings.cluster and is_within_clusters and "domain" not in data:
+    if settings.cluster and is_within_clusters and "domain" not in data and not covariance.blind:
         # The first release kept no blind spots, and here every mean rests on one.
         everywhere = np.eye(len(covariance.core)), 0 * covariance.cross, 1 + 0 * covariance.tail
         covariance = replace(covariance, blind=RowCovariance(*everywhere))
@@ -196,6 +201,7 @@ def _from_json(data: dict[str, Any], path: Path) -> SavedModel:
         else None,
     )
     _rehearse(fitted)
+    # A warning's remedies stay among its figures, in the form in which they are reported.
     notices = [Notice(item.pop("code"), item.pop("message"), item) for item in data["notices"]]
     reports = {name: [dict(row) for row in data["reports"][name]] for name in _REPORTS}
     float(reports["summary"][0]["log_likelihood"])
