@@ -74,7 +74,7 @@ def test_curves_count_frequencies():
         ("Articles ~ I(__import__('os').mkdir('ran'))", "no function of a formula"),
         ("Articles ~ {open('ran', 'w')}", "no function|no column"),
         ("Articles ~ log(MentorArts)", r"log\(MentorArts\) is -inf in row"),
-        ("Articles ~ Prestige^2", r"I\(x\^2\)"),
+        ("Articles ~ Prestige^2", r"I\(Prestige\^2\)"),
         ("Articles ~ Prestige + 2", "a number can only be"),
         ("Articles ~ Female | Married | Children", "no shape to model"),
         ("Articles ~ Female | Married | Children | 1", "at most three parts"),

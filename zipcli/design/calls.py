@@ -8,6 +8,7 @@ from zipcli.data.levels import number_label
 from zipcli.design.arithmetic import AS_FACTOR, NUMBER, STOPS, ArithmeticParser
 from zipcli.design.expression import columns_in, levels_in
 from zipcli.design.features import Factor, Numeric
+from zipcli.design.other_syntax import refuse_other_term
 from zipcli.design.variables import Mention
 from zipcli.messages import NOTE, Notice
 from zipcli.system.limits import MAX_DEGREE
@@ -35,6 +36,7 @@ class CallParser(ArithmeticParser):
         scanner, self.operations = self.scanner, 0
         scanner.peek()
         start = scanner.position
+        refuse_other_term(scanner)
         function = self.function()
         if function is None or function == "Q":
             return Mention(self.column_name(function, start))
@@ -46,12 +48,24 @@ class CallParser(ArithmeticParser):
         if function == "log" and scanner.peek() == ",":
             raise scanner.error("log takes no base here. Use log10, log2 or I(log(x)/log(3)).")
         scanner.close_bracket(start)
+        if function == "I" and (power := scanner.take(r"(\^|\*\*)\s*[2-9](?![\w.])")):
+            inner = self._applied("^", inner, ("number", float(power[-1])))
+            self._note_power(start, power)
         categories = tuple(dict.fromkeys(Factor(name) for name, _ in levels_in(inner)))
         if not (columns_in(inner) or categories) and function != "offset":
             raise scanner.error("this term holds no column.", start)
         label = " ".join(scanner.text[start : scanner.position].split())
         feature = Numeric(label, inner, curve, options, categories=categories)
         return Offset(feature) if function == "offset" else feature
+
+    def _note_power(self, start: int, power: str) -> None:
+        written = self.scanner.text[start : self.scanner.position]
+        message = (
+            f"{written} is fitted as a power. R would ignore the {power}, because it stands "
+            "outside I()."
+        )
+        if (notice := Notice(NOTE, message)) not in self.scanner.table.notices:
+            self.scanner.table.notices.append(notice)
 
     def _factor(self, start: int) -> Factor:
         scanner, scheme = self.scanner, self.typist.default_scheme

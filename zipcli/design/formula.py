@@ -12,7 +12,7 @@ from zipcli.design.operators import MOST_OPERATORS, OperatorParser
 from zipcli.design.random_terms import read_groupings
 from zipcli.design.recipe import Part, RandomTerm, Term, Trials, trial_columns
 from zipcli.design.response import read_response
-from zipcli.design.variables import Mention, Typist, advice_for_formula
+from zipcli.design.variables import Mention, Typist
 from zipcli.messages import ZipfitError
 
 _MISPLACED = {
@@ -127,10 +127,7 @@ class _Side:
         assert not isinstance(atom, _Random)
         if not isinstance(atom, Mention):
             return atom.feature if isinstance(atom, Offset) else atom
-        try:
-            return self.calls.typist.feature(atom)
-        except ZipfitError as error:
-            raise ZipfitError(advice_for_formula(str(error), atom.name)) from None
+        return self.calls.typist.feature(atom)
 
     def _variables(self) -> list[int]:
         scanner = self.calls.scanner

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from zipcli.data.scanner import Scanner
 from zipcli.design.arithmetic import NUMBER
+from zipcli.design.other_syntax import refusal
 from zipcli.system.limits import MAX_COLUMNS, too_many_columns
 
 MOST_OPERATORS = 400
@@ -123,18 +124,19 @@ class OperatorParser:
 
     def _power(self, may_be_constant: bool = True) -> _Terms:
         scanner = self.scanner
-        base = self._operand(may_be_constant)
+        scanner.peek()
+        start, base = scanner.position, self._operand(may_be_constant)
         if not (operator := self._take(r"\^|\*\*")):
             return base
         at = scanner.position - len(operator)
         if (digit := scanner.take(r"[1-9](?![\w.])")) is None:
             raise scanner.error("expected an order from 1 to 9. A power is I(x^2).")
         if base.text.isidentifier():
-            raise scanner.error(
-                "in a formula ^ crosses terms, and does nothing to one variable. A power is "
-                "written I(x^2).",
-                at,
-            )
+            cause = "in a formula ^ crosses terms, and does nothing to one variable."
+            power = f"I({scanner.text[start:at].strip()}^{digit})"
+            if re.match(r"I\((scale|poly|bs|ns|C|factor)\(", power):  # these cannot be inside I()
+                raise scanner.error(f"{cause} Use I(x^2), or poly(x, 2).", at)
+            raise refusal(scanner, cause, start, scanner.position, power)
         if not base.text:
             return base
         order = int(digit)

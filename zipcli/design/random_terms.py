@@ -6,11 +6,13 @@ from dataclasses import replace
 from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
 from zipcli.design.features import Factor
+from zipcli.design.other_syntax import refuse_other_grouping
 from zipcli.design.recipe import PART_NAMES, Part, RandomTerm, Recipe
-from zipcli.messages import ZipfitError, flag
+from zipcli.messages import Remedy, ZipfitError, advice, flag
 from zipcli.models.jet import COUNT, ZERO
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import RANDOM_OPTIONS, Settings
+from zipcli.settings.remedies import switch
 from zipcli.system.limits import MAX_EFFECTS
 
 _STOPS = ",/:+*|()"
@@ -31,6 +33,7 @@ def read_groupings(scanner: Scanner) -> list[tuple[str, ...]]:
 def _column(scanner: Scanner) -> str:
     if (name := scanner.known_name(_STOPS)) is not None:
         return name
+    refuse_other_grouping(scanner)
     start = scanner.position
     if not scanner.take(r"(C|factor|as\.factor)\s*\("):
         return scanner.name(_STOPS)
@@ -71,33 +74,47 @@ def with_random_options(recipe: Recipe, settings: Settings) -> Recipe:
         recipe, is_gamma=settings.random_dist == "gamma", correlates_parts=settings.correlate_parts
     )
     for problem in _problems(recipe, settings):
-        raise ZipfitError(problem)
+        raise problem
     return recipe
 
 
-def _problems(recipe: Recipe, settings: Settings) -> Iterator[str]:
+def _problems(recipe: Recipe, settings: Settings) -> Iterator[ZipfitError]:
     if why := model_of(settings).why_no_random:
-        yield f"--zeros {settings.zeros} takes no random effects: {why}"
+        hurdle = switch(settings, zeros="hurdle")
+        yield ZipfitError(
+            f"--zeros {settings.zeros} takes no random effects: {why}{advice('Use', hurdle)}",
+            remedies=[hurdle],
+        )
     if settings.method == "em":
-        yield "--method em is not offered with random effects. Remove it."
+        yield ZipfitError(
+            "--method em is not offered with random effects. Remove it.",
+            remedies=[Remedy({"method": None})],
+        )
     if settings.weights:
-        yield (
+        yield ZipfitError(
             "--weights is not offered with random effects, as a row's weight does not say what its "
             "group's should be. For repeated rows use --freq; for sampling weights, --cluster with "
             "no random effect."
         )
     if recipe.y in recipe.group_columns:
-        yield f"{recipe.y!r} is the counts, so it cannot also be a random factor. Remove it."
+        yield ZipfitError(
+            f"{recipe.y!r} is the counts, so it cannot also be a random factor. Remove it."
+        )
     yield from _also_fixed(recipe)
+    yield from _also_absorbed(recipe)
     if recipe.is_gamma:
         (channel, term), *others = recipe.random_terms
         if others or channel != COUNT or term.design.terms != ((),):
-            yield (
+            yield ZipfitError(
                 "--random-dist gamma is one multiplier for each group of one factor in the count "
-                "part, as from --x-random Board. Other random effects must be normal."
+                "part, as from --x-random Board. Other random effects must be normal.",
+                remedies=[Remedy({"random_dist": None})],
             )
         if settings.integration == "laplace":
-            yield "--random-dist gamma is always integrated by quadrature. Remove --integration."
+            yield ZipfitError(
+                "--random-dist gamma is always integrated by quadrature. Remove --integration.",
+                remedies=[Remedy({"integration": None})],
+            )
     for label in recipe.random_factors if recipe.correlates_parts else ():
         counts = [[t.label for t in part.random].count(label) for part in recipe.parts.values()]
         is_split = any(
@@ -106,13 +123,13 @@ def _problems(recipe: Recipe, settings: Settings) -> Iterator[str]:
             if term.label == label
         )
         if min(counts) and len(counts) > 1 and (max(counts) > 1 or is_split):
-            yield (
+            yield ZipfitError(
                 f"--correlate-parts correlates all the effects of {label}, but the formula keeps "
                 f"some apart. Give them as one term in each part, as in (1 + x|{label})."
             )
 
 
-def _also_fixed(recipe: Recipe) -> Iterator[str]:
+def _also_fixed(recipe: Recipe) -> Iterator[ZipfitError]:
     for channel, part in recipe.parts.items():
         for term in part.random:
             is_fixed = any(
@@ -121,18 +138,23 @@ def _also_fixed(recipe: Recipe) -> Iterator[str]:
             )
             is_absorbed = part.absorb and part.absorb.label == term.label
             if term.design.has_intercept and (is_fixed or is_absorbed):
-                yield (
+                yield ZipfitError(
                     f"{term.label} is both random and "
                     f"{'a fixed factor' if is_fixed else 'absorbed'} in the {PART_NAMES[channel]} "
                     "part. Its fixed effects would leave the random ones nothing to explain. Keep "
                     "one."
                 )
+
+
+def _also_absorbed(recipe: Recipe) -> Iterator[ZipfitError]:
     for channel, part in recipe.parts.items():
         if part.absorb:
-            side = "xz"[channel]
-            yield (
-                f"--{side}-absorb is not offered with random effects. List {part.absorb.label} as "
-                "a categorical variable instead, or make it random too."
+            side, name = "xz"[channel], part.absorb.label
+            random = Remedy({f"{side}_absorb": None}, {f"{side}_random": [name]})
+            yield ZipfitError(
+                f"--{side}-absorb is not offered with random effects. List {name} as a "
+                f"categorical variable instead, or make it random too, with {random}.",
+                remedies=[random],
             )
 
 
@@ -151,12 +173,14 @@ def check_options_apply(settings: Settings, recipes: Iterable[Recipe]) -> None:
         if key in given:
             raise ZipfitError(
                 f"{flag(key)} has no meaning without a random effect. Add one, as with --x-random "
-                "COLUMN, or remove it."
+                "COLUMN, or remove it.",
+                remedies=[Remedy({key: None})],
             )
     if settings.correlate_parts and not any(map(_has_factor_in_both_parts, recipes)):
         raise ZipfitError(
             "--correlate-parts needs a factor that is random in both parts, as from --x-random "
-            "Nest --z-random Nest."
+            "Nest --z-random Nest.",
+            remedies=[Remedy({"correlate_parts": None})],
         )
 
 

@@ -1,20 +1,19 @@
 """The left side of a formula: the counts and, in cbind, their trials."""
 
 import re
-import shlex
 from dataclasses import dataclass
 
 from zipcli.data.scanner import Scanner
 from zipcli.design.arithmetic import NUMBER, STOPS
 from zipcli.design.recipe import Trials
-from zipcli.messages import ZipfitError
+from zipcli.messages import Remedy, ZipfitError
 from zipcli.system.limits import MAX_COUNT
 
 _WHOLE_CALL = r"\s*(?:[\w.]+\s*(?:<-|=)\s*)?(?:\w+::)?([\w.]+)\s*\(\s*(?:formula\s*=\s*)?"
 _FLAGS_OF_CALL = {
-    "hurdle": " --zeros hurdle",
-    "glm": " --zeros none",
-    "glm.nb": " --zeros none --family negbin",
+    "hurdle": {"zeros": "hurdle"},
+    **{name: {"zeros": "none"} for name in ("glm", "glmer")},
+    **{name: {"zeros": "none", "family": "negbin"} for name in ("glm.nb", "glmer.nb")},
 }
 _CBIND = (
     "cbind takes a column of successes and then the failures, as in cbind(k, n - k) or "
@@ -85,9 +84,11 @@ def _refuse_whole_call(text: str) -> None:
         depth += (text[end] == "(") - (text[end] == ")")
         end += 1
     if "~" in (formula := text[call.end() : end].strip().strip("'\"")):
-        zeros = _FLAGS_OF_CALL.get(call[1], "")
+        remedy = Remedy({"formula": formula} | _FLAGS_OF_CALL.get(call[1], {}))
+        if call[1] == "glmmTMB" and not re.search(r"\bzi\w*\s*=", text):
+            remedy = Remedy({"formula": formula, "zeros": "none"})
         raise ZipfitError(
-            f"--formula takes only the formula, not the whole {call[1]}() call. Write --formula "
-            f"{shlex.quote(formula)}{zeros}, and give its other arguments as flags, such as "
-            "--family and --zero-link."
+            f"--formula takes only the formula, not the whole {call[1]}() call. Write {remedy}, "
+            "and give its other arguments as flags, such as --family and --zero-link.",
+            remedies=[remedy],
         )

@@ -41,14 +41,20 @@ def switch(settings: Settings, **changes: Any) -> Remedy | None:
 
 
 def formula_parts(formula: str) -> list[str]:
-    """Split a formula at the bars that stand outside all brackets and quotes."""
-    parts, start, depth = [], 0, 0
-    for found in re.finditer(r"""`[^`]*`|(?<!\w)(?:'[^']*'|"[^"]*")|[()|]""", formula):
-        depth += (found[0] == "(") - (found[0] == ")")
-        if found[0] == "|" and not depth:
-            parts.append(formula[start : found.start()].strip())
+    """Split a formula into its count part, with the response, and any zero and dispersion parts."""
+    return outer_pieces(formula, "|")
+
+
+def outer_pieces(text: str, separator: str, strip: bool = True) -> list[str]:
+    """Split a text at each separator that stands outside all brackets and quotes."""
+    pieces, start, depth = [], 0, 0
+    for found in re.finditer(r"""`[^`]*`|(?<!\w)(?:'[^']*'|"[^"]*")|[()|,]""", text):
+        if found[0] == separator and not depth:
+            pieces.append(text[start : found.start()])
             start = found.end()
-    return [*parts, formula[start:].strip()]
+        else:
+            depth += (found[0] == "(") - (found[0] == ")")
+    return [piece.strip() if strip else piece for piece in [*pieces, text[start:]]]
 
 
 def _usable_formula(settings: Settings) -> str:

@@ -1,22 +1,29 @@
 """Whether the data can tell each random effect from the fixed terms, and from the others."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, compress
 
 import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.design.effects import Effect, correlation_name
 from zipcli.design.groups import combined
-from zipcli.design.recipe import PART_NAMES
-from zipcli.messages import ZipfitError, listed
+from zipcli.design.recipe import INTERCEPT, PART_NAMES
+from zipcli.messages import Remedy, ZipfitError, advice, listed
 from zipcli.models.jet import Channel
+from zipcli.settings.options import Settings
+from zipcli.settings.remedies import formula_parts
 from zipcli.solver.blocks import Block
 from zipcli.solver.mixed.store import Patched
 from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.problem import Problem
 from zipcli.solver.span import coefficients_giving
+
+_NONE = Settings()
+_SINGULAR = 1e-10  # an eigenvalue below this, of a matrix scaled to a unit diagonal, is rounding
 
 
 def check_not_fixed(problem: Problem, structure: Structure, effects: list[Effect]) -> None:
@@ -36,7 +43,7 @@ def _tangled(structure: Structure, place: int, block: Block) -> Floats:
     return np.asarray(block.effects[place] * np.sin(1.7 * groups**1.5 + 1))
 
 
-def check_distinct(store: Patched, effects: list[Effect]) -> None:
+def check_distinct(store: Patched, effects: list[Effect], settings: Settings = _NONE) -> None:
     """Each variance and covariance makes a pattern of covariances among the rows. They can be told
     apart only if those patterns are linearly independent."""
     structure = store.structure
@@ -45,17 +52,31 @@ def check_distinct(store: Patched, effects: list[Effect]) -> None:
     shares = store.map_whole(partial(_patterns, structure))
     for channel in set(structure.channels):
         pairs = _pairs(structure, channel)
-        gram, squares = (np.sum([s[channel][part] for s in shares], axis=0) for part in (0, 1))
+        gram, products = (np.sum([s[channel][part] for s in shares], axis=0) for part in (0, 1))
+        squares = {a: gram[k, k] / 2 for k, (a, b) in enumerate(pairs) if a == b}
         sizes = np.array([(squares[a] * squares[b]) ** 0.25 for a, b in pairs])
-        values, axes = np.linalg.eigh(gram / sizes / sizes[:, None])
-        if values[0] < 1e-10:
-            tangled = {
-                place
-                for pair, x in zip(pairs, axes[:, 0], strict=True)
-                if abs(x) > 1e-4
-                for place in pair
-            }
-            raise ZipfitError(_confounded([effects[place] for place in sorted(tangled)]))
+        gram = gram / sizes / sizes[:, None]
+        values, axes = np.linalg.eigh(gram)
+        if values[0] >= _SINGULAR:
+            continue
+        is_involved = np.abs(axes[:, 0]) > 1e-4
+        places = sorted({p for pair in compress(pairs, is_involved) for p in pair})
+        tangled = [effects[place] for place in places]
+        _refuse_repeats(tangled)
+        if _is_singular(products[np.ix_(places, places)]):
+            raise _redundant(tangled, settings)
+        # The working columns mix correlated effects, so || is judged on the user's own columns.
+        plain = store.map_whole(
+            partial(_patterns, replace(structure, transform=np.eye(len(effects))))
+        )
+        variances = [k for k, (a, b) in enumerate(pairs) if a == b]
+        gram = np.sum([share[channel][0] for share in plain], axis=0)[np.ix_(variances, variances)]
+        raise _constant_slope(tangled, settings, _is_singular(gram))
+
+
+def _is_singular(gram: Floats) -> bool:
+    sizes = np.diag(gram) ** 0.5
+    return bool(np.linalg.eigvalsh(gram / sizes / sizes[:, None])[0] < _SINGULAR)
 
 
 def _pairs(structure: Structure, channel: Channel) -> list[tuple[int, int]]:
@@ -69,7 +90,7 @@ def _pairs(structure: Structure, channel: Channel) -> list[tuple[int, int]]:
 def _patterns(
     structure: Structure, blocks: Sequence[Block]
 ) -> dict[Channel, tuple[Floats, Floats]]:
-    """For each part, the patterns' cross-products; and for each effect, its own pattern's."""
+    """Return, for each part, the cross-products of the patterns and of the effects' columns."""
     members, owners = np.hstack([b.members for b in blocks]), structure.owners
     columns = structure.transform.T @ np.hstack(
         [b.effects * b.weighted(1.0) ** 0.5 for b in blocks]
@@ -88,28 +109,71 @@ def _patterns(
             for a in places
             for b in places
         }
-        pairs, squares = _pairs(structure, channel), np.zeros(structure.size)
+        pairs = _pairs(structure, channel)
         gram = [
             [sums[a, c] @ sums[b, d] + sums[a, d] @ sums[b, c] for c, d in pairs] for a, b in pairs
         ]
-        squares[places] = [sums[a, a] @ sums[a, a] for a in places]
-        found[channel] = np.array(gram), squares
+        found[channel] = np.array(gram), columns @ columns.T
     return found
 
 
-def _confounded(effects: list[Effect]) -> str:
+def _refuse_repeats(effects: list[Effect]) -> None:
     names = list(dict.fromkeys(effect.sd_name for effect in effects))
     factors = list(dict.fromkeys(effect.factor for effect in effects))
     if len(names) < len(effects):
-        return f"The random effect behind {listed(names, last='or')} is given twice. Keep one."
-    if len(factors) > 1:
-        return (
+        raise ZipfitError(
+            f"The random effect behind {listed(names, last='or')} is given twice. Keep one."
+        )
+    if len(factors) > 1 and len({effect.column for effect in effects}) == 1:
+        raise ZipfitError(
             f"{listed(factors)} divide the rows into the same groups, so {listed(names)} cannot be "
             "told apart. Keep one."
         )
-    related = [correlation_name(*effects)] if len(effects) == 2 else []
-    return (
-        f"The data cannot tell {listed([*names, *related])} apart: a variable with a random slope "
-        f"must vary within the groups of {factors[0]}. Remove that slope, or write || for effects "
-        "that are not correlated."
+    if len(factors) > 1:
+        raise ZipfitError(
+            f"The effects of {listed(factors)} describe the same variation, so {listed(names)} "
+            "cannot be told apart. Keep the term of one factor."
+        )
+
+
+def _redundant(effects: list[Effect], settings: Settings) -> ZipfitError:
+    """Return the error for effects whose columns are linearly dependent."""
+    factor = re.escape(effects[0].factor)
+    intercept = rf"\(\s*1\s*\|\s*{factor}\s*\)"
+    remedy = None
+    if any(effect.column == INTERCEPT for effect in effects):
+        remedy = _rewritten(settings, effects, rf"\s*\+\s*{intercept}|{intercept}\s*\+\s*", "")
+    return ZipfitError(
+        f"The data cannot tell {listed(effect.sd_name for effect in effects)} apart: one of these "
+        "columns is a combination of the others, as an intercept is the sum of a factor's "
+        f"indicators.{advice('Leave out the intercept, with', remedy) or ' Remove one of them.'}",
+        remedies=[remedy],
     )
+
+
+def _constant_slope(effects: list[Effect], settings: Settings, is_hopeless: bool) -> ZipfitError:
+    """Return the error for a slope that does not vary enough within groups.
+
+    `is_hopeless` says that the variances could not be told apart even without the correlations.
+    """
+    names, factor = [effect.sd_name for effect in effects], effects[0].factor
+    remedy = None
+    if not is_hopeless:
+        names += [correlation_name(*effects)] if len(effects) == 2 else []
+        bar = rf"(?<!\(1)(?<!\|)\|(?=\s*{re.escape(factor)}\s*\))"
+        remedy = _rewritten(settings, effects, bar, "||")
+    uncorrelated = f", or make the effects uncorrelated with {remedy}" if remedy else ""
+    return ZipfitError(
+        f"The data cannot tell {listed(names)} apart: a variable with a random slope must vary "
+        f"within the groups of {factor}. Remove that slope{uncorrelated}.",
+        remedies=[remedy],
+    )
+
+
+def _rewritten(settings: Settings, effects: list[Effect], old: str, new: str) -> Remedy | None:
+    """Return the remedy that replaces a pattern in these effects' part of the formula."""
+    parts, channel = formula_parts(settings.formula or ""), effects[0].channel
+    if settings.correlate_parts or channel >= len(parts) or not re.search(old, parts[channel]):
+        return None
+    parts[channel] = re.sub(old, new, parts[channel])
+    return Remedy({"formula": " | ".join(parts)})
