@@ -45,6 +45,8 @@ class Report:
     notes: Sequence[str] = ()
     # A record has one row and is shown as a list of items; prose is a heading and a paragraph.
     layout: Literal["table", "record", "prose"] = "table"
+    # The keys of the fields that people see first. Programs get the fields in their own order.
+    leading: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.fields[0].values)
@@ -55,7 +57,9 @@ class Report:
 
     @property
     def visible(self) -> list[Field]:
-        return [item for item in self.fields if item.heading is not None]
+        places = {key: place for place, key in enumerate(self.leading)}
+        shown = (item for item in self.fields if item.heading is not None)
+        return sorted(shown, key=lambda item: places.get(item.key, len(places)))
 
 
 @dataclass(frozen=True)
