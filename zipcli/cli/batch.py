@@ -77,7 +77,7 @@ def batch(
 
     check_no_strays(data)
     values = given_values(flags)
-    settings, template_by = batch_settings_from(template, values)
+    settings, template_by, template_ys = batch_settings_from(template, values)
     if not (data or settings.data):
         raise ZipfitError(
             "No data were named. Give files, as in: zipfit batch *.csv --y Y --out DIR"
@@ -85,7 +85,7 @@ def batch(
     wants_report = bool({"report", "format"} & {*values, *settings.chosen()})
     plan = Batch(
         matching_files(data) or [str(settings.data)],
-        ys or list(filter(None, [settings.y])),
+        ys or template_ys,
         (template_by if by is None else by) or None,
         Path(out),
         within_fit_folders(settings, wants_report),

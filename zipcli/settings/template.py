@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from zipcli.messages import ZipfitError
-from zipcli.settings.kinds import COLUMN
+from zipcli.settings.kinds import COLUMN, NAMES
 from zipcli.settings.options import (
     DISPERSION_OPTIONS,
     OPTIONS,
@@ -53,10 +53,11 @@ def settings_from(template: str | os.PathLike[str] | None, values: Mapping[str, 
 
 def batch_settings_from(
     template: str | None, values: Mapping[str, Any]
-) -> tuple[Settings, str | None]:
-    """The same, and the template's `by`, which only a batch has."""
-    base, by = _read(Path(template)) if template else (Settings(), None)
-    return _overridden(base, values), by
+) -> tuple[Settings, str | None, tuple[str, ...]]:
+    """The same, and what only a batch's template can have: `by`, and a list for `y`."""
+    base, by, ys = _read(Path(template)) if template else (Settings(), None, ())
+    settings = _overridden(base, values)
+    return settings, by, ys if settings.y else ()  # a formula may have named the counts instead
 
 
 def _overridden(base: Settings, values: Mapping[str, Any]) -> Settings:
@@ -67,7 +68,12 @@ def _overridden(base: Settings, values: Mapping[str, Any]) -> Settings:
 
 
 def read_template(path: Path) -> Settings:
-    settings, by = _read(path)
+    settings, by, ys = _read(path)
+    if len(ys) > 1:
+        raise ZipfitError(
+            f"The template {path} lists {len(ys):,} columns as y, which asks for a fit to each. "
+            f"Use zipfit batch --template {path} --out FOLDER, or name one column there."
+        )
     if by:  # one fit to all the rows would pass for what the template describes
         raise ZipfitError(
             f"The template {path} has by = {_toml(by)}, which asks for a fit to each group. Use "
@@ -76,7 +82,7 @@ def read_template(path: Path) -> Settings:
     return settings
 
 
-def _read(path: Path) -> tuple[Settings, str | None]:
+def _read(path: Path) -> tuple[Settings, str | None, tuple[str, ...]]:
     try:
         values = tomllib.loads(read_text(path, "template"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -86,13 +92,15 @@ def _read(path: Path) -> tuple[Settings, str | None]:
         ) from None
     check_version(values.pop("format_version", 1), FORMAT_VERSION, f"The template {path}")
     by = COLUMN.read(values.pop("by", ""), f"by in {path}")
-    settings = Settings().changed(values, where=str(path))
+    y, source = values.pop("y", ""), f"y in {path}"
+    ys = NAMES.read(y if isinstance(y, list) else COLUMN.read(y, source) or (), source)
+    settings = Settings().changed(values | {"y": next(iter(ys), None)}, where=str(path))
     paths: dict[str, Any] = {
         key: str(path.parent / home_expanded(value))
         for key in PATH_KEYS
         if (value := getattr(settings, key)) and value != "-"
     }
-    return replace(settings, **paths), by
+    return replace(settings, **paths), by, ys
 
 
 def oldest_version(settings: Settings) -> int:
