@@ -44,6 +44,8 @@ CASES = [
     ),
     case("settings.rules:_report_problems", "always 0", zeros="none", quantity="pi"),
     case("settings.rules:_report_problems", "always 0", zeros="truncated", quantity="prob_zero"),
+    case("inference.influence:influence_of", "two steps", zeros="modified", report="influence"),
+    case("reports.catalogue:_idle_options", "is not used", x="n", quantity="mu", report="summary"),
     case(NAMES, "no choice", family="truncated_nbinom2"),
     case(NAMES, "no choice", family="zinb"),
     case(NAMES, "no choice", family="quasipoisson"),

@@ -12,9 +12,10 @@ from zipcli.design.effects import members
 from zipcli.fitting.coefficients import Coefficient
 from zipcli.fitting.estimate import Estimate, cluster_levels
 from zipcli.fitting.fitted_model import FittedModel
+from zipcli.fitting.remedies import offer
 from zipcli.fitting.sample import level_codes
 from zipcli.inference.rows import FittedRows, Stretch, standard_axes
-from zipcli.messages import ZipfitError
+from zipcli.messages import ZipfitError, advice
 from zipcli.solver.blocks import Block
 from zipcli.solver.information import Inverse
 from zipcli.system.progress import progress
@@ -58,10 +59,7 @@ class Influence:
 
 def why_no_influence(estimate: Estimate) -> str | None:
     if estimate.model.is_two_step:
-        return (
-            "the zero-modified model is fitted in two steps, so no one step leads to its refit. "
-            "Use --zeros hurdle, or truncated for the count part"
-        )
+        return "the zero-modified model is fitted in two steps, so no one step leads to its refit"
     if estimate.is_at_corner:
         return "the likelihood has a corner at this fit, so no Newton step leads to a refit"
     if estimate.recipe.random_terms and not _are_groups_apart(estimate):
@@ -84,7 +82,10 @@ def _are_groups_apart(estimate: Estimate) -> bool:
 
 def influence_of(estimate: Estimate) -> Influence:
     if reason := why_no_influence(estimate):
-        raise ZipfitError(f"Influence is not offered here: {reason}.")
+        hurdle = offer(estimate, zeros="hurdle") if estimate.model.is_two_step else None
+        raise ZipfitError(
+            f"Influence is not offered here: {reason}." + advice("Use", hurdle), remedies=[hurdle]
+        )
     inverse, sample = estimate.covariance.inverse, estimate.samples.whole("Influence")
     scale = np.sqrt(estimate.problem.totals.unit)  # so that the weights' own is moot
     if estimate.survey.cluster or estimate.recipe.random_terms:

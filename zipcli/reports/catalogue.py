@@ -11,7 +11,7 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.data.table import Table
 from zipcli.inference.analysis import Analysis
-from zipcli.messages import NOTE, Notice, capitalised, flag, listed
+from zipcli.messages import NOTE, Notice, Remedy, capitalised, flag, listed
 from zipcli.reports import estimates, frequencies, groups, ratios, rowwise, summary, tests
 from zipcli.reports.formats import choose_format
 from zipcli.reports.table import Document, Report, with_cautions_once
@@ -98,9 +98,16 @@ def chosen_reports(analysis: Analysis) -> list[str]:
             "overall": settings.at or settings.quantity != "mean",
         }
         return [n for n in REPORTS if n in settings.report or (is_default and implied.get(n))]
+    absent = _absent_reports(analysis)
+    return [name for name in REPORTS if name not in absent]
+
+
+def _absent_reports(analysis: Analysis) -> set[str]:
+    """Return the reports that this fit cannot give."""
     from zipcli.inference.influence import why_no_influence
     from zipcli.inference.margins import has_margins
 
+    settings = analysis.settings
     absent = set() if analysis.estimate.samples.local else set(NEED_ALL_ROWS)
     absent |= set() if settings.select else {"selection"}
     absent |= set() if has_margins(analysis.averaged) else {"margins", "contrasts"}
@@ -108,7 +115,7 @@ def chosen_reports(analysis: Analysis) -> list[str]:
     if "influence" not in absent and why_no_influence(analysis.estimate):
         absent.add("influence")
     absent |= set() if analysis.estimate.recipe.random_terms else {"groups"}
-    return [name for name in REPORTS if name not in absent]
+    return absent
 
 
 def run_record(settings: Settings, table: Table) -> dict[str, Any]:
@@ -121,8 +128,8 @@ def run_record(settings: Settings, table: Table) -> dict[str, Any]:
     }
 
 
-def _idle_options(settings: Settings, reports: Sequence[Report]) -> Iterator[Notice]:
-    shown = {report.name for report in reports}
+def _idle_options(analysis: Analysis, reports: Sequence[Report]) -> Iterator[Notice]:
+    settings, shown = analysis.settings, {report.name for report in reports}
     if settings.plots or choose_format(settings.format, settings.output) in ("html", "docx"):
         shown |= {"curves", "margins"} if "all" in settings.plot_kinds else {*settings.plot_kinds}
     users = {
@@ -132,7 +139,10 @@ def _idle_options(settings: Settings, reports: Sequence[Report]) -> Iterator[Not
     }
     for key, names in users.items():
         if key in settings.chosen() and not shown & {*names}:
-            yield Notice(NOTE, f"{flag(key)} is not used. Add --report {listed(names, last='or')}.")
+            lacking = _absent_reports(analysis)
+            usable = [name for name in names if name not in lacking]
+            message = f"{flag(key)} is not used. Add --report {listed(usable, last='or')}."
+            yield Notice(NOTE, message, remedies=[Remedy({}, {"report": [n]}) for n in usable])
 
 
 def build_document(analysis: Analysis, names: Sequence[str] | None = None) -> Document:
@@ -144,7 +154,7 @@ def build_document(analysis: Analysis, names: Sequence[str] | None = None) -> Do
     return Document(
         f"{capitalised(analysis.model.title)} regression of {y}",
         analysis.status,
-        [*analysis.notices, *(_idle_options(settings, reports) if names is None else ())],
+        [*analysis.notices, *(_idle_options(analysis, reports) if names is None else ())],
         with_cautions_once(reports),
         run_record(settings, analysis.table),
         settings.decimals,
