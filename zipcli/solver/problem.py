@@ -114,16 +114,21 @@ class Problem:
         """The problem with these design columns' coefficients fixed at zero."""
         basis = self.bases[channel]
         rotation, triangle = np.linalg.qr(basis.columns[:, ~dropped[basis.kept]])
-        rotation = rotation * np.sign(triangle.diagonal())
-        transform = np.where((basis.kept & ~dropped)[:, None], basis.transform @ rotation, 0)
-        layout = self.layout
+        problem = self.within(channel, rotation * np.sign(triangle.diagonal()))
+        problem.bases[channel].transform[dropped] = 0
+        return problem
+
+    def within(self, channel: Channel, rotation: Floats) -> "Problem":
+        """Return the problem whose working coefficients lie in the span of these orthonormal
+        columns. If the part has an intercept, the first column must select it."""
+        basis, layout = self.bases[channel], self.layout
         widths = {c: layout.width(c) for c in layout.dense} | {channel: rotation.shape[1]}
         groups = {c: layout.group_count(c) for c in layout.groups}
         return replace(
             self,
             store=self.store.rewritten(partial(_rotated, channel, rotation)),
             layout=Layout.of(widths, groups, len(layout.tail) > 1, layout.own_count),
-            bases={**self.bases, channel: replace(basis, transform=transform)},
+            bases={**self.bases, channel: replace(basis, transform=basis.transform @ rotation)},
         )
 
     def natural(self, channel: Channel) -> Floats:
