@@ -62,9 +62,11 @@ def _refined_candidates(problem: Problem, control: Control) -> list[Solution]:
     while waiting:
         # The answer so far, and anything that may turn out higher, whether tame or not.
         best, top = best_of(rough, [*found, *waiting]), max(waiting, key=lambda s: s.value)
-        chosen = next((s for s in waiting if s.point is best.point), top)
-        if found and chosen is top and not top.value > max(s.value for s in found) - rough.noise:
-            break
+        chosen = next((s for s in waiting if s.point is best.point), None)
+        if chosen is None:
+            if not top.value > max(s.value for s in found) - rough.noise:
+                break
+            chosen = top
         waiting = [s for s in waiting if s is not chosen]
         found.append(finished(problem, chosen, control))
     if problem.totals.rows < MANY_ROWS:  # SDs of 0 can be a peak of their own
