@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.solver.nonnegative import nonnegative_residual
 
 # In orthonormal columns a real movement is of order 1, and rounding of order 1e-15.
 MOVES = 1e-7
@@ -103,11 +104,13 @@ def forced_signs(constraints: Floats, functionals: Floats) -> list[int]:
 
 def _along(aim: Floats, constraints: Floats) -> Floats:
     """A direction of the cone that goes some way along the aim; zeros if there is none."""
-    from scipy.optimize import nnls
-
-    unit = -aim / np.linalg.norm(aim)
-    amounts, distance = nnls(constraints.T, unit, maxiter=10_000)
-    return np.asarray((amounts @ constraints - unit) / distance if distance >= 1e-6 else 0 * unit)
+    aim = aim / np.linalg.norm(aim)
+    # The residual is the aim's projection on the cone. A linear program is surer, but far slower.
+    if (direction := nonnegative_residual(constraints.T, -aim)) is None:
+        direction = _furthest(aim, constraints)
+        direction = direction * max(direction @ aim, 0) / max(direction @ direction, 1)
+    length = np.linalg.norm(direction)
+    return direction / length if length >= 1e-6 else 0 * aim
 
 
 def cone_rays(constraints: Floats) -> Floats:

@@ -15,6 +15,7 @@ from zipcli.models.jet import ZERO
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Point, ascend
+from zipcli.solver.nonnegative import nonnegative_residual
 from zipcli.solver.objective import RowTerm
 from zipcli.solver.problem import Problem
 from zipcli.solver.starts import ROUGH, first_start, without_inflation
@@ -75,18 +76,11 @@ class _Rows:
     def plane(self, chosen: list[int]) -> Floats | None:
         """The shortest d with zeros @ d >= 1 and positives @ d <= -1, if there is one. This is
         Lawson and Hanson's least distance problem."""
-        from scipy.optimize import nnls
-
         sides = np.vstack([self.zeros[chosen], -self.positives]).T
         system = np.vstack([sides, np.ones(sides.shape[1])])
-        target = np.eye(len(system))[-1]
-        try:
-            amounts, distance = nnls(system, target)
-        except RuntimeError:  # it cycles only where the margin is nothing
+        residual = nonnegative_residual(system, np.eye(len(system))[-1])
+        if residual is None or np.linalg.norm(residual) < _LEAST_MARGIN:
             return None
-        if distance < _LEAST_MARGIN:
-            return None
-        residual = system @ amounts - target
         return np.asarray(-residual[:-1] / residual[-1])
 
     def best_cuts(self, needed: float) -> list[tuple[float, Floats]]:
