@@ -17,23 +17,31 @@ from zipcli.cli.options import (
 )
 from zipcli.cli.terminal import show
 from zipcli.messages import ZipfitError, flag
+from zipcli.settings import comparing
+from zipcli.settings.comparing import MODEL_KEYS, OUTPUT_KEYS
 from zipcli.settings.kinds import several
-from zipcli.settings.options import DATA, ITERATIONS, MODELS, OPTIONS, VARIABLES, Settings
+from zipcli.settings.options import DATA, OPTIONS, Settings
 from zipcli.settings.template import settings_from
 from zipcli.system.files import same_file
 from zipcli.system.progress import shown_on_terminal
 
 _READING_KEYS = [key for key, option in OPTIONS.items() if option.tab == DATA and key != "data"]
-_MODEL_KEYS = [
-    k for k, option in OPTIONS.items() if option.tab in (DATA, VARIABLES, MODELS, ITERATIONS)
-]
 _REPORTS = several("models", "tests", "coefficients", "all")
-_OUTPUT_KEYS = ("format", "output", "decimals", "precision", "plots", "plot_format")
+# The other flags of zipfit run are known here, so that each can be answered with its reason.
+_UNUSED_KEYS = OPTIONS.keys() - {*MODEL_KEYS, *OUTPUT_KEYS, "report"}
 
 
+def _without_help_for_unused_flags(command: click.Command) -> click.Command:
+    for parameter in command.params:
+        if isinstance(parameter, click.Option) and parameter.name in _UNUSED_KEYS:
+            parameter.hidden = True
+    return command
+
+
+@_without_help_for_unused_flags
 @click.command(cls=TabbedCommand)
 @data_argument
-@with_settings((*_MODEL_KEYS, *_OUTPUT_KEYS))
+@with_settings(OPTIONS.keys() - {"report"})
 @report_option(_REPORTS, "the first two")
 @template_option(
     "Given twice or more, the models to compare; flags apply to all. Given once, the settings "
@@ -49,6 +57,9 @@ def compare(
     forms, and ZIP(tau). With --trials they are the binomial forms, and with --zeros truncated
     the truncated ones. --family and --zeros take lists here, to choose others.
 
+    With --cluster or --se robust, the standard errors and Vuong's test are robust, and models that
+    differ only in their terms also get a robust Wald test.
+
     \b
     Examples:
       zipfit compare long1990.csv --y Articles --xz Female,MentorArts
@@ -62,9 +73,10 @@ def compare(
     values, reports = given_values(flags), _REPORTS.read(report, "--report") or ("models", "tests")
     lists = {key: _listed(key, flags[key]) for key in ("family", "zeros")}
     values |= {key: names[0] for key, names in lists.items() if names}
-    # Of a template, only the model counts: its reports and files are those of zipfit run.
-    models = [_model_only(settings_from(path, values)) for path in template or [None]]
-    models = [with_data(settings, data) for settings in models]
+    comparing.check_flags(values)
+    read = [(path, settings_from(path, values)) for path in template or [None]]
+    notes = comparing.unused_settings(dict(read), values)
+    models = [with_data(comparing.model_only(settings), data) for _, settings in read]
     if len(models) > 1:
         if any(names[1:] for names in lists.values()):
             raise ZipfitError("With several templates, --family and --zeros take one value each.")
@@ -73,24 +85,21 @@ def compare(
         rivals = dict(
             zip(stems if len(set(stems)) == len(stems) else template, models, strict=True)
         )
-    elif has_own_rivals(models[0]) and not any(names[1:] for names in lists.values()):
-        rivals = usual_rivals(models[0])
+        notes += comparing.shared_filters(rivals)
     else:
-        rivals = usual_rivals(models[0], *lists.values())
-    settings = models[0].changed({key: values[key] for key in _OUTPUT_KEYS if key in values})
+        is_chosen = any(names[1:] for names in lists.values()) or not has_own_rivals(models[0])
+        rivals = usual_rivals(models[0], *(lists.values() if is_chosen else ()))
+        notes += comparing.unused_by_rivals(models[0], rivals.values())
+    settings = models[0].changed({key: values[key] for key in OUTPUT_KEYS if key in values})
     outputs = Outputs.checked(settings, template)
     with shown_on_terminal():
-        document = compare_models(rivals, outputs, len(models) == 1, reports)
-    return show(document, outputs)
+        document, notices = compare_models(rivals, outputs, len(models) == 1, reports, notes)
+    return show(document, outputs, notices)
 
 
 def _listed(key: str, typed: Sequence[str]) -> list[str]:
     words = ",".join(typed).replace(",", " ").split()
     return list(dict.fromkeys(OPTIONS[key].kind.read(word, flag(key)) for word in words))
-
-
-def _model_only(settings: Settings) -> Settings:
-    return settings.changed({key: None for key in OPTIONS if key not in _MODEL_KEYS})
 
 
 def _check_same_data(models: list[Settings]) -> None:

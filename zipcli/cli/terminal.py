@@ -4,12 +4,14 @@ import os
 import re
 import shutil
 import sys
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, TextIO
 
 import click
 
 from zipcli.cli.streams import print_bytes, print_message, print_text
-from zipcli.messages import ZipfitError
+from zipcli.messages import Notice, ZipfitError
 
 if TYPE_CHECKING:
     from zipcli.procedure.outputs import Outputs
@@ -48,16 +50,20 @@ def say(heading: str, message: str) -> None:
     print_message("\n".join([first, *rest]))
 
 
-def show(document: "Document", outputs: "Outputs") -> int:
-    """Print what has not gone to a file, and return the exit status."""
+def show(document: "Document", outputs: "Outputs", notices: Sequence[Notice] | None = None) -> int:
+    """Print what has not gone to a file, and return the exit status.
+
+    `notices` go to standard error in place of the document's own.
+    """
     from zipcli.reports.formats import render, text
 
     is_printed = not outputs.settings.output
     is_on_screen = is_printed and outputs.format == "text" and sys.stdout.isatty()
-    for note in (*document.notes, *(document.cautions if outputs.format == "csv" else ())):
+    told = document if notices is None else replace(document, notices=notices)
+    for note in (*told.notes, *(document.cautions if outputs.format == "csv" else ())):
         say("Note", note)
     if not (is_printed and outputs.format == "text" and _streams_meet()):  # or they come twice
-        for notice in document.warnings:
+        for notice in told.warnings:
             say(f"Warning ({notice.code})", notice.message)
     if is_on_screen:
         bold = (lambda title: click.style(title, bold=True)) if _is_colourful(sys.stdout) else str

@@ -9,6 +9,7 @@ from zipcli.arrays import Floats
 from zipcli.design.effects import correlated_sets, effects_of
 from zipcli.inference.fitted_rows import Rival
 from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
+from zipcli.models.links import LINKS
 
 
 def _is_constant(fit: Rival, channel: Channel) -> bool:
@@ -94,8 +95,7 @@ def _zero_edges(small: Rival, large: Rival) -> float | None:
     if not a.has_zero_part:
         if b.is_mixture:
             return 1 if not b.is_tied and _is_constant(large, ZERO) else math.inf
-        contains = b.has_cells or _is_saturated(large, small) or _has_plain_zeros(large, small)
-        return 0 if contains else None
+        return 0 if b.has_cells or _has_plain_zeros(large, small) else None
     if a.is_two_step or b.is_two_step:
         return math.inf  # two steps do not maximise the likelihood
     sign = 1 if a.models_zero == b.models_zero else -1
@@ -140,9 +140,26 @@ def _any_function_of(fit: Rival, every_part: bool, with_trials: bool = False) ->
 
 
 def _has_plain_zeros(hurdle: Rival, plain: Rival) -> bool:
-    """A Poisson count is positive with probability 1 - exp(-exp(eta)), which is the cloglog."""
-    link, sign = hurdle.model.link, -1 if hurdle.model.models_zero else 1
-    if plain.model.family.nonzero_link != (link.name if sign == 1 else link.mirror):
-        return False
-    gap = sign * plain.offset(COUNT) - hurdle.offset(ZERO)
-    return hurdle.spans(ZERO, np.vstack([plain.typical(COUNT), gap]))
+    """Say whether the hurdle's zero part can give the plain model's P(0), at any parameters.
+
+    With eta the count predictor, offset included, the link of P(Y > 0) is
+
+        Poisson               cloglog   eta
+        NB1                   cloglog   eta + ln(ln(1 + alpha) / alpha)
+        generalised Poisson   cloglog   eta - ln(1 + alpha)
+        geometric             logit     eta
+        binomial              cloglog   ln N + ln(ln(1 + exp(eta)))
+
+    Any other link or family is not linear in eta, and needs a zero part that is saturated. All
+    these are analytic in the parameters, so it is enough to try one arbitrary set of them.
+    """
+    model, at = hurdle.model, plain.arbitrary_predictors
+    family, trials = plain.model.family, plain.recipe.trials_of(plain.inputs)
+    log_p, log_q = family.log_nonzero(at, trials).value, family.log_zero(at, trials).value
+    if model.models_zero:
+        log_p, log_q = log_q, log_p
+    # Each side of a link keeps its digits only where its probability is the smaller.
+    needed = np.where(
+        log_p < log_q, model.link.of_log(log_p), -LINKS[model.link.mirror].of_log(log_q)
+    )
+    return hurdle.spans(ZERO, (needed - hurdle.offset(ZERO))[None])

@@ -1,6 +1,6 @@
 """Rival models fitted to the same rows, ranked and tested."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -11,12 +11,11 @@ from zipcli.arrays import Mask
 from zipcli.data.table import Table
 from zipcli.design.plan import draft_recipe
 from zipcli.design.random_terms import check_options_apply
-from zipcli.fitting.coefficients import Infinities, coefficients_of
-from zipcli.fitting.diagnosis.notices import diagnose
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prepare import fit_samples
 from zipcli.fitting.sample import OneSample, Sample
 from zipcli.fitting.sieve import RowSet
+from zipcli.inference.rival_notices import notices_of, of_model, with_usable_remedies
 from zipcli.messages import Notice, ZipfitError, capitalised
 from zipcli.models import family_named
 from zipcli.settings import rules
@@ -88,12 +87,13 @@ def fit_rivals(rivals: Mapping[str, Settings], table: Table, lenient: bool) -> R
             except ZipfitError as error:
                 if not (lenient and fits):
                     raise
-                failures[name] = Notice("model_left_out", f"{name}: {error}")
+                notice = Notice("model_left_out", str(error), remedies=error.advised)
+                failures[name] = of_model(name, with_usable_remedies(notice))
             advance()
     ranked = sorted(fits, key=lambda n: (fits[n].solution.status == "not_converged", fits[n].aic))
     fits = {name: fits[name] for name in ranked}
     with progress("Diagnosing"):
-        return Rivals(fits, [*_notices(fits), *failures.values()])
+        return Rivals(fits, [*notices_of(fits), *failures.values()])
 
 
 def _check_comparable(rivals: Mapping[str, Settings], samples: Mapping[str, Sample]) -> None:
@@ -107,10 +107,12 @@ def _check_comparable(rivals: Mapping[str, Settings], samples: Mapping[str, Samp
                     f"{name} and {other_name} differ in their {'counts' if key == 'y' else key}, "
                     "so their likelihoods cannot be compared. Give them the same."
                 )
-    if len({model_of(settings).has_zeros for settings in rivals.values()}) > 1:
+    truncated = [name for name, settings in rivals.items() if not model_of(settings).has_zeros]
+    if 0 < len(truncated) < len(rivals):
         raise ZipfitError(
-            "A truncated model leaves out the zeros, so its likelihood cannot be compared with the "
-            "others'. Use --zeros hurdle in its place."
+            f"{truncated[0]} is truncated and leaves out the zeros, so its likelihood cannot be "
+            "compared with the others'. Put a hurdle model in its place, which has the same count "
+            "part and also fits the zeros."
         )
 
 
@@ -119,22 +121,3 @@ def _on(sample: Sample, shared: Mask) -> Sample:
     if (extra := sample.used & ~shared).any():
         dropped["no place in another of the models"] = RowSet.of(extra, sample.table)
     return replace(sample, used=shared, predicted=shared, dropped=dropped)
-
-
-def _notices(fits: Mapping[str, Estimate]) -> Iterator[Notice]:
-    """What holds for every model is said once; the rest under the model's name."""
-    found: dict[str, list[Notice]] = {}
-    for name, fit in fits.items():
-        infinities = Infinities(fit)
-        notices = diagnose(fit, infinities, coefficients_of(fit, infinities))
-        # That a worse model is overdispersed is what the ranking shows.
-        found[name] = [n for n in notices if n.code != "overdispersion" or not found]
-    first = next(iter(found.values()))
-    yield from (notice for notice in first if notice.code == "rows_dropped")
-    common = [notice for notice in first if all(notice in others for others in found.values())]
-    yield from (notice for notice in common if notice.code != "rows_dropped")
-    for name, notices in found.items():
-        for notice in notices:
-            if notice not in common and notice.code != "rows_dropped":
-                figures = notice.figures | {"model": name}
-                yield Notice(notice.code, f"{name}: {notice.message}", figures)
