@@ -35,7 +35,7 @@ def with_effects(problem: Problem, recipe: Recipe, settings: Settings) -> Proble
     structure = structure_of(recipe, _transform(recipe, effects, columns))
     check_not_fixed(problem, structure, effects)
     store = _patched(problem, structure, recipe, settings)
-    check_distinct(store, effects)
+    check_distinct(store, effects, settings)
     sizes = np.hstack(store.map_whole(partial(_unit_sizes, structure)))
     is_laplace = _needs_laplace(structure, sizes, recipe, settings)
     _check_clusters(store, problem.totals.rows, recipe, settings)
