@@ -1,7 +1,7 @@
 """The exposure at which incidence and margins are given."""
 
 from zipcli.design.recipe import Recipe
-from zipcli.messages import ZipfitError
+from zipcli.messages import Remedy, ZipfitError
 from zipcli.settings.options import Settings
 
 
@@ -16,5 +16,6 @@ def reported_exposure(recipe: Recipe, settings: Settings) -> float | None:
     raise ZipfitError(
         f"--exposure-value needs a model with an exposure, and this one has {found}. Remove it, or "
         "fit with --exposure COLUMN or offset(log(COLUMN)); if every row has one unit of exposure, "
-        "use a column of ones."
+        "use a column of ones.",
+        remedies=[Remedy({"exposure_value": None})],
     )

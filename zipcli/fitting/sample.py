@@ -20,11 +20,12 @@ from zipcli.design.recipe import Recipe
 from zipcli.fitting import consuming
 from zipcli.fitting.domain import Domain
 from zipcli.fitting.sieve import FILTERED, RowSet, Sieve, covariate_numbers
-from zipcli.messages import Notice, ZipfitError, flag
+from zipcli.messages import Notice, Remedy, ZipfitError, advice, flag
 from zipcli.models.family import Counts
 from zipcli.models.jet import Channel
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
+from zipcli.settings.remedies import switch
 from zipcli.solver.blocks import BLOCK_ROWS, Block, Grouping, LocalStore, Store
 from zipcli.solver.coded import Coded
 from zipcli.system.threads import in_threads
@@ -61,6 +62,11 @@ class Survey:
         notices, domain = self.notices + other.notices, self.domain + other.domain
         return Survey(read, used, dropped, levels, self.ordered, self.cluster, notices, domain)
 
+    @property
+    def rows_eligible(self) -> int:
+        """The number of rows that pass the filter."""
+        return self.rows_read - self.dropped.get(FILTERED, RowSet()).count
+
     @cached_property
     def levels_used(self) -> dict[str, dict[str, float]]:
         """A level that occurs only in dropped rows is no level of the model."""
@@ -93,8 +99,7 @@ class Sample:
         unanswered = sieve.kept & np.isnan(table.column(recipe.y).numbers)
         if table.is_on_disk:
             release_unused()
-        hint = "If they are rates, give the counts as --y and their denominators as --exposure."
-        y = sieve.whole_numbers(recipe.y, "the counts", hint)
+        y = sieve.whole_numbers(recipe.y, "the counts", _advice_for_fractions(recipe, settings))
         if (trials := recipe.trials) and not isinstance(trials, tuple):
             most = table.column(trials).numbers if isinstance(trials, str) else trials
             source = "--trials" if settings.trials else "the formula's cbind"
@@ -108,7 +113,9 @@ class Sample:
         }
         frequencies = weights = None
         if name := named.get("freq"):
-            frequencies = sieve.whole_numbers(name, "the frequencies", "Others go in --weights.")
+            as_weights = _as_weights(recipe, settings)
+            advised = advice("If they are sampling weights, use", as_weights) or " Correct them."
+            frequencies = sieve.whole_numbers(name, "the frequencies", advised.strip(), as_weights)
             sieve.drop(frequencies == 0, "a frequency of zero")
         if name := named.get("weights"):
             weights = sieve.numbers(name)
@@ -217,6 +224,27 @@ class Sample:
                 f"{self.table.numbering.of(rows[row])}, which cannot be fitted. Shift or rescale "
                 "the variable, or --filter the row out."
             )
+
+
+def _advice_for_fractions(recipe: Recipe, settings: Settings) -> str:
+    """Say what to do about a response that does not hold whole numbers."""
+    if recipe.trials is None:
+        return "If they are rates, give the counts as --y and their denominators as --exposure."
+    if settings.formula:
+        return (
+            "If they are proportions, give the counts as cbind(successes, failures) before the ~."
+        )
+    return (
+        "If they are proportions, give the counts of successes as --y and the totals as --trials."
+    )
+
+
+def _as_weights(recipe: Recipe, settings: Settings) -> Remedy | None:
+    """Return the remedy that takes the frequencies as sampling weights, with robust errors."""
+    if settings.weights or recipe.random_terms:
+        return None
+    changes = {"weights": settings.freq, "freq": None}
+    return switch(settings, **changes, **{} if settings.is_robust else {"se": "robust"})
 
 
 def _sum_row(table: Table, name: str, y: Floats, used: Mask) -> list[Notice]:

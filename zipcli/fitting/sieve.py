@@ -9,11 +9,12 @@ from zipcli.arrays import Floats, Mask
 from zipcli.data.table import Table
 from zipcli.design.recipe import Recipe, trial_columns
 from zipcli.design.variables import holds_truths
-from zipcli.messages import ZipfitError, counted, listed
+from zipcli.messages import Remedy, ZipfitError, counted, listed
 from zipcli.system.limits import MAX_COUNT
 
 FILTERED = "not passing the filter"
 _EXAMPLES = 3
+_MOST_MISSING_CODES = 4
 
 
 @dataclass(frozen=True)
@@ -69,23 +70,32 @@ class Sieve:
             self.refuse(np.isinf(values), name, "must be finite", "Correct or empty those cells.")
         return values
 
-    def refuse(self, bad: Mask, name: str, rule: str, remedy: str) -> None:
+    def refuse(
+        self, bad: Mask, name: str, rule: str, advice: str, remedy: Remedy | None = None
+    ) -> None:
         if (bad := bad & self.kept).any():
             places, values = np.flatnonzero(bad), self.table.column(name).numbers
             cells = [f"{values[p]:.15g} in row {self.table.numbering.of(p)}" for p in places[:4]]
             more = f" ({counted(len(places), 'row')} in all)" if len(places) > len(cells) else ""
-            raise ZipfitError(f"Column {name!r} {rule}, but holds {listed(cells)}{more}. {remedy}")
+            raise ZipfitError(
+                f"Column {name!r} {rule}, but holds {listed(cells)}{more}. {advice}",
+                remedies=[remedy],
+            )
 
-    def whole_numbers(self, name: str, role: str, remedy: str) -> Floats:
+    def whole_numbers(
+        self, name: str, role: str, advice: str, remedy: Remedy | None = None
+    ) -> Floats:
+        """Return a column of counts. The advice and its remedy are for cells with fractions."""
         values = self.numbers(name)
         rule = f"is {role}, so it must hold whole numbers from 0 up"
-        self.refuse(values < 0, name, rule, f"If that is a code for missing, add --na {name}=CODE.")
+        if (negative := (values < 0) & self.kept).any():
+            self.refuse(negative, name, rule, *_advice_for_negatives(name, values[negative]))
         self.refuse(values > MAX_COUNT, name, f"may hold at most {MAX_COUNT:,}", "Check the data.")
         whole = np.rint(values)
         if not np.array_equal(whole, values):
             # Arithmetic in a spreadsheet leaves 2.9999999999999996 for 3.
             with np.errstate(invalid="ignore"):
-                self.refuse(np.abs(values - whole) > 1e-14 * whole, name, rule, remedy)
+                self.refuse(np.abs(values - whole) > 1e-14 * whole, name, rule, advice, remedy)
             return np.asarray(whole)
         return values
 
@@ -103,6 +113,15 @@ class Sieve:
                 for name, role in zip(names, roles, strict=True)
             ]
             self.drop(np.sum(counts, axis=0) == 0, f"no trials in {recipe.trials_label}")
+
+
+def _advice_for_negatives(name: str, values: Floats) -> tuple[str, Remedy | None]:
+    """A few distinct negative numbers may be codes for a missing value, but many cannot."""
+    if len(codes := np.unique(values)) > _MOST_MISSING_CODES:
+        return "Correct those cells.", None
+    remedy = Remedy(additions={"na": [f"{name}={code:.15g}" for code in codes]})
+    subject = "that is a code" if len(codes) == 1 else "those are codes"
+    return f"If {subject} for missing, add {remedy}.", remedy
 
 
 def describe_dropped(dropped: dict[str, RowSet]) -> str:

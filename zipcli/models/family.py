@@ -85,7 +85,7 @@ def log_alpha_in(at: Predictors) -> Floats:
     return np.minimum(np.maximum(at[DISPERSION], -FAR), FAR / 4)
 
 
-def beyond_poisson(at_infinity: str) -> Shape:
+def beyond_poisson(at_infinity: str, *avoided_by: tuple[str, str]) -> Shape:
     """An alpha that makes a family the Poisson at 0."""
     return Shape(
         "alpha",
@@ -95,6 +95,7 @@ def beyond_poisson(at_infinity: str) -> Shape:
         in_small_groups="alpha comes out too small, and the standard errors with it",
         departure="overdispersion",
         empties=True,
+        avoided_by=avoided_by,
         at_zero="The counts vary no more than a Poisson distribution allows",
     )
 

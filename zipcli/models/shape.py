@@ -44,6 +44,7 @@ class Shape:
     rises_with_variance: bool = True
     empties: bool = False  # at infinity, all probability goes to zero whatever the mean is
     when_separated: str = ""  # if it can also reach infinity alone, in other words than the above
+    avoided_by: tuple[tuple[str, str], ...] = ()  # settings that each avoid its going to infinity
 
     @property
     def is_positive(self) -> bool:

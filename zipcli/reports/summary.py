@@ -10,6 +10,7 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.design.recipe import PART_NAMES, Recipe
 from zipcli.fitting.coefficients import column_names, prefix
+from zipcli.fitting.diagnosis.weights import weights_are_not_counts
 from zipcli.fitting.frequencies import unseen_zeros
 from zipcli.fitting.sample import Sample, chunk_rows, read_inputs
 from zipcli.inference.analysis import Analysis
@@ -89,6 +90,8 @@ def _sizes(analysis: Analysis) -> Iterator[_Item]:
     survey, observations = estimate.survey, estimate.problem.totals.observations
     zeros = estimate.problem.totals.zero_observations
     yield "rows_read", "Rows read", "integer", survey.rows_read
+    if analysis.settings.filter:
+        yield "rows_eligible", "Rows that pass the filter", "integer", survey.rows_eligible
     yield "rows_used", "Rows used", "integer", survey.rows_used
     yield "sum_frequencies", "Sum of frequencies", "integer", observations
     yield "zero_count", "Sum of frequencies where Y = 0", "integer", zeros
@@ -120,8 +123,14 @@ def _likelihood(analysis: Analysis) -> Iterator[_Item]:
     yield "pseudo_r2", "Pseudo R-squared (McFadden)", "fixed", r2 if math.isfinite(r2) else None
     if analysis.model.has_cells:
         test = next(analysis.neighbours.modification())
-        yield "zero_modification_lr", "LR test of zero modification", "statistic", test.statistic
-        yield "zero_modification_p_value", f"  its p-value ({test.df} df)", "p", test.p_value
+        headings: tuple[str | None, ...] = (
+            "LR test of zero modification",
+            f"  its p-value ({test.df} df)",
+        )
+        if weights_are_not_counts(estimate):  # the test means nothing, so only programs get it
+            headings = None, None
+        yield "zero_modification_lr", headings[0], "statistic", test.statistic
+        yield "zero_modification_p_value", headings[1], "p", test.p_value
     if (failed := analysis.intervals.failed_resamples) is not None:
         yield "resamples", "Bootstrap resamples", "integer", analysis.settings.resamples
         yield "failed_resamples", "  that failed", "integer", failed

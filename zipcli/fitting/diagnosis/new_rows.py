@@ -12,6 +12,8 @@ from zipcli.messages import Notice, counted, listed
 _CONSEQUENCES = {
     "overdispersion": "limits are too narrow",
     "underdispersion": "limits are too wide",
+    "weights_as_counts": "the mean's limits count weights as observations",
+    "exposure_form": "the zero part depends on the exposure in a way that the data reject",
     "small_groups": "the many small groups bias the estimates",
     "separation": "some predictions are limits that rest on few rows",
     "higher_at_boundary": "some coefficients are weakly determined",

@@ -12,10 +12,11 @@ from functools import partial
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.fitting.diagnosis.alternatives import robust_errors
 from zipcli.fitting.estimate import Estimate
-from zipcli.messages import Notice
+from zipcli.fitting.remedies import offer
+from zipcli.messages import Notice, Remedy, advice
 from zipcli.models.jet import COUNT, Jet
-from zipcli.models.model import Model
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.covariance import RowCovariance
 from zipcli.solver.layout import Layout
@@ -62,20 +63,22 @@ def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
     is_mixed = bool(estimate.recipe.random_terms)
     spread = rough if is_mixed else _spread(estimate, estimate.covariance.for_rows())
     if model.is_marginal:
-        yield from _of_marginal_means(model, spread)
+        yield from _of_marginal_means(estimate, spread)
         return
     if may_be_less and 0 < spread.factor < 1 / _MATTERS_FROM and spread.is_sure:
+        remedies = _remedies(estimate, family.tighter)
         message = (
             f"The counts vary less than a {family.title} distribution allows, so the count part's "
-            f"standard errors are about {1 / spread.factor:.1f} times too large. Use --family "
-            f"{family.tighter}, or --se robust."
+            f"standard errors are about {1 / spread.factor:.1f} times too large."
+            + advice("Use", *remedies)
         )
-        yield Notice("underdispersion", message, {"factor": spread.factor})
+        yield Notice("underdispersion", message, {"factor": spread.factor}, remedies)
     if spread.factor < _MATTERS_FROM or not spread.is_sure:
         return
-    remedy = f"--family {family.richer}, or --se robust" if family.richer else "--se robust"
+    remedies = _remedies(estimate, family.richer)
+    may_be_zeros = model.is_plain and totals.zero_observations
+    inflated = offer(estimate, zeros="inflated") if may_be_zeros else None
     limits = " and limits" * (estimate.settings.ci != "bootstrap")
-    zeros = " If extra zeros are the cause, use --zeros inflated." * model.is_plain
     errors = (
         "standard errors of count terms that vary within groups"
         if is_mixed
@@ -85,21 +88,29 @@ def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
         "overdispersion",
         f"The counts vary more than a {family.title} distribution allows, so the "
         f"{errors} are about {spread.factor:.1f} times too small, and "
-        f"{'their' if is_mixed else 'its'} p-values{limits} overstate the evidence. Use "
-        f"{remedy}.{zeros}",
+        f"{'their' if is_mixed else 'its'} p-values{limits} overstate the evidence."
+        + advice("Use", *remedies)
+        + advice("If extra zeros are the cause, use", inflated),
         {"factor": spread.factor},
+        [*remedies, inflated],
     )
 
 
-def _of_marginal_means(model: Model, spread: _Spread) -> Iterator[Notice]:
+def _remedies(estimate: Estimate, family: str | None) -> list[Remedy | None]:
+    return [offer(estimate, family=family) if family else None, robust_errors(estimate)]
+
+
+def _of_marginal_means(estimate: Estimate, spread: _Spread) -> Iterator[Notice]:
     """Their errors come from the zeros too, so the factor for mu is not theirs."""
-    family, is_more = model.family, spread.factor > 1
+    family, is_more = estimate.model.family, spread.factor > 1
     if spread.factor and spread.is_sure and abs(math.log(spread.factor)) > math.log(_MATTERS_FROM):
+        remedies = _remedies(estimate, family.richer if is_more else family.tighter)
         yield Notice(
             "overdispersion" if is_more else "underdispersion",
             f"The positive counts vary {'more' if is_more else 'less'} than a {family.title} "
-            "distribution allows, so the estimates and their errors may be off. Use --family "
-            f"{family.richer if is_more else family.tighter}, or --se robust.",
+            "distribution allows, so the estimates and their errors may be off."
+            + advice("Use", *remedies),
+            remedies=remedies,
         )
 
 
@@ -114,6 +125,7 @@ def _spread(estimate: Estimate, covariance: RowCovariance | None) -> _Spread:
     of_block = partial(
         _block_spread,
         of_rows,
+        int(not estimate.model.is_plain),
         problem.layout,
         estimate.solution.point.theta,
         covariance,
@@ -125,6 +137,7 @@ def _spread(estimate: Estimate, covariance: RowCovariance | None) -> _Spread:
 
 def _block_spread(
     term: RowTerm,
+    least_count: int,
     layout: Layout,
     theta: Floats,
     covariance: RowCovariance | None,
@@ -143,4 +156,9 @@ def _block_spread(
         left = np.clip(1 - each * variances * leverages, 0, 1)
     # Twice the squared variance, as for a normal residual, and the Poisson's fourth cumulant.
     of_square = each * variances * (2 * variances + 1)
-    return np.asarray(np.array([residuals**2, left * variances, left * of_square]) @ weights)
+    squares, expected = residuals**2, left * variances
+    if (trials := block.counts.trials) is not None:
+        # The mean of a count with two possible values fixes its variance, so it shows no excess.
+        is_binary = trials - least_count <= 1
+        squares, of_square = np.where(is_binary, expected, squares), of_square * ~is_binary
+    return np.asarray(np.array([squares, expected, left * of_square]) @ weights)

@@ -3,8 +3,10 @@ amount of order 1 / size, however many groups there are. Only plain Poisson slop
 
 from collections.abc import Iterator
 
+from zipcli.fitting.diagnosis.alternatives import robust_errors
 from zipcli.fitting.estimate import Estimate
-from zipcli.messages import Notice
+from zipcli.fitting.remedies import offer
+from zipcli.messages import Notice, Remedy, advice
 from zipcli.models.jet import Jet, Predictors
 from zipcli.solver.blocks import Block
 
@@ -22,22 +24,64 @@ def small_group_notices(estimate: Estimate) -> Iterator[Notice]:
         size = observations / groups
         is_many = groups >= (size if name in absorbed else FEW_CLUSTERS)
         if is_many and size < SMALL_GROUP and not _has_many_trials(estimate, groups):
-            yield Notice("small_groups", _message(estimate, name, groups, size))
+            yield _notice(estimate, name, groups, size)
 
 
-def _message(estimate: Estimate, name: str, groups: int, size: float) -> str:
+def _notice(estimate: Estimate, name: str, groups: int, size: float) -> Notice:
     family = estimate.model.family
     bias = (
         f": {family.shape.in_small_groups}" if family.shape and family.shape.in_small_groups else ""
     )
-    remedy = f"The slopes of --family poisson --zeros none --cluster {name} have no such bias."
-    if family.has_trials:
-        remedy = f"To avoid it, take {name} out of the model and use --cluster {name}."
-    return (
+    unbiased, random = _without_bias(estimate, name), _made_random(estimate, name)
+    advised = advice("For slopes with no such bias, use", unbiased)
+    if family.has_trials and not unbiased:
+        advised = f" To avoid it, take {name} out of the model and cluster the errors by it."
+    if _takes_random_effects(estimate):
+        advised += f" If its groups are like a random sample, make {name} a random effect"
+        advised += f": {random}." if random else "."
+    return Notice(
+        "small_groups",
         f"{name} has {groups:,} groups of only {size:.1f} observations on average. Fitting an "
-        f"effect for each biases the other estimates{bias}. No interval allows for that. {remedy} "
-        f"Or make {name} a random effect, if its groups are like a random sample."
+        f"effect for each biases the other estimates{bias}. No interval allows for that.{advised}",
+        remedies=[unbiased, random],
     )
+
+
+def _without_bias(estimate: Estimate, name: str) -> Remedy | None:
+    """Return the plain Poisson model, or for trials the model without the groups' effects."""
+    model, cluster = estimate.model, estimate.settings.cluster or name
+    if estimate.recipe.random_terms:  # the clusters might cut across their groups
+        return None
+    if model.family.has_trials:
+        removed = {f"{side}_absorb": None for side in _absorbing_sides(estimate, name)}
+        return robust_errors(estimate, cluster=cluster, **removed) if removed else None
+    if not model.has_zeros:
+        return None
+    return robust_errors(estimate, family="poisson", zeros="none", cluster=cluster)
+
+
+def _made_random(estimate: Estimate, name: str) -> Remedy | None:
+    sides = _absorbing_sides(estimate, name)
+    absorbing = sum(part.absorb is not None for part in estimate.recipe.parts.values())
+    if not (0 < len(sides) == absorbing and _takes_random_effects(estimate)):
+        return None
+    if estimate.settings.cluster not in (None, name):  # it might cut across the groups
+        return None
+    if "z" in sides and estimate.model.why_no_zero_effects:
+        return None
+    removed = {f"{side}_absorb": None for side in sides}
+    return offer(estimate, **{f"{side}_random": [name] for side in sides}, **removed)
+
+
+def _takes_random_effects(estimate: Estimate) -> bool:
+    settings = estimate.settings
+    return not (settings.weights or settings.method == "em" or estimate.model.why_no_random)
+
+
+def _absorbing_sides(estimate: Estimate, name: str) -> list[str]:
+    """Return the letters, x or z, of the parts that absorb this factor."""
+    parts = estimate.recipe.parts.items()
+    return ["xz"[channel] for channel, part in parts if part.absorb and part.absorb.label == name]
 
 
 def _has_many_trials(estimate: Estimate, groups: int) -> bool:

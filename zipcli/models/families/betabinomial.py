@@ -37,7 +37,7 @@ class BetaBinomial(Binomial):
     shape = Shape(
         "alpha",
         at_infinity="every count is 0 or all of its trials, so each row tells no more than one "
-        "trial would. Use --family binomial on whether it is all",
+        "trial would. Code them as 0 and 1, and use --family binomial with one trial",
         start=-2.0,
         least_restart=-4.0,
         in_small_groups="alpha comes out too small, and the standard errors with it",

@@ -53,8 +53,8 @@ class ConwayMaxwellPoisson(Family):
     rivals = ("poisson", "compois")
     shape = Shape(
         "nu",
-        at_infinity="every count is one of the two whole numbers next to its mean. Use --family "
-        "binomial",
+        at_infinity="every count is one of the two whole numbers next to its mean. If the counts "
+        "have a top, give it as --trials with --family binomial",
         start=0.0,
         least_restart=-2.0,
         null=1.0,
@@ -103,8 +103,10 @@ class ConwayMaxwellPoisson(Family):
             return None
         return (
             "Some counts hardly vary about their means, so nu grows past what the "
-            f"{self.title} sums are made for ({_LARGEST_FITTED_NU:.0f}). Use --family binomial if "
-            f"the counts have a top{', or fewer dispersion terms' * bool(np.ndim(at[DISPERSION]))}."
+            f"{self.title} sums are made for ({_LARGEST_FITTED_NU:.0f}). If the counts have a top, "
+            "give it as --trials with --family binomial."
+            + " Or use fewer dispersion terms."
+            * bool(np.ndim(at[DISPERSION]))
         )
 
 

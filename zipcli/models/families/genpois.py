@@ -18,7 +18,7 @@ class GeneralisedPoisson(Family):
     variance = "mu (1 + alpha)^2"
     simpler = "poisson"
     rivals = ("poisson", "genpois")
-    shape = beyond_poisson("the counts' tail is too heavy to have a mean. Use --family negbin")
+    shape = beyond_poisson("the counts' tail is too heavy to have a mean", ("family", "negbin"))
     at_vanishing_mean = "the positive counts are all 1, or follow Borel's distribution"
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:

@@ -20,7 +20,7 @@ class LinearNegativeBinomial(Family):
     simpler = "poisson"
     rivals = ("poisson", "nb1")
     shape = beyond_poisson(
-        "the counts' tail is too heavy for this distribution. Use --family negbin"
+        "the counts' tail is too heavy for this distribution", ("family", "negbin")
     )
     at_vanishing_mean = "the positive counts are all 1, or follow a logarithmic distribution"
 

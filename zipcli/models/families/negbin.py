@@ -60,8 +60,9 @@ class NegativeBinomial(Family):
     shape = replace(
         beyond_poisson(
             "the positive counts follow a logarithmic distribution, whose mu is 0. Means, "
-            "probabilities and any slopes given are those of that limit, and remain valid. To "
-            "avoid it, use --zeros none or --family poisson"
+            "probabilities and any slopes given are those of that limit, and remain valid",
+            ("zeros", "none"),
+            ("family", "poisson"),
         ),
         runaway=Growth(10.0, 22.0),  # from an alpha of 22,000
     )

@@ -13,10 +13,7 @@ from zipcli.models.zeros.inflated import Inflated
 class Marginal(Inflated):
     has_exposure_in_zero = False
     is_marginal = True
-    why_no_zero_effects = (
-        "they would move mu against pi, so as to leave each group's mean alone. Use --zeros "
-        "inflated with --report overall."
-    )
+    why_no_zero_effects = "they would move mu against pi, so as to leave each group's mean alone."
 
     title_pattern = "marginalised zero-inflated {}"
 

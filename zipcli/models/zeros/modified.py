@@ -19,10 +19,9 @@ class Modified(Model):
         "p is a constant, or one value for each level of the categorical --z variables",
     )
     why_no_profile = (
-        "The zero-modified model is fitted in two steps, so it has no one likelihood to "
-        "profile. Use --ci bootstrap, or --zeros truncated for the count part's profiles."
+        "The zero-modified model is fitted in two steps, so it has no one likelihood to profile."
     )
-    why_no_random = "its p has a bound that depends on each row's mu. Use --zeros hurdle."
+    why_no_random = "its p has a bound that depends on each row's mu."
     has_cells = is_two_step = True
 
     title_pattern = "zero-modified {}"

@@ -27,12 +27,13 @@ def _sinh(predictor: Floats) -> Curve:
 _FACTOR = Shape(
     "tau",
     at_infinity="the zero state switches abruptly where the count predictor passes a threshold. "
-    "The likelihood has corners there, so no standard error holds. Use --zeros inflated",
+    "The likelihood has corners there, so no standard error holds",
     runaway=Growth(7.0, 13.0, either_way=True, has_corners=True),  # from a tau of 550
     scale=_sinh,
     has_log_limits=False,
     when_separated="the zero state is certain on one side of mu = 1 and impossible on the other. "
-    "The count part is the fit in that limit. Use --zeros inflated",
+    "The count part is the fit in that limit",
+    avoided_by=(("zeros", "inflated"),),
 )
 # This one only shifts the zero predictor, so its rows go quiet in the usual way.
 _SHIFT = replace(_FACTOR, runaway=None, scale=exponential)
