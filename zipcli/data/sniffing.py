@@ -7,12 +7,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from zipcli.data.numbers import looks_like_number
 from zipcli.messages import ZipfitError
 
 # In order of preference: where commas also fit, they are likelier to be decimal marks.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "blank": " "}
+_ROWS_FOR_TYPES = 9
 
 
 @dataclass(frozen=True)
@@ -71,35 +73,61 @@ def usual_width(rows: Sequence[Record]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
+class _Merit(NamedTuple):
+    """How well a delimiter splits the first lines. The fields are in order of importance."""
+
+    header_fits: bool = False
+    # A mark inside one column's cells may split every row evenly, but it frees no column of
+    # numbers under a name, and a table of counts has one.
+    names_numbers: bool = False
+    has_numbers: bool = False
+    share_of_even_rows: float = 0.0
+
+
 def guess_delimiter(text: str, has_header: bool = True) -> str:
     if [mark for mark in DELIMITERS.values() if mark in text] in ([], [","]):
         return ","
-
-    def merit(delimiter: str) -> tuple[bool, float]:
-        rows = first_records(text, delimiter) if delimiter in text else []
-        width = usual_width(rows)
-        if width < 2:
-            return False, 0
-        if not has_header:
-            share = sum(len(row.cells) == width for row in rows) / len(rows)
-            return len(rows[0].cells) == width, round(share, 1)
-        body = rows[find_header(rows) :]
-        header_fits = len(body[0].cells) >= max(width - 1, 2) and not _is_data(body[0])
-        return header_fits, round(sum(len(row.cells) == width for row in body[1:]) / len(rows), 1)
-
-    candidates = list(DELIMITERS.values())
-    merits = {delimiter: merit(delimiter) for delimiter in candidates}
+    *marks, blank = candidates = list(DELIMITERS.values())
+    rows = {mark: first_records(text, mark) if mark in text else [] for mark in candidates}
+    merits = {mark: _merit(rows[mark], has_header) for mark in candidates}
     # Blanks also split padded cells and the words of any text, so they are a last resort.
-    marked = max(candidates[:-1], key=merits.__getitem__)
-    if merits[marked][0] and merits[marked][1] >= 0.3:
+    marked = max(marks, key=merits.__getitem__)
+    if merits[marked].header_fits and merits[marked].share_of_even_rows >= 0.3:
+        if merits[blank].names_numbers and not merits[marked].has_numbers:
+            return min((marked, blank), key=lambda mark: rows[mark][find_header(rows[mark])].line)
         return marked
     best = max(candidates, key=merits.__getitem__)
-    if merits[best] == (False, 0):
+    if merits[best] == _Merit():
         return ","
     header = text.lstrip().partition("\n")[0]
-    if not merits[best][0] and best not in header:  # one column, whose cells hold the mark
-        return next((mark for mark in candidates[:-1] if mark not in text), ",")
+    if not merits[best].header_fits and best not in header:  # one column, whose cells hold the mark
+        return next((mark for mark in marks if mark not in text), ",")
     return best
+
+
+def _merit(rows: Sequence[Record], has_header: bool) -> _Merit:
+    if (width := usual_width(rows)) < 2:
+        return _Merit()
+    if has_header:
+        header, *body = rows[find_header(rows) :]
+        names = header.cells
+        fits = len(names) >= max(width - 1, 2) and not _is_data(header)
+    else:
+        names, body, fits = [], list(rows), len(rows[0].cells) == width
+    even = [row.cells for row in body if len(row.cells) == width]
+    numeric = []
+    if fits and even and len(body[0].cells) == width and len(even) >= 0.8 * len(body):
+        numeric = [_is_of_numbers(cells) for cells in zip(*even[:_ROWS_FOR_TYPES], strict=True)]
+    # From the right, because R leaves the first column without a name.
+    pairs = zip(reversed(names[:width]), reversed(numeric), strict=False)
+    is_named = any(
+        of_numbers and name.strip() and not looks_like_number(name) for name, of_numbers in pairs
+    )
+    return _Merit(fits, is_named, any(numeric), round(len(even) / len(rows), 1))
+
+
+def _is_of_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(looks_like_number, cells)) > len(cells)
 
 
 def _is_data(row: Record) -> bool:
