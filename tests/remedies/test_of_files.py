@@ -3,6 +3,7 @@
 import pandas as pd
 import pyreadstat
 from following import Case, cases, follow
+from support import FIXTURES
 
 
 def with_a_refusal():
@@ -11,7 +12,24 @@ def with_a_refusal():
     return "d.sav"
 
 
+def portable():
+    pyreadstat.write_por(pd.DataFrame({"Y": [0, 1, 2, 3]}), "d.por")
+    return "d.por"
+
+
 CASES = [
+    Case(
+        "data.packages:read_package_file",
+        "takes no --encoding",
+        portable,
+        {"y": "Y", "zeros": "none", "encoding": "cp1252"},
+    ),
+    Case(
+        "data.r_objects:chosen_frame",
+        "takes no --sheet",
+        FIXTURES / "files" / "tibble.rds",
+        {"y": "y", "zeros": "none", "sheet": "counts"},
+    ),
     Case(
         "data.value_labels:label_warning",
         "means missing",

@@ -18,7 +18,7 @@ from zipcli.data.decoding import unknown_encoding
 from zipcli.data.frames import from_frame, series_cells
 from zipcli.data.guarding import guarded
 from zipcli.data.table import Table
-from zipcli.messages import ZipfitError
+from zipcli.messages import Remedy, ZipfitError
 from zipcli.settings.options import Settings
 from zipcli.system.extras import require
 
@@ -34,7 +34,11 @@ def read_package_file(
 ) -> Table:
     pyreadstat = require("pyreadstat", "stats", f"Reading {source}")
     if settings.encoding and kind == "por":
-        raise ZipfitError(f"{source} is a portable file, which takes no --encoding. Remove it.")
+        removal = Remedy({"encoding": None}, wording="Remove it")
+        raise ZipfitError(
+            f"{source} is a portable file, which takes no --encoding. {removal}.",
+            remedies=[removal],
+        )
 
     def read(**options: Any) -> Any:
         reader = getattr(pyreadstat, f"read_{kind}")

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from zipcli.messages import ZipfitError, listed, nearest
+from zipcli.data.r_altrep import Constructors, UnknownRepresentationError
+from zipcli.messages import Remedy, ZipfitError, listed, nearest
 
 _CODE = {"CLO", "ENV", "LANG", "PROM", "BCODE", "EXTPTR", "S4"}
 _ALONE = 'In R, save the data frame alone with saveRDS(frame, "data.rds"), and name that file.'
@@ -15,9 +16,14 @@ _UNKNOWN_KIND = re.compile(r"(24[5-8]|25[02]) is not a valid RObjectType|Type .*
 
 def parsed_file(rdata: Any, content: bytes, source: str) -> Any:
     try:
-        return rdata.parser.parse_data(content)
+        return rdata.parser.parse_data(content, altrep_constructor_dict=Constructors())
     except MemoryError:
         raise
+    except UnknownRepresentationError as error:
+        raise ZipfitError(
+            f"{source} holds a vector in a package's own representation, {error}, which zipfit "
+            'cannot expand. In R, save it again with saveRDS(frame, "data.rds", version = 2).'
+        ) from None
     except Exception as error:  # the reader raises many kinds
         cause = (
             "it holds an object that zipfit cannot read past, such as a fitted model or raw bytes"
@@ -30,7 +36,11 @@ def parsed_file(rdata: Any, content: bytes, source: str) -> Any:
 def chosen_frame(top: Any, wanted: str | None, encoding: str, source: str) -> Any:
     if _is_frame(top):
         if wanted:
-            raise ZipfitError(f"{source} is one data frame, so it takes no --sheet. Remove it.")
+            removal = Remedy({"sheet": None}, wording="Remove it")
+            raise ZipfitError(
+                f"{source} is one data frame, so it takes no --sheet. {removal}.",
+                remedies=[removal],
+            )
         return _without_code(top)
     frames = {
         name.decode(encoding, "replace"): item for name, item in _members(top) if _is_frame(item)
@@ -53,20 +63,25 @@ def chosen_frame(top: Any, wanted: str | None, encoding: str, source: str) -> An
 def _members(node: Any) -> Iterator[tuple[bytes, Any]]:
     """Of a named list, or of the chain of pairs in which R keeps a workspace or attributes."""
     if node is not None and node.info.type.name == "VEC":
-        yield from zip(_attribute(node, b"names"), node.value, strict=False)
+        yield from zip(_raw_texts(node, b"names"), node.value, strict=False)
     while node is not None and node.info.type.name == "LIST":
         if node.tag is not None:
             yield (node.tag.referenced_object or node.tag).value.value, node.value[0]
         node = node.value[1]
 
 
-def _attribute(node: Any, name: bytes) -> list[bytes]:
-    found = dict(_members(node.attributes)).get(name)
+def attribute(node: Any, name: bytes) -> Any:
+    """Return an attribute of a parsed R object, itself as a parsed object, or None."""
+    return dict(_members(node.attributes)).get(name)
+
+
+def _raw_texts(node: Any, name: bytes) -> list[bytes]:
+    found = attribute(node, name)
     return [text.value or b"" for text in found.value] if found else []
 
 
 def _is_frame(node: Any) -> bool:
-    return b"data.frame" in _attribute(node, b"class")
+    return b"data.frame" in _raw_texts(node, b"class")
 
 
 def _without_code(node: Any) -> Any:

@@ -5,6 +5,9 @@ import io
 import re
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
 
 from zipcli.messages import ZipfitError
 from zipcli.system.limits import check_expansion
@@ -13,6 +16,7 @@ _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     "lzma": rb"\xfd7zXZ",
+    "zstd": rb"\x28\xb5\x2f\xfd",
 }
 _PIECE_BYTES = 2**20
 _HELD_ON_TRUST = 2**25
@@ -33,11 +37,17 @@ def decompressed(packed: bytes, source: str) -> bytes:
     return content.getvalue()
 
 
+def _opened(stream: io.BytesIO, module: str) -> Any:
+    if module == "zstd":  # which Python itself reads only from version 3.14
+        return pa.CompressedInputStream(stream, module)
+    return importlib.import_module(module).open(stream)
+
+
 def _pieces(packed: bytes, module: str, source: str) -> Iterator[tuple[bytes, int]]:
     """Each with the number of packed bytes read so far."""
     stream, size = io.BytesIO(packed), 0
     try:
-        with importlib.import_module(module).open(stream) as expanded:
+        with _opened(stream, module) as expanded:
             while piece := expanded.read(_PIECE_BYTES):
                 size += len(piece)
                 check_expansion(source, len(packed), size)

@@ -68,7 +68,7 @@ def merged_by_code(notices: Sequence[Notice], fits: Mapping[str, Estimate]) -> l
         if name is not None:
             text = text.removeprefix(f"{name}: ")
         for remedy in filter(None, notice.remedies):
-            if name in fits and _leads_to_a_rival(remedy, fits[name], fits):
+            if name and name in fits and _leads_to_a_rival(remedy, fits[name], fits):
                 text = text.replace(f" Use {remedy}.", "")
         key = notice.code, text if notice.code == NOTE else ""
         groups.setdefault(key, {}).setdefault(name, []).append(text)
