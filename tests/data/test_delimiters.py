@@ -37,6 +37,7 @@ def test_a_mark_inside_one_column_is_no_delimiter(items, title, place):
         ("n,kingdom;phylum", "3,Fungi;Asco", ["n", "kingdom;phylum"]),
         ("n,taxon", '3,"Fungi;Asco;Peziza"', ["n", "taxon"]),
         ("n depth taxon", "3 1.5 Fungi;Asco", ["n", "depth", "taxon"]),
+        ("n depth", "3 1,5", ["n", "depth"]),
         ('"n","taxon"', '"r1",3,Fungi|Asco', None),
         # Here commas split the rows evenly too, but are decimal marks.
         ("Survey, 2020\nn;depth", "3;1,5", ["n", "depth"]),

@@ -93,8 +93,10 @@ def guess_delimiter(text: str, has_header: bool = True) -> str:
     # Blanks also split padded cells and the words of any text, so they are a last resort.
     marked = max(marks, key=merits.__getitem__)
     if merits[marked].header_fits and merits[marked].share_of_even_rows >= 0.3:
-        if merits[blank].names_numbers and not merits[marked].has_numbers:
-            return min((marked, blank), key=lambda mark: rows[mark][find_header(rows[mark])].line)
+        if merits[blank].names_numbers and not merits[marked].names_numbers:
+            above, below = (rows[mark][find_header(rows[mark])] for mark in (blank, marked))
+            if above.line < below.line and any(" " in cell.strip() for cell in below.cells):
+                return blank  # the mark's header is the first row of data
         return marked
     best = max(candidates, key=merits.__getitem__)
     if merits[best] == _Merit():
@@ -116,7 +118,7 @@ def _merit(rows: Sequence[Record], has_header: bool) -> _Merit:
         names, body, fits = [], list(rows), len(rows[0].cells) == width
     even = [row.cells for row in body if len(row.cells) == width]
     numeric = []
-    if fits and even and len(body[0].cells) == width and len(even) >= 0.8 * len(body):
+    if fits and even and len(body[0].cells) == width and 2 * len(even) > len(body):
         numeric = [_is_of_numbers(cells) for cells in zip(*even[:_ROWS_FOR_TYPES], strict=True)]
     # From the right, because R leaves the first column without a name.
     pairs = zip(reversed(names[:width]), reversed(numeric), strict=False)
