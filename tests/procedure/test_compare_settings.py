@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from support import DATA, LONG, printed, refusal, zipfit
 
-from zipcli.settings.comparing import MODEL_KEYS
+from zipcli.settings.compare_keys import MODEL_KEYS
 from zipcli.settings.options import OPTIONS, Settings
 from zipcli.settings.template import template_text
 

@@ -17,8 +17,7 @@ from zipcli.cli.options import (
 )
 from zipcli.cli.terminal import show
 from zipcli.messages import ZipfitError, flag
-from zipcli.settings import comparing
-from zipcli.settings.comparing import MODEL_KEYS, OUTPUT_KEYS
+from zipcli.settings.compare_keys import MODEL_KEYS, OUTPUT_KEYS
 from zipcli.settings.kinds import several
 from zipcli.settings.options import DATA, OPTIONS, Settings
 from zipcli.settings.template import settings_from
@@ -69,6 +68,7 @@ def compare(
     from zipcli.inference.rivals import has_own_rivals, usual_rivals
     from zipcli.procedure.compare import compare_models
     from zipcli.procedure.outputs import Outputs
+    from zipcli.settings import comparing
 
     values, reports = given_values(flags), _REPORTS.read(report, "--report") or ("models", "tests")
     lists = {key: _listed(key, flags[key]) for key in ("family", "zeros")}

@@ -49,7 +49,7 @@ def label_warning(name: str, values: Floats, labels: Mapping[float, str]) -> Not
 
 def doubt_about_labels(name: str, values: Floats, labels: Mapping[float, str]) -> str | None:
     warning = label_warning(name, values, labels)
-    return warning and warning.message
+    return warning.message if warning else None
 
 
 def _named(codes: Sequence[float], labels: Mapping[float, str]) -> str:

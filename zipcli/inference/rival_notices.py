@@ -7,7 +7,7 @@ from zipcli.fitting.coefficients import Infinities, coefficients_of
 from zipcli.fitting.diagnosis.notices import diagnose
 from zipcli.fitting.estimate import Estimate
 from zipcli.messages import NOTE, Notice, Remedy, listed
-from zipcli.settings.comparing import MODEL_KEYS
+from zipcli.settings.compare_keys import MODEL_KEYS
 
 _ADVICE_IS_FOR_ONE_MODEL = Notice(
     NOTE,

@@ -154,7 +154,7 @@ def _kinds_of_errors(fits: Sequence[Estimate]) -> Iterator[str]:
 def _robustness(fit: Estimate) -> str:
     if cluster := fit.survey.cluster:
         return f"robust to clustering by {cluster}"
-    return "robust, with whole groups as clusters" if fit.recipe.random_terms else "robust"
+    return "robust to clustering by the random factors" if fit.recipe.random_terms else "robust"
 
 
 def pairs(rivals: Rivals) -> Report:

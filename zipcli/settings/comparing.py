@@ -1,4 +1,4 @@
-"""Which settings zipfit compare uses, and what it says about the others."""
+"""What zipfit compare says about the settings that it does not use."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -6,24 +6,10 @@ from collections.abc import Collection, Iterator, Mapping
 from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, flag, listed
 from zipcli.settings import rules
 from zipcli.settings.chosen import model_of
-from zipcli.settings.options import (
-    COMPUTING,
-    DATA,
-    ITERATIONS,
-    MODELS,
-    OPTIONS,
-    STORAGE,
-    VARIABLES,
-    Settings,
-)
+from zipcli.settings.compare_keys import MODEL_KEYS, OUTPUT_KEYS
+from zipcli.settings.options import COMPUTING, OPTIONS, STORAGE, Settings
 from zipcli.settings.remedies import formula_parts
 
-MODEL_KEYS = (
-    *(k for k, option in OPTIONS.items() if option.tab in (DATA, VARIABLES, MODELS, ITERATIONS)),
-    *("se", "cluster", "labels", "variable_labels"),
-)
-# These are taken from flags only, or a comparison would overwrite the report of a template's run.
-OUTPUT_KEYS = ("format", "output", "decimals", "precision", "plots", "plot_format")
 # A user who types one of these expects a file, another model or a cluster, so a note will not do.
 _REFUSED_AS_FLAGS = ("store", "store_covariance", "save_model", "select", "scheduler")
 
