@@ -281,7 +281,7 @@ def test_at_holds_an_exposure_and_warns_beyond_the_data():
         ("--at Female", "needs its values"),
         ("--at Female=1,Children=0", "its own --at"),
         ("--at Female=nan", "must be a number"),
-        ("--zeros none --quantity pi", "Use prob_zero"),
+        ("--zeros none --quantity pi", "Use --quantity prob_zero"),
         ("--hypothesis Ps_Femal", "Did you mean 'Ps_Female'"),
         ("--hypothesis Ps_Children[9]", "'Ps_Children[9]' is no coefficient"),
         ("--hypothesis Ps_Female*Ps_Intercept", "must be linear"),

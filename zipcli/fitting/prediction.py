@@ -1,6 +1,6 @@
 """What a fitted model says of each row of a table. NaN stands where it can say nothing."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from statistics import NormalDist
@@ -14,11 +14,16 @@ from zipcli.design.features import Inputs
 from zipcli.design.groups import UNKNOWN
 from zipcli.fitting.fitted_model import FittedModel, is_steady
 from zipcli.fitting.gaps import Gaps
+from zipcli.fitting.population_mean import (
+    averaged_columns,
+    excess_over_groups,
+    population_mean_notice,
+)
 from zipcli.fitting.quantities import limits_on
 from zipcli.fitting.random.population import Population
 from zipcli.fitting.sample import UNSEEN, read_inputs
 from zipcli.fitting.sieve import RowSet
-from zipcli.messages import Notice
+from zipcli.messages import Notice, Remedy
 from zipcli.models.distribution import Distribution
 from zipcli.models.jet import COUNT, Channel
 
@@ -184,4 +189,20 @@ class Prediction:
         return Gaps(unseen, self._new_groups(), others)
 
     def notices(self) -> list[Notice]:
-        return list(self.gaps().notices())
+        return [*self.gaps().notices(), *self.population_notices()]
+
+    @cached_property
+    def population_excess(self) -> float | None:
+        """The population's mean over the fitted groups', if it is implausibly large and is used."""
+        if self.fitted.given is None:
+            return None
+        return excess_over_groups(self.fitted, averaged_columns(self.fitted, self._inputs))
+
+    def population_notices(self) -> Iterator[Notice]:
+        given, excess = self.fitted.given, self.population_excess
+        if given and excess and given.mode == "groups":
+            yield population_mean_notice("The means for new groups are", excess, None)
+        elif excess:
+            are_known = (members(self.fitted.recipe, self._inputs) != UNKNOWN).any(axis=1).all()
+            remedy = Remedy({"given": "groups"}) if are_known else None
+            yield population_mean_notice("The predicted means are", excess, remedy)

@@ -6,17 +6,18 @@ from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING
 
 from zipcli.data.table import Table
-from zipcli.design.recipe import Recipe
+from zipcli.design.recipe import Recipe, term_name
 from zipcli.fitting.coefficients import (
     Coefficient,
     Infinities,
     coefficients_of,
     column_names,
 )
-from zipcli.fitting.diagnosis.notices import blind_spot_cause, diagnose
+from zipcli.fitting.diagnosis.notices import diagnose, singular_sandwich
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.gaps import Gaps
+from zipcli.fitting.population_mean import population_mean_notice
 from zipcli.fitting.portable import portable
 from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.random.known import Given, StoredEffects
@@ -25,7 +26,7 @@ from zipcli.fitting.sample import Sample
 from zipcli.inference.at import At
 from zipcli.inference.intervals import Intervals, coefficient_intervals
 from zipcli.inference.selection import Step, select_backward
-from zipcli.messages import Notice, ZipfitError
+from zipcli.messages import Notice, Remedy, ZipfitError
 from zipcli.models.jet import Channel
 from zipcli.models.model import Model
 from zipcli.settings.options import OF_A_QUANTITY, Settings
@@ -52,14 +53,26 @@ class Analysis:
         _ = analysis.at, analysis.hypotheses  # bad input is refused before any more work
         if settings.select:
             chosen, steps = select_backward(estimate)
-            analysis = Analysis(settings, chosen, table, steps, estimate.recipe)
+            full, analysis = analysis, Analysis(settings, chosen, table, steps, estimate.recipe)
             try:
                 _ = analysis.hypotheses
             except ZipfitError:
-                raise ZipfitError(
-                    "--select removed a term that --hypothesis needs. Name it in --select-keep."
-                ) from None
+                raise full._removed_term_error() from None
         return analysis
+
+    def _removed_term_error(self) -> ZipfitError:
+        needed = (
+            item.prefix(self.model) + term_name(item.source)
+            for hypothesis in self.hypotheses
+            for item, weight in zip(self.coefficients, hypothesis.weights, strict=True)
+            if weight and item.source
+        )
+        remedy = Remedy(additions={"select_keep": list(dict.fromkeys(needed))})
+        return ZipfitError(
+            "--select removed a term that --hypothesis needs. Name it in --select-keep, as in "
+            f"{remedy}.",
+            remedies=[remedy],
+        )
 
     @property
     def model(self) -> Model:
@@ -97,7 +110,7 @@ class Analysis:
 
     @cached_property
     def at(self) -> At:
-        return At.read(self.settings.at, self.full or self.estimate.recipe, self.table)
+        return At.read(self.settings, self.full or self.estimate.recipe, self.table)
 
     @cached_property
     def hypotheses(self) -> list["Hypothesis"]:
@@ -112,7 +125,8 @@ class Analysis:
     def answers(self) -> "Answers":
         from zipcli.inference.answers import Answers
 
-        return Answers(self.estimate, self.averaged, self.at, self.intervals.draws)
+        draws = self.intervals.draws
+        return Answers(self.estimate, self.averaged, self.coefficients, self.at, draws)
 
     @cached_property
     def influence(self) -> "Influence":
@@ -154,6 +168,7 @@ class Analysis:
             *self.at.notices(self.estimate.recipe, self.estimate.survey.domain),
         ]
         found += self._rows_without_predictions()
+        found += self._population_mean() if self.estimate.recipe.random_terms else ()
         if not any(notice.code == "singular_sandwich" for notice in found):
             found += self._means_without_errors()
         if self.selection:
@@ -172,6 +187,27 @@ class Analysis:
         if found := list(filter(None, samples.map(partial(_gaps, fitted, is_at_limit)))):
             yield from reduce(Gaps.__add__, found).notices()
 
+    @cached_property
+    def population_excess(self) -> float | None:
+        """The population's mean over the fitted groups', if it is implausibly large and is used."""
+        from zipcli.inference.population_mean import excess_in_fitted_rows
+
+        return excess_in_fitted_rows(self.estimate, self.averaged)
+
+    def _population_mean(self) -> Iterator[Notice]:
+        from zipcli.inference import population_mean
+
+        estimate = self.estimate
+        has_rows = population_mean.asks_for_means_of_rows(self.settings)
+        is_asked = population_mean.asks_for_affected_averages(estimate) or (
+            has_rows and self.settings.given == "population"
+        )
+        if is_asked and (excess := self.population_excess):
+            remedy = population_mean.given_groups(estimate, self.averaged)
+            yield population_mean_notice("Means, and the effects on them, are", excess, remedy)
+        elif has_rows and estimate.samples.local:  # rows without a count may be of new groups
+            yield from self.prediction.population_notices()
+
     def _means_without_errors(self) -> Iterator[Notice]:
         """Absorbed effects are not listed, so their lack of an error shows only in the means."""
         settings = self.settings
@@ -180,11 +216,8 @@ class Analysis:
         }
         has_plot = settings.plots and {"all", "margins", "curves"} & {*settings.plot_kinds}
         if (has_means or has_plot) and self.estimate.covariance.blind_spots is not None:
-            yield Notice(
-                "singular_sandwich",
-                "A mean, margin or effect has no robust standard error or limits where it rests on "
-                + blind_spot_cause(self.estimate),
-            )
+            subject = "A mean, margin or effect has no robust standard error or limits where it"
+            yield singular_sandwich(self.estimate, subject)
 
     def label(self, name: str) -> str:
         """A column as --labels says to show it."""

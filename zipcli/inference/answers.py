@@ -5,10 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from zipcli.fitting.coefficients import Coefficient
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel
+from zipcli.fitting.quantities import QUANTITIES
 from zipcli.inference.at import At
+from zipcli.inference.comparisons import Comparer, Comparisons
 from zipcli.inference.effects import Curve, OverRows
+from zipcli.inference.estimates import Inferred
 from zipcli.inference.margins import Margin, marginal_means
 
 if TYPE_CHECKING:
@@ -21,6 +25,7 @@ MOST_PLOTTED_ROWS = 50_000
 class Answers:
     estimate: Estimate
     fitted: FittedModel
+    coefficients: Sequence[Coefficient]
     at: At
     draws: Sequence["Draw"]
 
@@ -43,8 +48,20 @@ class Answers:
         return [replace(self.fitted, **own) if own else None for own in found]
 
     @cached_property
+    def comparer(self) -> Comparer:
+        target = QUANTITIES[self.estimate.settings.quantity]
+        return Comparer(self.estimate, self.fitted, self.coefficients, target)
+
+    def tested(self, pieces: Sequence[Comparisons]) -> Comparisons:
+        """Return a report's comparisons together, with any likelihood ratios that they need."""
+        found = Comparisons.joined(pieces)
+        return (
+            found.tested(self.estimate, self.over_rows.likelihood_ratio) if found.nulls else found
+        )
+
+    @cached_property
     def over_rows(self) -> OverRows:
-        return OverRows.of(self.estimate, self.fitted, self.at, self.refits)
+        return OverRows.of(self.comparer, self.at, self.refits)
 
     @cached_property
     def curves(self) -> list[Curve]:
@@ -65,3 +82,10 @@ class Answers:
     @cached_property
     def margins(self) -> list[Margin]:
         return self.margins_of("mean", "mu", "pi")
+
+    def inferred(self, margin: Margin, quantity: str) -> Inferred:
+        """Return a term's marginal means of one quantity, with their errors and limits."""
+        means, target = margin.means[quantity], QUANTITIES[quantity]
+        names = [feature.label for feature in margin.term]
+        found = means.inferred(self.estimate, target.scale_in(self.estimate.model))
+        return found.without_errors(replace(self.comparer, target=target).at_limit(means, names))

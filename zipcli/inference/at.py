@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -12,9 +12,11 @@ from zipcli.design.features import Factor, matching_level, number_or_nan
 from zipcli.design.held import Held
 from zipcli.design.recipe import Recipe, trial_columns
 from zipcli.fitting.domain import Domain
-from zipcli.messages import NOTE, Notice, ZipfitError, listed, nearest
+from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, advice, listed, nearest
+from zipcli.settings.options import Settings
 
 _MOST_COMBINATIONS = 10_000
+_MOST_LINES = 1_000_000  # of one report, which then takes about a gigabyte
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,12 @@ class At:
     values: dict[str, list[Value]]
 
     @staticmethod
-    def read(items: Sequence[str], recipe: Recipe, table: Table) -> "At":
+    def read(settings: Settings, recipe: Recipe, table: Table) -> "At":
         found: dict[str, dict[str, Value]] = {}
-        for item in items:
+        for item in settings.at:
             name, texts = _split(item, table)
+            if name in recipe.group_columns and name not in _variables(recipe):
+                raise _random_factor_error(name, item, settings, recipe)
             for value in _values(name, texts, recipe):
                 found.setdefault(name, {})[value.text] = value
         if (size := math.prod(map(len, found.values()))) > _MOST_COMBINATIONS:
@@ -61,11 +65,15 @@ class At:
         lists = [values for name, values in self.values.items() if name not in without]
         return [Setting(values) for values in product(*lists)]
 
+    def count(self, without: Collection[str] = ()) -> int:
+        """Return the number of those combinations."""
+        return math.prod(len(values) for name, values in self.values.items() if name not in without)
+
     def numbers(self, name: str) -> list[float]:
         return [float(value.held.numbers[name]) for value in self.values.get(name, ())]
 
     def notices(self, recipe: Recipe, domain: Domain) -> Iterator[Notice]:
-        if gone := [n for n in self.values if n not in (*recipe.factors, *recipe.numeric_columns)]:
+        if gone := [n for n in self.values if n not in _variables(recipe)]:
             yield Notice(NOTE, f"--select removed {listed(gone)}, so holding that changes nothing.")
         spans = {
             name: f"{name} ({low:.8g} to {high:.8g})"
@@ -75,6 +83,34 @@ class At:
         if spans:
             message = f"--at goes beyond the fitted range of {listed(spans.values())}."
             yield Notice("extrapolation", message, {"variables": list(spans)})
+
+
+def check_lines(lines: int) -> None:
+    """Refuse a report of averages that would be too long, before any of it is worked out."""
+    if lines > _MOST_LINES:
+        raise ZipfitError(
+            f"A report of averages would have {lines:,} lines, and the limit is {_MOST_LINES:,}. "
+            "Each combination of --at values repeats all its lines, so name fewer values, or fit "
+            "factors with fewer levels."
+        )
+
+
+def _variables(recipe: Recipe) -> list[str]:
+    return list(dict.fromkeys([*recipe.factors, *recipe.numeric_columns]))
+
+
+def _random_factor_error(name: str, item: str, settings: Settings, recipe: Recipe) -> ZipfitError:
+    others = tuple(own for own in settings.at if own != item)
+    remedy = None
+    if name in recipe.random_factors and not recipe.factors.keys() & {*recipe.random_factors}:
+        changes = {"at": others or None, "given": "groups"}
+        wording = "--given groups --report margins in its place"
+        remedy = Remedy(changes, {"report": ["margins"]}, wording)
+    return ZipfitError(
+        f"--at cannot hold {name}, which is a random factor."
+        + advice("For each of its groups, use", remedy),
+        remedies=[remedy],
+    )
 
 
 def _split(item: str, table: Table) -> tuple[str, str | None]:
@@ -102,13 +138,8 @@ def _values(name: str, texts: str | None, recipe: Recipe) -> Iterator[Value]:
         for text in texts.split(","):
             number = _number(name, text, recipe)
             yield Value(name, f"{number:.15g}", Held({}, {name: number}))
-    elif name in recipe.group_columns:
-        raise ZipfitError(
-            f"--at cannot hold {name}, which is a random factor. For each of its groups, use "
-            "--given groups --report margins."
-        )
     else:
-        names = list(dict.fromkeys([*recipe.factors, *recipe.numeric_columns]))
+        names = _variables(recipe)
         hint = nearest(name, names) if names else "It has none."
         raise ZipfitError(f"--at names {name!r}, which is no variable of the model. {hint}")
 

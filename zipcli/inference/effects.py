@@ -16,15 +16,19 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.kept import Kept, kept
 from zipcli.fitting.portable import portable
-from zipcli.fitting.quantities import QUANTITIES, Target
-from zipcli.inference.at import At, Setting
+from zipcli.fitting.quantities import Target
+from zipcli.inference.at import At, Setting, check_lines
+from zipcli.inference.comparisons import Comparer, Comparisons, NoDifference, Sides
+from zipcli.inference.dependence import acts_through_coefficients
 from zipcli.inference.estimates import Estimates, Inferred
 from zipcli.inference.levels import by_series, shifted_channels
+from zipcli.inference.restricted import restricted_test
 from zipcli.inference.shares import DistinctRows, Share
 from zipcli.models.jet import COUNT, Channel
 from zipcli.system.progress import progress
 
 _RELATIVE_STEP = 1e-4  # a central difference is then right to about eight digits
+_STEP_ALONG_DRIFT = 0.1  # an infinite slope then changes in its third digit or so
 _GRID_POINTS = 40  # at most, at round values
 
 
@@ -36,7 +40,7 @@ class Change:
     levels: Sequence[str | None]
     reference: str | None
     at: Setting
-    found: Inferred
+    found: Comparisons
 
 
 @dataclass(frozen=True)
@@ -49,18 +53,16 @@ class Curve:
 
 @dataclass(frozen=True)
 class OverRows:
-    estimate: Estimate
+    comparer: Comparer
     at: At
-    fitted: FittedModel
     has_refits: bool
     shares: Kept[Share]
     weights: dict[int, float]  # of each share, by its first row
     size: int  # the rows, with those that are alike within a share as one
 
     @staticmethod
-    def of(
-        estimate: Estimate, fitted: FittedModel, at: At, refits: Sequence[FittedModel | None]
-    ) -> "OverRows":
+    def of(comparer: Comparer, at: At, refits: Sequence[FittedModel | None]) -> "OverRows":
+        estimate, fitted = comparer.estimate, comparer.fitted
         rows = kept(estimate.samples, partial(DistinctRows.of, estimate.recipe))
         firsts, sizes, totals = zip(*rows.map(DistinctRows.extent), strict=True)
         filled, total = np.flatnonzero(sizes).tolist(), sum(totals)
@@ -68,7 +70,15 @@ class OverRows:
         share = partial(DistinctRows.share, fitted=sent, refits=refits, total=total)
         weights = {firsts[place]: totals[place] / total for place in filled}
         shares = rows.only(filled).then(share)
-        return OverRows(estimate, at, fitted, bool(refits), shares, weights, sum(sizes))
+        return OverRows(comparer, at, bool(refits), shares, weights, sum(sizes))
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.comparer.estimate
+
+    @property
+    def fitted(self) -> FittedModel:
+        return self.comparer.fitted
 
     def thinned(self, most: int) -> "OverRows":
         """Over rows at even steps of the cumulative weight."""
@@ -89,7 +99,7 @@ class OverRows:
 
     @property
     def _target(self) -> Target:
-        return QUANTITIES[self.estimate.settings.quantity]
+        return self.comparer.target
 
     @cached_property
     def variables(self) -> dict[str, Factor | list[Numeric]]:
@@ -110,37 +120,58 @@ class OverRows:
         return [name for name, use in self.variables.items() if not isinstance(use, Factor)]
 
     def effects(self) -> Iterator[Change]:
+        self._check_lines()
         with progress("Effects", len(self.variables)) as advance:
             for name, use in self.variables.items():
                 if isinstance(use, Factor):
-                    yield from self._between_levels(use, is_ratio=False)
+                    yield from self._between_levels(use)
                 else:
                     for at in self.at.settings():
-                        found = self._slope(name, use, at.held).inferred(self.estimate)
-                        yield Change(name, [None], None, at, found)
+                        yield Change(name, [None], None, at, self._slope(name, use, at.held))
                 advance()
 
-    def log_ratios(self) -> Iterator[Change]:
-        log_means: dict[int, Estimates] = {}  # by setting: every numeric variable starts from these
+    def ratios(self) -> Iterator[Change]:
+        means: dict[int, Estimates] = {}  # by setting: every numeric variable starts from these
+        self._check_lines()
         with progress("Ratios", len(self.variables)) as advance:
             for name, use in self.variables.items():
                 if isinstance(use, Factor):
-                    yield from self._between_levels(use, is_ratio=True)
+                    yield from self._between_levels(use)
                 elif all(self.shares.map(partial(Share.is_binary, name=name))):
-                    yield from self._between_levels(Factor(name, levels=("0", "1")), is_ratio=True)
+                    yield from self._between_levels(Factor(name, levels=("0", "1")))
                 else:
                     for place, at in enumerate(self.at.settings()):
-                        if place not in log_means:
-                            log_means[place] = self._means([at.held]).log()
-                        above = self._total(Share.mean_at_one_more, held=at.held, name=name)
-                        found = (above.log() - log_means[place]).inferred(self.estimate)
-                        yield Change(name, [None], None, at, found)
+                        if place not in means:
+                            means[place] = self._means([at.held])
+                        yield self._with_one_more(name, at, means[place])
                 advance()
+
+    def _check_lines(self) -> None:
+        at, uses = self.at, self.variables.items()
+        check_lines(
+            sum(
+                (len(use.levels) - 1) * at.count([name]) if isinstance(use, Factor) else at.count()
+                for name, use in uses
+            )
+        )
+
+    def likelihood_ratio(self, null: NoDifference) -> tuple[int, float]:
+        """Return the degrees of freedom and the statistic, which is NaN if there is no test."""
+        recipe, channels = self.estimate.recipe, sorted(null.channels)
+        if not all(acts_through_coefficients(recipe, name, channels) for name in null.variables):
+            return 0, math.nan
+        products = {
+            c: self.shares.total(partial(Share.gap_products, null=null, channel=c))
+            for c in channels
+        }
+        return restricted_test(self.estimate, products)
 
     def curves(self, whole_range: bool = False) -> Iterator[Curve]:
         """With `whole_range`, a variable's own --at only adds to its grid."""
         names = self.numeric_variables
         scale = self._target.scale_in(self.estimate.model)
+        sizes = {name: len(self.at.numbers(name)) or _GRID_POINTS for name in names}
+        check_lines(sum(size * self.at.count([name]) for name, size in sizes.items()))
         with progress("Curves", len(names)) as advance:
             for name in names:
                 values = np.array(self.at.numbers(name))
@@ -149,6 +180,7 @@ class OverRows:
                 for at in self.at.settings([name]):
                     means = self._means([at.held | Held({}, {name: x}) for x in values.tolist()])
                     found = means.inferred(self.estimate, scale)
+                    found = found.without_errors(self.comparer.at_limit(means, [name]))
                     yield Curve(name, values, at, found)
                 advance()
 
@@ -220,23 +252,42 @@ class OverRows:
         is_scaled = quantity == "mu" or (quantity == "mean" and not model.why_not_proportional)
         return is_scaled and not model.family.has_trials
 
-    def _between_levels(self, factor: Factor, is_ratio: bool) -> Iterator[Change]:
+    def _between_levels(self, factor: Factor) -> Iterator[Change]:
         reference = factor.levels.index(factor.reference or factor.levels[0])
-        others = np.delete(np.arange(len(factor.levels)), reference)
+        places = np.arange(len(factor.levels))
+        others = np.delete(places, reference)
         for at in self.at.settings([factor.label]):
             means = self._at_each_level(factor, at.held)
-            means = means.log() if is_ratio else means
-            found = means.take(others) - means.take(np.full(len(others), reference))
+            sides = Sides(means, {factor.label: places}, partial(_with_level, at.held, factor))
+            found = self.comparer.compare(sides, others, np.full(len(others), reference))
             levels = [factor.levels[place] for place in others]
-            yield Change(
-                factor.label, levels, factor.levels[reference], at, found.inferred(self.estimate)
-            )
+            yield Change(factor.label, levels, factor.levels[reference], at, found)
 
-    def _slope(self, name: str, features: list[Numeric], held: Held) -> Estimates:
+    def _with_one_more(self, name: str, at: Setting, mean: Estimates) -> Change:
+        above, places = self._total(Share.mean_at_one_more, held=at.held, name=name), np.arange(2)
+        sides = Sides(Estimates.joined([mean, above]), {name: places}, lambda _: at.held, True)
+        return Change(name, [None], None, at, self.comparer.compare(sides, places[1:], places[:1]))
+
+    def _slope(self, name: str, features: list[Numeric], held: Held) -> Comparisons:
         low, high = self.estimate.survey.domain.ranges[name]
         if low == high or any(has_steps(feature.expression) for feature in features):
-            size = self.fitted.layout.size
-            return Estimates(np.full(1, np.nan), np.zeros((1, size)), np.zeros(1))
+            return Comparisons.of_slope(Inferred(*np.full((4, 1), np.nan)), False)
         step = _RELATIVE_STEP * self.shares.total(partial(Share.moments, name=name)).sd
-        sides = self._total(Share.sides, held=held, name=name, features=features, longest=step)
-        return sides.take(np.array([0])) - sides.take(np.array([1]))
+
+        def slope_at(theta: Floats | None) -> Estimates:
+            arguments = {"held": held, "name": name, "features": features, "longest": step}
+            sides = self._total(Share.sides, **arguments, theta=theta)
+            return sides.take(np.array([0])) - sides.take(np.array([1]))
+
+        slope, drift = slope_at(None), self.fitted.drift
+        if drift is not None and self.comparer.has_infinite_coefficient(name):
+            # The solver stands at a distant point for infinity. A finite slope is the same at all.
+            moved = slope_at(self.fitted.theta + _STEP_ALONG_DRIFT * drift)
+            if not np.allclose(moved.values, slope.values, rtol=1e-6, atol=0):
+                return self.comparer.infinite_slope(name, held)
+        has_no_effect = not self.comparer.parts_moved(name)
+        return Comparisons.of_slope(slope.inferred(self.estimate), has_no_effect)
+
+
+def _with_level(held: Held, factor: Factor, place: int) -> Held:
+    return held | Held.level(factor, place)

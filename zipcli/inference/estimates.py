@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from zipcli.arrays import Floats, Indices
+from zipcli.arrays import Floats, Indices, Mask
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.prediction import normal_quantile
 from zipcli.fitting.quantities import Scale, limits_on
@@ -27,6 +27,15 @@ class Inferred:
     def joined(pieces: Sequence["Inferred"]) -> "Inferred":
         keys = Inferred.__dataclass_fields__
         return Inferred(*(np.concatenate([[], *(getattr(p, k) for p in pieces)]) for k in keys))
+
+    def without_errors(self, lines: Mask) -> "Inferred":
+        others = (self.std_error, self.lower, self.upper)
+        return Inferred(self.estimate, *(np.where(lines, np.nan, own) for own in others))
+
+    def zeroed(self, lines: Mask) -> "Inferred":
+        """Return them with exact zeros, which have no error, on those lines that have a value."""
+        values = np.where(lines & np.isfinite(self.estimate), 0.0, self.estimate)
+        return replace(self.without_errors(lines), estimate=values)
 
     @property
     def z(self) -> Floats:

@@ -1,5 +1,6 @@
 """Linear combinations of coefficients, read from text and tested."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +10,10 @@ import numpy as np
 from zipcli.arrays import Floats
 from zipcli.data.scanner import Cursor
 from zipcli.fitting.coefficients import Coefficient, Infinities
+from zipcli.fitting.estimate import Estimate
 from zipcli.inference.estimates import Estimates, Inferred
+from zipcli.inference.p_values import chi_square_p
+from zipcli.inference.restricted import has_likelihood_ratios, restricted_test
 from zipcli.messages import listed, nearest
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?(?![\w.])"
@@ -103,6 +107,7 @@ class Tested:
     found: Inferred
     why_not: str | None = None
     is_at_edge: bool = False  # the null value is the end of a parameter's range
+    lr_p_value: float = math.nan  # where an infinite coefficient rules out Wald's test
 
 
 def tested(
@@ -129,12 +134,27 @@ def tested(
         combined = replace(combined, draws=(draws[:, places] @ weights)[:, None] / size)
     found = Inferred(*(size * numbers for numbers in vars(combined.inferred(estimate)).values()))
     why_not = f"it needs {listed(flagged)}" if flagged and np.isnan(found.std_error[0]) else None
+    lr_p_value = math.nan
+    if why_not and hypothesis.null == 0:
+        lr_p_value = _lr_p_value(estimate, items, gradient / size)
     if len(items) > 1:
-        return Tested(hypothesis, found, why_not)
+        return Tested(hypothesis, found, why_not, lr_p_value=lr_p_value)
     (item,), null = items, hypothesis.null / weights[0]
     is_positive = len(item.effects) == 1 or bool(item.shape and item.shape.is_positive)
     is_at_edge = (is_positive and null <= 0) or (len(item.effects) == 2 and abs(null) >= 1)
-    return Tested(hypothesis, found, why_not, is_at_edge)
+    return Tested(hypothesis, found, why_not, is_at_edge, lr_p_value)
+
+
+def _lr_p_value(estimate: Estimate, items: Sequence[Coefficient], gradient: Floats) -> float:
+    """Test that a combination of one part's coefficients, some of them infinite, is zero."""
+    channel, flags = items[0].channel, {item.flag for item in items}
+    if channel is None or any(item.channel != channel or not item.source for item in items):
+        return math.nan
+    if "aliased" in flags or not flags & {"+inf", "-inf"} or not has_likelihood_ratios(estimate):
+        return math.nan
+    own = gradient[estimate.problem.layout.dense[channel]]
+    df, statistic = restricted_test(estimate, {channel: np.outer(own, own)})
+    return chi_square_p(statistic, df)
 
 
 def _cancels(items: Sequence[Coefficient], gradient: Floats, infinities: Infinities) -> bool:

@@ -18,12 +18,13 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.quantities import QUANTITIES
+from zipcli.fitting.remedies import offer
 from zipcli.fitting.sample import Sample
 from zipcli.fitting.sieve import covariate_numbers
-from zipcli.inference.at import At, Setting
+from zipcli.inference.at import At, Setting, check_lines
 from zipcli.inference.averages import Averager
-from zipcli.inference.estimates import Estimates, Inferred
-from zipcli.messages import ZipfitError
+from zipcli.inference.estimates import Estimates
+from zipcli.messages import Remedy, ZipfitError, advice
 
 _MOST_CELLS = 1_000_000
 
@@ -36,10 +37,6 @@ class Margin:
     means: dict[str, Estimates]  # by quantity
     trials: float | None
 
-    def inferred(self, estimate: Estimate, quantity: str) -> Inferred:
-        scale = QUANTITIES[quantity].scale_in(estimate.model)
-        return self.means[quantity].inferred(estimate, scale)
-
 
 def categorical_terms(recipe: Recipe) -> list[Term]:
     found: dict[frozenset[str], Term] = {}
@@ -48,6 +45,14 @@ def categorical_terms(recipe: Recipe) -> list[Term]:
             if term and all(isinstance(feature, Factor) for feature in term):
                 found.setdefault(frozenset(feature.label for feature in term), term)
     return sorted(found.values(), key=len)
+
+
+def labels_of(term: Term) -> list[str]:
+    return [feature.label for feature in term]
+
+
+def level_count(recipe: Recipe, term: Term) -> int:
+    return math.prod(len(cast(Factor, recipe.factors.get(f.label, f)).levels) for f in term)
 
 
 def _group_terms(fitted: FittedModel) -> list[Term]:
@@ -92,6 +97,7 @@ def marginal_means(
     exposure = reported_exposure(recipe, estimate.settings)
     if not (terms := [*categorical_terms(recipe), *_group_terms(fitted)]):
         return
+    check_lines(sum(level_count(recipe, term) * at.count(labels_of(term)) for term in terms))
     grid = recipe.at_exposure(_balanced_grid(estimate, fitted), exposure)
     trials = None if (mean := recipe.trials_of(grid)) is None else float(mean[0])
     if trials and (estimate.model.family.shape or {"prob_zero", "mean_positive"} & {*quantities}):
@@ -118,14 +124,18 @@ def _balanced_grid(estimate: Estimate, fitted: FittedModel) -> Inputs:
     """Every combination of levels once, with each numeric variable at its mean."""
     recipe, shape = estimate.recipe, _grid_shape(fitted)
     if both := _also_fixed(fitted):
+        remedies = offer(estimate, given="population"), _other_report(estimate, "predicted")
         raise ZipfitError(
             f"{both[0]} is both a fixed and a random factor, so its groups cannot be crossed with "
-            "its levels for marginal means. Use --given population, or --report predicted."
+            f"its levels for marginal means.{advice('Use', *remedies)}",
+            remedies=remedies,
         )
     if (size := math.prod(shape)) > _MOST_CELLS:
+        remedy = _other_report(estimate, "effects")
         raise ZipfitError(
             f"Marginal means average over every combination of levels, and this model has {size:,}"
-            f" (the limit is {_MOST_CELLS:,}). Use --report effects, which averages over the rows."
+            f" (the limit is {_MOST_CELLS:,}). Use {remedy}, which averages over the rows.",
+            remedies=[remedy],
         )
     *of_factors, cells = np.unravel_index(np.arange(size), shape)
     codes: dict[str, Indices] = dict(zip(recipe.factors, of_factors, strict=True))
@@ -139,6 +149,15 @@ def _balanced_grid(estimate: Estimate, fitted: FittedModel) -> Inputs:
         if name in codes:  # categorical in one part and numeric in the other
             numbers[name] = level_values(recipe.factors[name])[codes[name]]
     return Inputs(size, numbers, codes)
+
+
+def _other_report(estimate: Estimate, name: str) -> Remedy | None:
+    """Return the remedy that asks for this report in place of those of marginal means."""
+    settings = estimate.settings
+    if name == "predicted" and settings.scheduler:
+        return None
+    others = [own for own in settings.report if own not in ("margins", "contrasts", name)]
+    return Remedy({"report": (*others, name)}, wording=f"--report {name}")
 
 
 def _totals(names: Sequence[str], sample: Sample) -> Floats:

@@ -15,7 +15,9 @@ from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.quantities import Target
 from zipcli.fitting.sample import Sample, distinct_inputs, read_inputs
 from zipcli.inference.averages import Averager
+from zipcli.inference.comparisons import NoDifference
 from zipcli.inference.estimates import Estimates
+from zipcli.models.jet import Channel
 
 
 @dataclass(frozen=True)
@@ -106,20 +108,42 @@ class Share:
         return self.averager.sums_at(target, held, self.weights, thetas)
 
     def mean_at_one_more(self, target: Target, held: Held, name: str) -> Estimates:
-        values = held.numbers.get(name, self._inputs.numbers[name])
-        return self.means(target, [held | Held({}, {name: values + 1})])
+        return self.means(target, [self._one_more(held, name)])
+
+    def _one_more(self, held: Held, name: str) -> Held:
+        return held | Held({}, {name: held.numbers.get(name, self._inputs.numbers[name]) + 1})
+
+    def gap_products(self, null: NoDifference, channel: Channel) -> Floats:
+        """Return D.T @ D, where each row of D is the difference that the two settings make to a
+        data row's working columns."""
+        second = self._one_more(null.second, *null.variables) if null.adds_one else null.second
+        sides = (self.averager.fitted.blocks(h.applied(self._inputs)) for h in (null.first, second))
+        gaps = (
+            a.matrix(channel) - b.matrix(channel) for (a, _), (b, _) in zip(*sides, strict=True)
+        )
+        return np.asarray(sum(gap @ gap.T for gap in gaps))
 
     def sides(
-        self, target: Target, held: Held, name: str, features: list[Numeric], longest: float
+        self,
+        target: Target,
+        held: Held,
+        name: str,
+        features: list[Numeric],
+        longest: float,
+        theta: Floats | None = None,
     ) -> Estimates:
-        """The two sums whose difference is the average slope."""
+        """The two sums whose difference is the average slope, at the estimate or at `theta`."""
         inputs, step = held.applied(self._inputs), np.full(self._inputs.size, longest)
         for feature in features:
             step = _short_enough(feature, inputs, name, step)
         above, below = inputs.numbers[name] + step, inputs.numbers[name] - step
         weights, ends = self.weights / (above - below), (above, below)
+        each = [held | Held({}, {name: end}) for end in ends]
+        if theta is None:
+            return Estimates.joined([self.averager.sums(target, own, weights) for own in each])
+        thetas = theta[None]
         return Estimates.joined(
-            [self.averager.sums(target, held | Held({}, {name: end}), weights) for end in ends]
+            [self.averager.sums_at(target, own, weights, thetas) for own in each]
         )
 
 

@@ -1,14 +1,16 @@
 """Wald and likelihood-ratio tests of whole terms."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.design.recipe import PART_NAMES, Term
-from zipcli.fitting.coefficients import Coefficient
+from zipcli.design.recipe import PART_NAMES, Recipe, Term
+from zipcli.fitting.coefficients import Coefficient, Infinities, coefficients_of
 from zipcli.fitting.estimate import Estimate, control_of
 from zipcli.inference.p_values import chi_square_p
 from zipcli.messages import ZipfitError
@@ -22,9 +24,7 @@ Member = tuple[Channel, Term]
 
 
 @dataclass(frozen=True)
-class TermTest:
-    part: str
-    term: Term
+class Statistics:
     df: int
     wald: float
     likelihood_ratio: float
@@ -36,6 +36,15 @@ class TermTest:
     @property
     def likelihood_ratio_p(self) -> float:
         return chi_square_p(self.likelihood_ratio, self.df)
+
+
+@dataclass(frozen=True)
+class TermTest:
+    part: str
+    term: Term
+    in_model: Statistics  # with every other term in the model
+    type_two: Statistics  # without the terms that contain this one
+    is_contained: bool = False
 
 
 def testable_terms(estimate: Estimate) -> list[Member]:
@@ -56,35 +65,63 @@ def term_tests(estimate: Estimate, coefficients: Sequence[Coefficient]) -> list[
         by_variables.setdefault(tuple(sorted(f.label for f in member[1])), []).append(member)
     groups = [[member] for member in members]
     groups += [group for group in by_variables.values() if len({c for c, _ in group}) > 1]
-    tests = []
+    tests, without = [], cache(partial(_fit_without, estimate))
     with progress("Testing terms", len(groups)) as advance:
         for group in groups:
-            df, wald = wald_test(estimate, coefficients, group)
-            if any(item.flag == "aliased" for item in coefficients):
-                own_df, (df, ratio) = df, _with_aliased_columns_back(estimate, group)
-                wald = wald if df == own_df else math.nan
-            else:
-                ratio = likelihood_ratio(estimate, group)
-            channels = [channel for channel, _ in group]
-            part = (
-                "both"
-                if channels == [COUNT, ZERO]
-                else "all"
-                if group[1:]
-                else PART_NAMES[channels[0]]
-            )
-            tests.append(TermTest(part, group[0][1], df, wald, ratio))
+            in_model = type_two = _statistics(estimate, coefficients, group)
+            if higher := frozenset(m for m in members if any(_contains(m, own) for own in group)):
+                reduced = without(higher)
+                unknown = Statistics(in_model.df, math.nan, math.nan)
+                type_two = _statistics(*reduced, group) if reduced else unknown
+            tests.append(TermTest(_part_name(group), group[0][1], in_model, type_two, bool(higher)))
             advance()
     return tests + _equal_p(estimate, coefficients)
 
 
-def _with_aliased_columns_back(estimate: Estimate, members: Sequence[Member]) -> tuple[int, float]:
-    """Without the term, columns that it made aliased count again, so the model is built anew."""
-    recipe = estimate.recipe
+def _fit_without(
+    estimate: Estimate, members: frozenset[Member]
+) -> tuple[Estimate, list[Coefficient]] | None:
+    try:
+        fit = estimate.refitted(_without(estimate.recipe, members))
+    except ZipfitError:  # as when the counts then vary more than the family can
+        return None
+    is_fitted = fit.solution.status != "not_converged"
+    return (fit, coefficients_of(fit, Infinities(fit))) if is_fitted else None
+
+
+def _contains(higher: Member, lower: Member) -> bool:
+    """Say whether a term is the product of another in the same part with further variables."""
+    above, below = (Counter(feature.label for feature in term) for _, term in (higher, lower))
+    return higher[0] == lower[0] and below < above
+
+
+def _part_name(group: Sequence[Member]) -> str:
+    channels = [channel for channel, _ in group]
+    if channels == [COUNT, ZERO]:
+        return "both"
+    return "all" if group[1:] else PART_NAMES[channels[0]]
+
+
+def _statistics(
+    estimate: Estimate, coefficients: Sequence[Coefficient], members: Sequence[Member]
+) -> Statistics:
+    df, wald = wald_test(estimate, coefficients, members)
+    if not any(item.flag == "aliased" for item in coefficients):
+        return Statistics(df, wald, likelihood_ratio(estimate, members))
+    true_df, ratio = _with_aliased_columns_back(estimate, members)
+    return Statistics(true_df, wald if true_df == df else math.nan, ratio)
+
+
+def _without(recipe: Recipe, members: Iterable[Member]) -> Recipe:
     for channel, term in members:
         recipe = recipe.with_part(channel, recipe.parts[channel].without(term))
+    return recipe
+
+
+def _with_aliased_columns_back(estimate: Estimate, members: Sequence[Member]) -> tuple[int, float]:
+    """Without the term, columns that it made aliased count again, so the model is built anew."""
     try:
-        smaller = estimate.refitted(recipe)
+        smaller = estimate.refitted(_without(estimate.recipe, members))
     except ZipfitError:  # nothing is left to fit
         return 0, math.nan
     df = estimate.parameters - smaller.parameters
@@ -131,7 +168,8 @@ def _equal_p(estimate: Estimate, coefficients: Sequence[Coefficient]) -> list[Te
         return []
     differences = np.diff([item.functional for item in cells], axis=0)
     wald = math.nan if any(item.flag for item in cells) else _wald(estimate, differences)
-    return [TermTest("zero", cells[0].source or (), len(cells) - 1, wald, math.nan)]
+    found = Statistics(len(cells) - 1, wald, math.nan)
+    return [TermTest("zero", cells[0].source or (), found, found)]
 
 
 def maximised(estimate: Estimate) -> Solution:

@@ -1,17 +1,22 @@
 """The numbers in the plots of margins, curves and influence."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from zipcli.design.recipe import term_name
+from zipcli.fitting.population_mean import times
+from zipcli.fitting.quantities import QUANTITIES
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.answers import MOST_PLOTTED_ROWS
 from zipcli.inference.at import Setting
+from zipcli.inference.dependence import parts_moved, parts_read
 from zipcli.inference.effects import Curve
 from zipcli.inference.influence import why_no_influence
-from zipcli.inference.margins import has_margins
+from zipcli.inference.margins import has_margins, labels_of
+from zipcli.inference.population_mean import is_affected
 from zipcli.messages import ZipfitError, percent
 from zipcli.models.jet import ZERO
 from zipcli.plots import charts
@@ -32,7 +37,7 @@ def _held_exposure(analysis: Analysis) -> str:
 def _is_offered(analysis: Analysis, kind: str, most: int) -> bool:
     """`all` leaves out what would be refused."""
     names = analysis.answers.over_rows.numeric_variables if kind == "curves" else [""]
-    size = max((len(analysis.at.settings([name])) for name in names), default=0)
+    size = max((analysis.at.count([name]) for name in names), default=0)
     if size > most and kind in analysis.settings.plot_kinds:
         raise ZipfitError(
             f"The {kind} plots take at most {most} combinations of --at, and it gives {size:,}."
@@ -48,7 +53,12 @@ def margins(analysis: Analysis) -> Iterator[Plot]:
     if not (has_margins(analysis.averaged) and _is_offered(analysis, "margins", _MOST_SETTINGS)):
         return
     for margin in analysis.answers.margins:
-        found = {label: margin.inferred(estimate, key) for key, label in labels.items()}
+        names = labels_of(margin.term)
+        found = {
+            label: analysis.answers.inferred(margin, key)
+            for key, label in labels.items()
+            if key == "mean" or _can_vary(analysis, key, names)
+        }
         panels = [
             charts.Estimates(label, margin.levels, own.estimate, own.lower, own.upper)
             for label, own in found.items()
@@ -60,7 +70,28 @@ def margins(analysis: Analysis) -> Iterator[Plot]:
                 f"{name}_{margin.at.text()}",
             )
         draw = partial(charts.draw_margins, term=term, panels=panels)
-        yield Plot(f"margins_{name}", f"Marginal means by {term}{held}", draw)
+        plot = Plot(f"margins_{name}", f"Marginal means by {term}{held}", draw)
+        yield _with_population_warning(analysis, "margins", plot)
+
+
+def _can_vary(analysis: Analysis, quantity: str, names: list[str]) -> bool:
+    """Say whether mu or pi can differ between a term's levels. If not, it needs no panel."""
+    fitted = analysis.averaged
+    if quantity == "pi" and analysis.infinities.no_inflation:
+        return False
+    channels = {c for name in names for c in parts_moved(fitted, QUANTITIES[quantity], name)}
+    if names[0] not in fitted.recipe.factors:  # the term is a random factor
+        own = {channel for channel, term in fitted.recipe.random_terms if term.label == names[0]}
+        channels = own & parts_read(fitted, QUANTITIES[quantity])
+    return bool(channels)
+
+
+def _with_population_warning(analysis: Analysis, kind: str, plot: Plot) -> Plot:
+    """A picture travels without its report, so it carries the warning itself."""
+    if not (is_affected(analysis.estimate, kind) and (excess := analysis.population_excess)):
+        return plot
+    warning = f"the population's mean is {times(excess)} that of the fitted groups"
+    return replace(plot, draw=partial(charts.draw_with_warning, draw=plot.draw, warning=warning))
 
 
 def curves(analysis: Analysis) -> Iterator[Plot]:
@@ -101,7 +132,8 @@ def curves(analysis: Analysis) -> Iterator[Plot]:
         if analysis.answers.over_rows.size > MOST_PLOTTED_ROWS:
             title = f"Averaged over {MOST_PLOTTED_ROWS:,} evenly spaced rows"
             draw = partial(charts.draw_with_title, draw=draw, title=title)
-        yield Plot(f"curves_{name}", f"{label} against {analysis.label(name)}", draw)
+        plot = Plot(f"curves_{name}", f"{label} against {analysis.label(name)}", draw)
+        yield _with_population_warning(analysis, "curves", plot)
 
 
 def _holds_sizes(analysis: Analysis) -> bool:

@@ -98,6 +98,14 @@ def file_names(names: Iterable[str]) -> list[str]:
     return list(found.values())
 
 
+def say_undetermined(axes: Any, has_points: bool = False) -> None:
+    """Say in a panel why it shows no fitted values. It keeps its scale if it has other points."""
+    text = "The data do not determine\nthese fitted values."
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
+    if not has_points:
+        axes.set_yticks([])
+
+
 def label_levels(axes: Any, levels: list[str], room: int = 60) -> None:
     """Names on the x axis: slanted if they would collide, and thinned if there are too many."""
     levels = [printable(level) for level in levels]

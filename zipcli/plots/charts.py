@@ -9,11 +9,12 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.messages import printable
-from zipcli.plots.canvas import BLUE, GREY, ORANGE, PALETTE, fitted, label_levels
+from zipcli.plots.canvas import BLUE, GREY, ORANGE, PALETTE, fitted, label_levels, say_undetermined
 
 _MOST_QQ_POINTS = 2_000
 _MOST_COEFFICIENTS = 60
 _MOST_GROUPS = 500
+_WARNING = "Warning: "
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def draw_margins(figure: Any, term: str, panels: Sequence[Estimates]) -> None:
     levels = panels[0].names
     stacked = len(levels) > 8
     figure.set_size_inches(
-        *((7, 1.2 + 2 * len(panels)) if stacked else (1.2 + 2.5 * len(panels), 3.4))
+        *((7, 1.2 + 2 * len(panels)) if stacked else (max(1.2 + 2.5 * len(panels), 5), 3.4))
     )
     shape = (len(panels), 1) if stacked else (1, len(panels))
     all_axes = figure.subplots(*shape, sharex=stacked, squeeze=False).ravel()
@@ -116,6 +117,15 @@ def draw_margins(figure: Any, term: str, panels: Sequence[Estimates]) -> None:
         axes.vlines(places, panel.lower, panel.upper, color=BLUE)
         axes.plot(places, panel.values, "o", color=BLUE, markersize=5)
         axes.set_ylabel(fitted(panel.label, 26))
+        axes.set_xlim(-0.5, len(levels) - 0.5)
+        if np.isnan(panel.values).all():
+            say_undetermined(axes)
+        elif len(levels) <= _MOST_COEFFICIENTS:
+            for place in places[np.isnan(panel.values)]:
+                where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "center"}
+                axes.text(
+                    place, 0.5, "undetermined", rotation=90, color=GREY, fontsize=8.5, **where
+                )
         if axes is all_axes[-1] or not stacked:
             label_levels(axes, levels, room=60 if stacked else 22)
     figure.supxlabel(fitted(term, 60), fontsize=10)
@@ -179,8 +189,18 @@ def draw_influence(
 
 def draw_with_title(figure: Any, draw: Callable[[Any], None], title: str) -> None:
     draw(figure)
-    title = "; ".join(filter(None, [title, figure.get_suptitle().lower()]))
-    figure.suptitle(title, x=0.01, ha="left", fontsize=8.5, color=GREY)
+    earlier = figure.get_suptitle()
+    if _WARNING in earlier:  # it keeps its own line and its colour
+        figure.suptitle(f"{title}\n{earlier}", x=0.01, ha="left", fontsize=8.5, color=ORANGE)
+    else:
+        title = "; ".join(filter(None, [title, earlier.lower()]))
+        figure.suptitle(title, x=0.01, ha="left", fontsize=8.5, color=GREY)
+
+
+def draw_with_warning(figure: Any, draw: Callable[[Any], None], warning: str) -> None:
+    draw(figure)
+    title = "\n".join(filter(None, [figure.get_suptitle(), _WARNING + warning]))
+    figure.suptitle(title, x=0.01, ha="left", fontsize=8.5, color=ORANGE)
 
 
 def draw_rivals(figure: Any, labels: list[str], gaps: Mapping[str, Floats], y_name: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.plots.canvas import GREY, PALETTE, fitted
+from zipcli.plots.canvas import GREY, PALETTE, fitted, say_undetermined
 
 MOST_LINES = 14
 
@@ -41,6 +41,8 @@ def draw_curves(
         axes.scatter(x, y, sizes, colour, alpha=0.6, edgecolors="white", linewidths=0.5, zorder=1.5)
     if shown:
         axes.scatter([], [], 30, GREY, alpha=0.6, linewidths=0, label="Observed means")
+    if all(np.isnan(line.estimate).all() for line in lines):
+        say_undetermined(axes, has_points=bool(shown))
     if min(np.nanmin([*line.lower, *line.estimate, 0]) for line in lines) >= 0:
         axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
     if all((line.x == line.x.round()).all() for line in lines):

@@ -1,32 +1,36 @@
 """Reports of averaged predictions: margins, contrasts, effects, overall ratios and curves."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.design.recipe import term_name
 from zipcli.fitting.quantities import QUANTITIES, Target
 from zipcli.inference.analysis import Analysis
-from zipcli.inference.at import Setting
-from zipcli.inference.contrasts import MOST_LEVELS, contrasts_of
+from zipcli.inference.at import Setting, check_lines
+from zipcli.inference.contrasts import MOST_LEVELS, contrasts_of, holm_adjusted, pairs_of
 from zipcli.inference.effects import Change
 from zipcli.inference.estimates import Inferred
-from zipcli.inference.margins import Margin
-from zipcli.messages import listed
+from zipcli.inference.margins import categorical_terms, labels_of, level_count
 from zipcli.models.jet import ZERO
-from zipcli.reports import cautions
+from zipcli.reports import answer_notes
 from zipcli.reports.fields import limit_fields, term_field
 from zipcli.reports.groups import saying_given
-from zipcli.reports.table import Caution, Field, Report, Style
+from zipcli.reports.table import Field, Report, Style
 
-_NO_TERMS = "The model has no term that is only of factors. Use --report effects or overall."
-_UNDETERMINED_MEAN = "A mean is left out if it needs a combination that the data do not determine."
+_RATIO_FIRST = (
+    *("term", "level", "at"),
+    *("ratio", "ratio_lower", "ratio_upper", "ratio_p_value", "ratio_p_adjusted"),
+)
 
 
 def margins(analysis: Analysis) -> Report:
-    model, estimate, found = analysis.model, analysis.estimate, analysis.answers.margins
+    model, estimate, answers = analysis.model, analysis.estimate, analysis.answers
+    found = answers.margins
     rows = [margin for margin in found for _ in margin.levels]
     fields = [
         term_field(analysis, "Term", [margin.term for margin in rows]),
@@ -35,7 +39,7 @@ def margins(analysis: Analysis) -> Report:
     ]
     means = {}
     for name, heading in (("mean", "Mean E(Y)"), ("mu", "mu"), ("pi", "pi")):
-        means[name] = own = Inferred.joined([margin.inferred(estimate, name) for margin in found])
+        means[name] = own = Inferred.joined([answers.inferred(margin, name) for margin in found])
         style: Style = "fixed" if name == "pi" else "mean"
         numbers = [
             Field(name, heading, style, own.estimate),
@@ -47,103 +51,114 @@ def margins(analysis: Analysis) -> Report:
         )
         fields += numbers if shown else [replace(item, heading=None) for item in numbers]
     notes = [
-        f"Each is {_balanced(analysis, found)}. pi is {model.pi_meaning}.",
-        *_exposure_cautions(analysis),
-        *_method_notes(analysis, means["mean"]),
-        *[_UNDETERMINED_MEAN] * bool(np.isnan(means["mean"].estimate).any()),
+        f"Each is {answer_notes.balanced(analysis, found)}. pi is {model.pi_meaning}.",
+        *answer_notes.of_exposure(analysis),
+        *answer_notes.of_method(analysis, means["mean"]),
+        *answer_notes.of_limits_within(analysis, [labels_of(margin.term) for margin in found]),
+        *[answer_notes.UNDETERMINED_MEAN] * bool(np.isnan(means["mean"].estimate).any()),
     ]
-    return _report(analysis, "margins", "Marginal Means", fields, notes if found else [_NO_TERMS])
+    notes = notes if found else [answer_notes.of_no_factors(analysis)]
+    return _report(analysis, "margins", "Marginal Means", fields, notes)
 
 
 def contrasts(analysis: Analysis) -> Report:
-    settings, estimate, target = analysis.settings, analysis.estimate, _target(analysis)
-    means = analysis.answers.margins_of(settings.quantity)
-    fixed = [margin for margin in means if margin.term[0].label in estimate.recipe.factors]
-    found = [contrasts_of(estimate, m) for m in fixed if len(m.levels) <= MOST_LEVELS]
-    rows = [own.margin for own in found for _ in own.levels]
-    differences = Inferred.joined([own.differences for own in found])
-    logs = Inferred.joined([own.log_ratios for own in found])
-    levels, references = (
-        [x for own in found for x in getattr(own, k)] for k in ("levels", "references")
-    )
-    shown = [f"{a} vs {b}" for a, b in zip(levels, references, strict=True)]
+    settings, answers, target = analysis.settings, analysis.answers, _target(analysis)
+    recipe = analysis.estimate.recipe
+    sizes = {term: level_count(recipe, term) for term in categorical_terms(recipe)}
+    terms = [term for term, size in sizes.items() if size <= MOST_LEVELS]
+    check_lines(sum(math.comb(sizes[t], 2) * analysis.at.count(labels_of(t)) for t in terms))
+    means = [margin for margin in answers.margins_of(settings.quantity) if margin.term in terms]
+    found = answers.tested([contrasts_of(answers.comparer, margin) for margin in means])
+    families = [pairs_of(margin) for margin in means]
+    rows = [margin for margin, family in zip(means, families, strict=True) for _ in family]
+    pairs = [pair for family in families for pair in family]
+
+    def adjusted(p_values: Floats) -> Floats:
+        spans = pairwise(accumulate(map(len, families), initial=0))
+        return np.concatenate([[], *(holm_adjusted(p_values[start:end]) for start, end in spans)])
+
+    differences, p_values, ratio_p_values = found.differences, found.p_value, found.ratio_p_value
     fields = [
         term_field(analysis, "Term", [margin.term for margin in rows]),
-        Field("level", "Levels", "text", levels, shown),
-        Field("reference", None, "text", references),
+        Field("level", "Levels", "text", [a for a, _ in pairs], [f"{a} vs {b}" for a, b in pairs]),
+        Field("reference", None, "text", [b for _, b in pairs]),
         _at_field(analysis, [margin.at for margin in rows]),
         Field("difference", "Difference", "value", differences.estimate),
         Field("std_error", None, "value", differences.std_error),
         *limit_fields(settings, "value", differences.lower, differences.upper),
-        Field("p_value", "P-Value", "p", differences.p_value),
-        Field("p_adjusted", "Holm's P-Value", "p", [p for own in found for p in own.adjusted]),
-        *_ratio_fields(analysis, logs, "ratio_"),
+        Field("p_value", "P-Value of Difference", "p", p_values),
+        Field("p_adjusted", "Holm's for Difference", "p", adjusted(p_values)),
+        *_ratio_fields(analysis, found.log_ratios, "ratio_"),
+        Field("ratio_p_value", "P-Value of Ratio", "p", ratio_p_values),
+        Field("ratio_p_adjusted", "Holm's for Ratio", "p", adjusted(ratio_p_values)),
     ]
+    too_long = [term_name(term, analysis.label) for term in sizes if term not in terms]
     notes = [
-        f"Each level's {target.symbol} is {_balanced(analysis, means)}. P-values are the "
-        "differences'. Holm's allow for all pairs of a "
-        f"term{' at the same values' * bool(settings.at)}; the limits do not.",
-        *_exposure_cautions(analysis),
-        *_method_notes(analysis, differences),
-        *[_UNDETERMINED_MEAN] * bool(np.isnan(differences.estimate).any()),
-        *_ratio_gaps(logs.estimate[np.isfinite(differences.estimate)]),
-        *_too_many(analysis, fixed),
+        f"Each level's {target.symbol} is {answer_notes.balanced(analysis, means)}.",
+        "To test whether two levels differ, prefer the ratio, which is tested on the log scale: a "
+        "difference also carries the uncertainty of the overall level. Holm's p-values allow for "
+        f"all pairs of a term{' at the same values' * bool(settings.at)}; the limits do not.",
+        *answer_notes.of_exposure(analysis),
+        *answer_notes.of_comparisons(analysis, found, differences),
+        *answer_notes.of_limits_within(analysis, list(map(labels_of, terms))),
+        *[answer_notes.UNDETERMINED_MEAN] * bool(np.isnan(differences.estimate).any()),
+        *answer_notes.of_missing_ratios(found),
+        *answer_notes.of_many_levels(too_long),
     ]
-    title = f"Contrasts of {target.symbol}"
-    return _report(analysis, "contrasts", title, fields, notes if fixed else [_NO_TERMS])
+    notes = notes if sizes else [answer_notes.of_no_factors(analysis)]
+    report = _report(analysis, "contrasts", f"Contrasts of {target.symbol}", fields, notes)
+    return replace(report, leading=_RATIO_FIRST)
 
 
 def effects(analysis: Analysis) -> Report:
     changes, symbol = list(analysis.answers.over_rows.effects()), _target(analysis).symbol
-    found = Inferred.joined([change.found for change in changes])
+    compared = analysis.answers.tested([change.found for change in changes])
+    found = compared.differences
     fields = [
         *_change_fields(analysis, changes, "-", ""),
         *[_change_at(analysis, changes)] * bool(analysis.settings.at),
         Field("estimate", "Effect", "coefficient", found.estimate),
         Field("std_error", "Standard Error", "coefficient", found.std_error),
         Field("z", "Z", "statistic", found.z),
-        Field("p_value", "P-Value", "p", found.p_value),
+        Field("p_value", "P-Value", "p", compared.p_value),
         *limit_fields(analysis.settings, "coefficient", found.lower, found.upper),
     ]
     notes = [
         f"Averaged over the rows{_through(analysis)}: the slope of {symbol} for a numeric "
         "variable, even a 0/1 one, and the difference between levels for a categorical one.",
-        *_method_notes(analysis, found),
+        *answer_notes.of_comparisons(analysis, compared, found),
+        *answer_notes.of_limits_within(analysis, [[change.variable] for change in changes]),
+        *answer_notes.of_curves(analysis, changes, "slope"),
+        *answer_notes.of_weak_differences(analysis),
     ]
     if np.isnan(found.estimate).any():
         notes.append(
-            "An effect is left out if the fit does not determine it, or there is no slope."
+            "An effect is left out if the fit does not determine it, or there is no finite slope."
         )
     return _report(analysis, "effects", f"Average Marginal Effects on {symbol}", fields, notes)
 
 
 def overall(analysis: Analysis) -> Report:
-    changes, target = list(analysis.answers.over_rows.log_ratios()), _target(analysis)
-    logs = Inferred.joined([change.found for change in changes])
+    changes, target = list(analysis.answers.over_rows.ratios()), _target(analysis)
+    compared = analysis.answers.tested([change.found for change in changes])
+    logs = compared.log_ratios
     fields = [
         *_change_fields(analysis, changes, "vs", ": each 1 more"),
         _change_at(analysis, changes),
         *_ratio_fields(analysis, logs, ""),
         Field("log_std_error", None, "coefficient", logs.std_error),
-        Field("p_value", "P-Value", "p", logs.p_value),
+        Field("p_value", "P-Value", "p", compared.ratio_p_value),
     ]
     notes = [
         f"Each is a ratio of {target.meaning(analysis.model)}, averaged over the "
         f"rows{_through(analysis)}: with all rows at a level against all at the reference, or with "
         "1 added to a numeric variable.",
-        *_method_notes(analysis, logs),
-        *_ratio_gaps(logs.estimate),
+        *answer_notes.of_comparisons(analysis, compared, logs),
+        *answer_notes.of_limits_within(analysis, [[change.variable] for change in changes]),
+        *answer_notes.of_missing_ratios(compared),
+        *answer_notes.of_curves(analysis, changes, "ratio for each 1 more"),
+        *answer_notes.of_long_steps(analysis, changes),
     ]
-    ranges, numeric = (
-        analysis.estimate.survey.domain.ranges,
-        (c.variable for c in changes if not c.reference),
-    )
-    if narrow := [name for name in dict.fromkeys(numeric) if np.ptp(ranges[name]) < 1]:
-        message = (
-            f"A step of 1 is more than the whole range of {listed(map(analysis.label, narrow))}, "
-            "so that ratio is an extrapolation. Use smaller units, or --report curves."
-        )
-        notes.append(Caution(message))
     return _report(analysis, "overall", f"Overall Ratios of {target.symbol}", fields, notes)
 
 
@@ -162,12 +177,12 @@ def curves(analysis: Analysis) -> Report:
     notes = [
         f"Each is {target.meaning(analysis.model)}, averaged over the rows with the variable set "
         f"to that value{_own_exposures(analysis)}.",
-        *_method_notes(analysis, found),
+        *answer_notes.of_method(analysis, found),
     ]
     if np.isnan(found.estimate).any():
         notes.append("A value is left out if the fit does not determine it for some row.")
     if not lines:
-        notes = ["The model has no numeric variable. For categorical ones, use --report margins."]
+        notes = [answer_notes.of_no_numbers(analysis)]
     return _report(analysis, "curves", f"Curves of {target.symbol}", fields, notes)
 
 
@@ -187,6 +202,8 @@ def _report(
 ) -> Report:
     if (quantity := analysis.settings.quantity) != "mean" and name != "margins":
         fields = [*fields, Field("quantity", None, "text", [quantity] * len(fields[0].values))]
+    if len(fields[0].values):
+        notes = [*notes, *answer_notes.of_population(analysis, name)]
     return saying_given(Report(name, title, fields, notes), analysis.averaged)
 
 
@@ -219,28 +236,6 @@ def _ratio_fields(analysis: Analysis, logs: Inferred, start: str) -> list[Field]
     return [Field("ratio", "Ratio", "ratio", ratio), *limits]
 
 
-def _ratio_gaps(logs: Floats) -> Iterator[str]:
-    if np.isnan(logs).any():
-        yield "A ratio is left out if the fit does not determine both sides, or neither is above 0."
-    if np.isinf(logs).any():
-        yield "A ratio with 0 on one side has no limits."
-
-
-def _balanced(analysis: Analysis, found: Sequence[Margin]) -> str:
-    settings, recipe = analysis.settings, analysis.estimate.recipe
-    offsets = " and offsets" if any(map(recipe.other_offsets, recipe.parts)) else ""
-    has_exposure = recipe.exposure_column and recipe.exposure_column not in analysis.at.values
-    exposure = f" and exposure {settings.exposure_value:g}" if has_exposure else ""
-    if found and found[0].trials and recipe.trials not in analysis.at.values:
-        exposure = f" and {found[0].trials:.4g} trials"
-    groups = " and of the fitted groups" * (settings.given == "groups")
-    return (
-        f"the average over every combination of the other factors' levels{groups}, with numeric "
-        f"variables{offsets} at their "
-        f"means{exposure}{', unless --at holds them' * bool(settings.at)}"
-    )
-
-
 def _own_exposures(analysis: Analysis) -> str:
     name = analysis.estimate.recipe.exposure_column
     return (
@@ -248,50 +243,3 @@ def _own_exposures(analysis: Analysis) -> str:
         if name and name not in analysis.at.values
         else ""
     )
-
-
-def _exposure_cautions(analysis: Analysis) -> Iterator[str]:
-    recipe = analysis.estimate.recipe
-    if recipe.exposure_column not in analysis.at.values:
-        yield from cautions.of_exposure(analysis.model, recipe, analysis.settings)
-
-
-def _too_many(analysis: Analysis, found: Sequence[Margin]) -> Iterator[str]:
-    terms: Any = dict.fromkeys(m.term for m in found if len(m.levels) > MOST_LEVELS)
-    if terms:
-        names = listed(term_field(analysis, "", list(terms)).values)
-        yield Caution(
-            f"Left out for having more than {MOST_LEVELS} levels: {names}. Use --report effects."
-        )
-
-
-def _method_notes(analysis: Analysis, found: Inferred) -> Iterator[str]:
-    settings, answers = analysis.settings, analysis.answers
-    has_no_error = np.isnan(found.std_error) & np.isfinite(found.estimate)
-    if answers.refits:
-        yield (
-            f"Limits are percentiles of {settings.resamples:,} bootstrap resamples. Standard "
-            "errors and p-values are by the delta method."
-        )
-        yield from cautions.of_resamples(settings)
-        if (np.isnan(found.lower) & np.isfinite(found.std_error)).any():
-            yield (
-                "Limits are left out where most resamples do not determine the value, or nine in "
-                "ten fall on one side of it."
-            )
-    else:
-        yield f"Limits are by the delta method{', from robust errors' * settings.is_robust}."
-        if settings.ci == "bootstrap":
-            yield Caution(
-                f"Limits of averages are not the bootstrap's: {answers.why_no_resamples}."
-            )
-        elif settings.ci == "profile":
-            yield cautions.NOT_PROFILED
-    yield from cautions.of_weights(settings)
-    if (
-        analysis.estimate.covariance.blind_spots is not None
-        and (has_no_error & (found.estimate != 0)).any()
-    ):
-        yield cautions.BLIND_SPOT
-    elif has_no_error.any():
-        yield "A value has no error if the model fixes it, or it is at a limit."

@@ -4,13 +4,18 @@ import math
 from collections.abc import Iterator
 
 from zipcli.design.recipe import Recipe
-from zipcli.messages import percent
+from zipcli.fitting.diagnosis.alternatives import robust_errors
+from zipcli.fitting.estimate import Estimate
+from zipcli.fitting.population_mean import times
+from zipcli.messages import advice, percent
 from zipcli.models.jet import ZERO
 from zipcli.models.model import Model
 from zipcli.reports.table import Caution
 from zipcli.settings.options import Settings
+from zipcli.settings.remedies import switch
 
 _LEAST_BEYOND_A_LIMIT = 5  # resamples
+_MOST_RESAMPLES = 10**6
 
 BLIND_SPOT = Caution(
     "A robust error and its limits are left out where they would rest on an effect that lies "
@@ -60,12 +65,22 @@ def of_exposure(model: Model, recipe: Recipe, settings: Settings) -> Iterator[Ca
         )
 
 
-def of_weights(settings: Settings) -> Iterator[Caution]:
-    """For standard errors, and what is made from them."""
+def far_above_groups(excess: float) -> str:
+    return (
+        f"The mean over the population of groups is {times(excess)} that of the fitted groups, so "
+        "figures that use it rest on the tail of the normal distribution rather than on the data."
+    )
+
+
+def of_weights(settings: Settings, estimate: Estimate | None = None) -> Iterator[Caution]:
+    """For standard errors, and what is made from them. Only the fit can tell whether its random
+    effects allow robust errors."""
     if settings.weights and not settings.is_robust:
+        remedy = robust_errors(estimate) if estimate else switch(settings, se="robust")
         yield Caution(
             "Standard errors count a weight of 2 as two observations. For sampling weights they "
-            "are wrong: use --se robust."
+            f"are wrong{f': use {remedy}' if remedy else ''}.",
+            [remedy],
         )
 
 
@@ -76,8 +91,8 @@ def of_likelihood(settings: Settings, subject: str) -> Iterator[Caution]:
         )
 
 
-def of_delta_method(settings: Settings) -> Iterator[Caution]:
-    yield from of_weights(settings)
+def of_delta_method(settings: Settings, estimate: Estimate | None) -> Iterator[Caution]:
+    yield from of_weights(settings, estimate)
     if settings.ci == "profile":
         yield NOT_PROFILED
     elif settings.ci == "bootstrap":
@@ -93,7 +108,9 @@ def of_resamples(settings: Settings) -> Iterator[Caution]:
             if level < 1 - settings.alpha - 1e-9
             else "are much a matter of chance"
         )
+        remedy = switch(settings, resamples=needed + 1) if needed < _MOST_RESAMPLES else None
         yield Caution(
-            f"With {settings.resamples:,} resamples the {percent(settings.alpha)} limits {fault}. "
-            f"Use --resamples {needed + 1} or more."
+            f"With {settings.resamples:,} resamples the {percent(settings.alpha)} limits {fault}."
+            + advice("Use", remedy and f"{remedy} or more"),
+            [remedy],
         )

@@ -66,7 +66,7 @@ def _method_notes(analysis: Analysis) -> Iterator[str]:
             "they can disagree with the limits."
         )
     yield from cautions.of_resamples(settings)
-    yield from cautions.of_weights(settings)
+    yield from cautions.of_weights(settings, analysis.estimate)
 
 
 def coefficients(analysis: Analysis) -> Report:

@@ -9,7 +9,7 @@ from zipcli.design.features import Numeric
 from zipcli.design.recipe import Part, Term, term_name, term_width
 from zipcli.fitting.coefficients import Coefficient, prefix
 from zipcli.inference.analysis import Analysis
-from zipcli.messages import listed
+from zipcli.messages import Remedy, advice, listed
 from zipcli.models.jet import COUNT, ZERO
 from zipcli.reports import cautions
 from zipcli.reports.estimates import estimate_field, naming_fields, open_ends
@@ -67,7 +67,9 @@ def _rate_notes(analysis: Analysis, items: Sequence[Coefficient]) -> list[str]:
         notes.append("They compare rows with the same random effects, as within one group.")
     notes += _ratios_easily_misread(analysis, items)
     notes += cautions.of_resamples(settings)
-    return [*notes, *(cautions.of_weights(settings) if settings.ci != "bootstrap" else ())]
+    if settings.ci != "bootstrap":
+        notes += cautions.of_weights(settings, analysis.estimate)
+    return notes
 
 
 def _ratios_easily_misread(analysis: Analysis, items: Sequence[Coefficient]) -> Iterator[Caution]:
@@ -82,9 +84,11 @@ def _ratios_easily_misread(analysis: Analysis, items: Sequence[Coefficient]) -> 
             if any(_variables(term) < _variables(other) for other in part.terms):
                 conditional[term_name(term, analysis.label)] = None
     if curved:
+        remedies = [Remedy(additions={"report": [name]}) for name in ("curves", "effects")]
         yield Caution(
             f"The columns of {listed(curved)} make a curve together, so their ratios mean nothing "
-            "one by one. Use --report effects."
+            f"one by one.{advice('Use', *remedies)}",
+            remedies,
         )
     if conditional:
         yield Caution(

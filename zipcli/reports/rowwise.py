@@ -7,15 +7,18 @@ import numpy as np
 
 from zipcli.arrays import Floats, Indices
 from zipcli.fitting.coefficients import column_names, prefix
+from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.exposure import reported_exposure
 from zipcli.fitting.prediction import Prediction, normal_quantile
 from zipcli.inference.residuals import quantile_residuals
-from zipcli.messages import percent
+from zipcli.messages import ZipfitError, counted, percent
 from zipcli.reports import cautions
 from zipcli.reports.fields import limit_fields
 from zipcli.reports.groups import saying_given
-from zipcli.reports.table import Field, Report, Style
+from zipcli.reports.table import Caution, Field, Report, Style
 from zipcli.settings.options import NAMED_STORE_ITEMS, STORE_ITEMS, Settings
+
+_COUNTS_ALWAYS_TAKEN, _MOST_COUNTS, _MOST_PROBABILITIES = 100, 10_000, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,23 @@ class Rows:
     fitted_with: Settings
     for_quantiles: Callable[[], Prediction] | None = None  # if not the same predictions
     influence: Callable[[], Floats] | None = None  # only a fit's own rows have it
+    estimate: Estimate | None = None  # likewise
 
     def report(self, name: str, title: str, fields: list[Field], notes: list[str]) -> Report:
+        if name != "probabilities" and (excess := self.prediction.population_excess):
+            notes = [*notes, Caution(cautions.far_above_groups(excess))]
         return saying_given(Report(name, title, fields, notes), self.prediction.fitted)
+
+    def probability_counts(self) -> Sequence[int]:
+        """Return --counts, unless their probabilities would take too much time and memory."""
+        counts, rows = self.settings.counts, self.prediction.table.size
+        most = min(max(_MOST_PROBABILITIES // max(rows, 1), _COUNTS_ALWAYS_TAKEN), _MOST_COUNTS)
+        if len(counts) > most:
+            raise ZipfitError(
+                f"--counts names {len(counts):,} counts, and for {counted(rows, 'row')} the limit "
+                f"is {most:,}. Each count adds a column, so name fewer."
+            )
+        return counts
 
     def quantile_residuals(self) -> Floats:
         prediction = self.for_quantiles() if self.for_quantiles else self.prediction
@@ -112,7 +129,7 @@ def intervals(rows: Rows) -> Report:
         "The mean's limits are by the delta method on the log scale. Those of Y are quantiles of "
         "the fitted distribution, and take the coefficients as known."
     )
-    notes = [note, *cautions.of_delta_method(rows.fitted_with)]
+    notes = [note, *cautions.of_delta_method(rows.fitted_with, rows.estimate)]
     covariance = prediction.fitted.covariance
     if covariance and covariance.blind and (np.isnan(error) & (prediction.mean > 0)).any():
         notes.append(cautions.BLIND_SPOT)
@@ -138,7 +155,7 @@ def _at_reported_exposure(rows: Rows) -> tuple[Prediction, str, list[str]]:
 def incidence(rows: Rows) -> Report:
     prediction, where, notes = _at_reported_exposure(rows)
     fields = [rows.numbers, rows.field("rate", "Incidence Rate", "value", prediction.mean)]
-    for count in rows.settings.counts:
+    for count in rows.probability_counts():
         chance = prediction.probability(count)
         fields.append(rows.field(f"prob_{count}", f"P(Y={count})", "fixed", chance))
     return rows.report("incidence", f"Incidence {where}", fields, notes)
@@ -147,7 +164,7 @@ def incidence(rows: Rows) -> Report:
 def probabilities(rows: Rows) -> Report:
     (prediction, where, notes), settings = _at_reported_exposure(rows), rows.settings
     fields = [rows.numbers]
-    for count in settings.counts:
+    for count in rows.probability_counts():
         chance, error, *limits = prediction.probability_interval(count, settings.alpha)
         lower, upper = (limit[rows.listed] for limit in limits)
         fields += [
@@ -158,7 +175,7 @@ def probabilities(rows: Rows) -> Report:
     notes = [
         "Limits are by the delta method on the logit scale. A probability of 0 or 1 has none.",
         *notes,
-        *cautions.of_delta_method(rows.fitted_with),
+        *cautions.of_delta_method(rows.fitted_with, rows.estimate),
     ]
     covariance = prediction.fitted.covariance
     notes += [cautions.BLIND_SPOT] * bool(covariance and covariance.blind)
@@ -185,13 +202,13 @@ def stored_items(rows: Rows) -> Iterator[tuple[str, Floats]]:
             assert rows.influence is not None
             yield item, rows.influence()
         elif item == "probability_limits":
-            for count in settings.counts:
+            for count in rows.probability_counts():
                 limits = prediction.probability_interval(count, settings.alpha)[2:]
                 yield from zip((f"prob_{count}_lower", f"prob_{count}_upper"), limits, strict=True)
         elif item == "design":
             yield from _design_columns(prediction)
         elif item == "probabilities":
-            yield from ((f"prob_{k}", prediction.probability(k)) for k in settings.counts)
+            yield from ((f"prob_{k}", prediction.probability(k)) for k in rows.probability_counts())
         else:
             yield item, makers[item]()
 

@@ -1,11 +1,17 @@
 """Reports of tests: of terms, of the model, and those that made a selection."""
 
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
 import numpy as np
 
+from zipcli.fitting.diagnosis.weights import weights_are_not_counts
+from zipcli.fitting.remedies import offer
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.model_tests import is_inflation_doubtful, model_tests
-from zipcli.inference.term_tests import term_tests, testable_terms
-from zipcli.messages import ZipfitError, listed
+from zipcli.inference.restricted import has_likelihood_ratios
+from zipcli.inference.term_tests import Statistics, term_tests, testable_terms
+from zipcli.messages import Remedy, ZipfitError, advice, listed
 from zipcli.models.jet import ZERO
 from zipcli.reports import cautions
 from zipcli.reports.fields import attribute_fields, term_field
@@ -18,27 +24,63 @@ CHI_BAR_NOTE = (
 
 
 def terms(analysis: Analysis) -> Report:
-    tests = term_tests(analysis.estimate, analysis.coefficients)
+    estimate, settings = analysis.estimate, analysis.settings
+    tests = term_tests(estimate, analysis.coefficients)
+    in_model, type_two = [t.in_model for t in tests], [t.type_two for t in tests]
+    has_interactions = any(test.is_contained for test in tests)
+    shows_lr = not weights_are_not_counts(estimate)
+    main = "main_lr" if has_likelihood_ratios(estimate) else "main_wald"
+    shown = {"wald", *["lr"] * shows_lr, *[main] * has_interactions}
+    main_df = [found.df for found in type_two]
+    has_own_df = main_df != [found.df for found in in_model]
     fields = [
         term_field(analysis, "Term", [test.term for test in tests]),
-        *attribute_fields(tests, ("part", "Part", "text"), ("df", "DF", "integer")),
-        Field("wald", "Wald Chi-Square", "statistic", [test.wald for test in tests]),
-        Field("wald_p_value", "Wald P-Value", "p", [test.wald_p for test in tests]),
-        Field("lr", "LR Chi-Square", "statistic", [test.likelihood_ratio for test in tests]),
-        Field("lr_p_value", "LR P-Value", "p", [test.likelihood_ratio_p for test in tests]),
+        *attribute_fields(tests, ("part", "Part", "text")),
+        *attribute_fields(in_model, ("df", "DF", "integer")),
+        *_statistic_fields(in_model, "wald", "wald", "Wald", shown),
+        *_statistic_fields(in_model, "likelihood_ratio", "lr", "LR", shown),
+        Field("main_df", "Type\u00a0II DF" if has_own_df else None, "integer", main_df),
+        *_statistic_fields(type_two, "likelihood_ratio", "main_lr", "Type\u00a0II LR", shown),
+        *_statistic_fields(type_two, "wald", "main_wald", "Type\u00a0II Wald", shown),
     ]
     notes = ["Each line tests that all of a term's coefficients are zero, the other terms staying."]
-    if any(len(test.term) > 1 for test in tests):
-        notes.append("For a term within an interaction, that hypothesis depends on the coding.")
-    if any(np.isnan(test.wald) for test in tests):
+    if has_interactions:
+        notes = [
+            "The Type II test is of a term in the model without the interactions that contain it, "
+            "and so is the usual test of a main effect. The other tests keep those interactions. "
+            "They then test a main effect only where the other variables' columns are 0, as at a "
+            "reference level, which depends on the coding."
+        ]
+    if any(np.isnan(found.wald) for found in in_model):
         notes.append("A term has no Wald test if a coefficient of it has no standard error.")
     notes += filter(None, [analysis.model.report_notes.get("terms")])
     is_of_zeros = any(test.part not in ("count", "dispersion") for test in tests)
-    if is_of_zeros and is_inflation_doubtful(analysis.neighbours):
+    if shows_lr and is_of_zeros and is_inflation_doubtful(analysis.neighbours):
         notes.append(cautions.DOUBTFUL_INFLATION)
-    notes += cautions.of_likelihood(analysis.settings, "Likelihood ratios")
-    notes += cautions.of_weights(analysis.settings)
-    return Report("terms", "Tests of Whole Terms", fields, notes)
+    notes += _of_likelihood(analysis, "Likelihood ratios")
+    notes += cautions.of_weights(settings, estimate)
+    leading = ("term", "part", "main_df" if has_own_df else "df", main, f"{main}_p_value")
+    return Report("terms", "Tests of Whole Terms", fields, notes, leading=leading)
+
+
+def _statistic_fields(
+    found: Sequence[Statistics], attribute: str, key: str, name: str, shown: Collection[str]
+) -> list[Field]:
+    statistics, p_values = ([getattr(s, attribute + end) for s in found] for end in ("", "_p"))
+    return [
+        Field(key, f"{name} Chi-Square" if key in shown else None, "statistic", statistics),
+        Field(f"{key}_p_value", f"{name} P-Value" if key in shown else None, "p", p_values),
+    ]
+
+
+def _of_likelihood(analysis: Analysis, subject: str) -> Iterator[Caution]:
+    if weights_are_not_counts(analysis.estimate):
+        yield Caution(
+            f"{subject} would count these weights as repeated rows, which they do not appear to "
+            "be. They then mean nothing, and only the formats for programs include them."
+        )
+    else:
+        yield from cautions.of_likelihood(analysis.settings, subject)
 
 
 def tests(analysis: Analysis) -> Report:
@@ -55,6 +97,11 @@ def tests(analysis: Analysis) -> Report:
     )
     is_mixed = bool(analysis.estimate.recipe.random_terms)
     fields += attribute_fields(found, ("term", None, "text")) if is_mixed else []
+    if weights_are_not_counts(analysis.estimate):
+        fields = [f if f.key == "description" else replace(f, heading=None) for f in fields]
+        return Report(
+            "tests", "Tests of the Model", fields, [*_of_likelihood(analysis, "These tests")]
+        )
     notes = [
         "A small p-value favours what is named first. LR is the likelihood ratio."
         + f" The score test {credits}." * bool(credits)
@@ -64,11 +111,13 @@ def tests(analysis: Analysis) -> Report:
         *cautions.of_likelihood(analysis.settings, "These tests"),
     ]
     if any(test.is_swamped for test in found):
+        remedy = Remedy(additions={"report": ["fit"]})
         notes.append(
             Caution(
                 "The score test of zeros is swamped here by rows with large means, whose zeros "
                 "would be very rare, so its p-value says little. Use the likelihood ratio, or "
-                "--report fit."
+                f"{remedy}.",
+                [remedy],
             )
         )
     has_zero_terms = any(channel == ZERO for channel, _ in testable_terms(analysis.estimate))
@@ -81,7 +130,12 @@ def tests(analysis: Analysis) -> Report:
 def selection(analysis: Analysis) -> Report:
     steps, settings = analysis.selection, analysis.settings
     if not steps:
-        raise ZipfitError("The selection report lists the steps of --select backward. Add that.")
+        remedy = offer(analysis.estimate, select="backward")
+        raise ZipfitError(
+            "The selection report lists the steps of a backward selection, and none was made."
+            + advice("Add", remedy),
+            remedies=[remedy],
+        )
     removed = term_field(analysis, "Term Removed", [step.term for step in steps])
     fields = [
         Field("step", "Step", "integer", range(len(steps))),
