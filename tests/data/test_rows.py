@@ -200,7 +200,7 @@ def test_repeated_filters_add_up():
         ("Arival > 3", "Did you mean 'Arrival'"),
         ("Arrival > 99", "No row passes"),
         ("Arrival", "expected a comparison"),
-        ("Food > 3", "not a number"),
+        ("Food > 3", "holds only text"),
         ("__import__('os').mkdir('ran') == 1", "is no column"),
     ],
 )
@@ -217,9 +217,9 @@ def test_a_level_has_the_same_label_whatever_else_its_column_holds():
 
 
 def test_spellings_of_one_number_get_a_warning():
-    data = pd.DataFrame({"y": range(1, 7), "g": ["1.1", "1.10", "2"] * 2})
+    pd.DataFrame({"y": range(1, 7), "g": ["1.1", "1.10", "2"] * 2}).to_csv("d.csv", index=False)
     assert "'1.1'/'1.10'" in message(
-        zipcli.fit(data, y="y", x_cat="g", zeros="none"), "similar_levels"
+        zipcli.fit("d.csv", y="y", x_cat="g", zeros="none"), "similar_levels"
     )
 
 

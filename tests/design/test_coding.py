@@ -75,7 +75,7 @@ def test_default_reference(reference, left_out):
 
 
 def test_numbers_sort_by_value_and_text_naturally():
-    assert terms(["10", "-1", "2.50", "2.5", "9"], x_cat="Z") == ["Z[2.5]", "Z[9]", "Z[10]"]
+    assert terms(["10", "-1", "2.50", "9"], x_cat="Z") == ["Z[2.50]", "Z[9]", "Z[10]"]
     assert terms(["b", "A10", "a2", "a1"], x="Z") == ["Z[a2]", "Z[A10]", "Z[b]"]
 
 

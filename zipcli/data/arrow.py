@@ -3,6 +3,7 @@ time of a small run."""
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,9 @@ def from_numpy(places: Indices) -> Cells:
     return pa.Array.from_buffers(pa.int64(), len(places), [None, pa.py_buffer(places.astype("i8"))])
 
 
-def filled(size: int, value: float) -> Cells:
-    return pa.Array.from_buffers(pa.float64(), size, [None, pa.py_buffer(np.full(size, value))])
+def from_floats(values: Floats) -> Cells:
+    array = pa.Array.from_buffers(pa.float64(), len(values), [None, pa.py_buffer(values)])
+    return pa.chunked_array([array])
 
 
 def to_floats(cells: Cells) -> Floats:
@@ -67,6 +69,28 @@ def widened_halves(cells: Cells) -> Cells:
 
 def is_text(kind: Any) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def is_uuid(kind: Any) -> bool:
+    """Arrow 17 and some writers give a UUID as 16 plain bytes."""
+    storage = getattr(kind, "storage_type", kind)
+    return bool(pa.types.is_fixed_size_binary(storage) and storage.byte_width == 16)
+
+
+def as_texts(cells: Cells) -> Cells:
+    """Return the cells as strings, with a UUID in its usual spelling."""
+    if not is_uuid(cells.type):
+        return cells.cast("large_string")
+    plain = cells.cast(pa.binary(16))
+    if plain.type == cells.type:
+        with suppress(pa.ArrowException):  # the bytes may be text after all
+            return plain.cast("large_string")
+    from uuid import UUID
+
+    encoded = pa.chunked_array(getattr(plain, "chunks", [plain]), plain.type).combine_chunks()
+    encoded = encoded.dictionary_encode()
+    spelled = [str(UUID(bytes=value)) for value in encoded.dictionary.to_pylist()]
+    return pa.chunked_array([pa.array(spelled, "large_string").take(encoded.indices)])
 
 
 def without_views(cells: Cells) -> Cells:

@@ -1,11 +1,12 @@
-"""How a table writes its missing values and its decimals."""
+"""How a table writes its missing values and its decimals, and what it says of its types."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from zipcli.data.exact import TypedNumber
 from zipcli.settings.options import Settings
 
 _USUAL_CODES = ("NA", "N/A", "NaN", "nan", ".", "#N/A", "NULL", "<NA>")
@@ -20,6 +21,11 @@ class Conventions:
     notes_by_column: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     note_texts: tuple[str, ...] = ()  # one column's cells of notes, which count as missing numbers
     doubted_texts: tuple[str, ...] = ()  # the cells of last rows that may be notes
+    has_types: bool = False  # a column of strings was typed as text, unlike those of a CSV file
+    text_columns: Collection[str] = ()  # those typed as text, where only some were
+    categorical_columns: Collection[str] = ()  # typed as categorical, though stored as plain values
+    lost_orders: Collection[str] = ()  # ordered categorical columns whose order was not stored
+    is_only_text: bool = False  # one column is named by --as-text
 
     def of_column(self, name: str) -> "Conventions":
         if name not in self.codes_by_column and name not in self.notes_by_column:
@@ -40,11 +46,11 @@ class Conventions:
         return tuple(filter(None, map(str.strip, codes)))
 
     @cached_property
-    def missing_numbers(self) -> list[float]:
+    def missing_numbers(self) -> list[TypedNumber]:
         numbers = []
         for code in self.own_codes:
             with suppress(ValueError):
-                numbers.append(float(code))
+                numbers.append(TypedNumber.of(code))
         return numbers
 
     @cached_property

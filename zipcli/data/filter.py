@@ -3,7 +3,6 @@
 A comparison with a missing value is neither true nor false, so `not` does not let it through.
 """
 
-import operator
 import re
 import unicodedata
 from contextlib import suppress
@@ -13,7 +12,16 @@ import numpy as np
 
 from zipcli.arrays import Floats, Mask
 from zipcli.data.column import Column
-from zipcli.data.levels import cell_label, number_label
+from zipcli.data.comparing import (
+    COMPARISONS,
+    MIRRORED,
+    among_numbers,
+    between_columns,
+    compares_as_date,
+    with_number,
+)
+from zipcli.data.exact import TypedNumber
+from zipcli.data.levels import cell_label
 from zipcli.data.numbers import looks_like_number
 from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
@@ -21,20 +29,10 @@ from zipcli.messages import Notice, natural_order, nearest
 
 ABSENT_LEVEL = "absent_level"
 
-_COMPARISONS = {
-    "==": operator.eq,
-    "=": operator.eq,
-    "!=": operator.ne,
-    "<>": operator.ne,
-    "<=": operator.le,
-    ">=": operator.ge,
-    "<": operator.lt,
-    ">": operator.gt,
-}
-_MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
 _STOPS = "=!<>()[],&|"
 _END_OF_WORD = r"(?![\w.])"
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?" + _END_OF_WORD
+_BARE_DATE = r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}" + _END_OF_WORD
 
 # Truth is 1, falsehood 0 and the unknown 1/2: and is then min, or is max, and not is 1 - x.
 Truth = Floats
@@ -42,8 +40,12 @@ Truth = Floats
 
 @dataclass(frozen=True)
 class _Literal:
-    value: float | str
+    value: TypedNumber | str
     position: int
+
+    @property
+    def text(self) -> str:
+        return self.value if isinstance(self.value, str) else self.value.text
 
 
 def passing_rows(condition: str, table: Table) -> Mask:
@@ -88,7 +90,7 @@ class _Parser:
             truth = self.is_among(left, self.items())
             return np.asarray(1 - truth if membership.lower().startswith("not") else truth)
         truths = []
-        while symbol := scanner.take("|".join(_COMPARISONS)):  # 0 < x <= 5 is a chain
+        while symbol := scanner.take("|".join(COMPARISONS)):  # 0 < x <= 5 is a chain
             right = self.operand(after=left)
             truths.append(self.compare(left, symbol, right))
             left = right
@@ -101,16 +103,14 @@ class _Parser:
         truth: Truth = np.zeros(self.scanner.table.size)
         numbers, levels = [], []
         for item in items:
-            if isinstance(left, _Literal) or isinstance(item, Column):
+            if isinstance(left, _Literal) or isinstance(item, Column) or self.is_date(left, item):
                 truth = np.maximum(truth, self.compare(left, "==", item))
             elif isinstance(item.value, float) and left.is_numeric:
                 numbers.append(item.value)
             else:
                 levels.append(self.level(left, "==", item))
         if isinstance(left, Column) and numbers:
-            values = left.numbers_to_match
-            is_listed = np.isin(values, left.as_stored(numbers))
-            truth = np.maximum(truth, np.where(np.isnan(values), 0.5, is_listed))
+            truth = np.maximum(truth, _truth(among_numbers(self.scanner.table, left, numbers)))
         if isinstance(left, Column) and levels:
             by_level = np.zeros(len(left.categories.labels) + 1)
             places = left.categories.places
@@ -132,8 +132,11 @@ class _Parser:
     def operand(self, after: Column | _Literal | None = None) -> Column | _Literal:
         scanner = self.scanner
         next_character, start = scanner.peek(), scanner.position
+        if (date := scanner.take(_BARE_DATE)) and not scanner.table.find(date):
+            return _Literal(date, start)
+        scanner.position = start
         if number := scanner.take(_NUMBER):
-            return _Literal(float(number), start)
+            return _Literal(TypedNumber.of(number), start)
         if next_character and next_character in "'\"":
             quoted = scanner.take(f"{next_character}[^{next_character}]*{next_character}")
             if quoted is None:
@@ -160,57 +163,67 @@ class _Parser:
                     "neither side is a column. A name that looks like a number goes in backticks.",
                     left.position,
                 )
-            return self.compare(right, _MIRRORED.get(symbol, symbol), left)
-        is_equality = symbol not in _MIRRORED
-        numbers = operator.attrgetter("numbers_to_match" if is_equality else "numbers")
+            return self.compare(right, MIRRORED.get(symbol, symbol), left)
+        table, is_equality = self.scanner.table, symbol not in MIRRORED
         if isinstance(right, Column):
-            if is_equality and not (left.is_numeric and right.is_numeric):
-                return _compare_labels(left, symbol, right)
-            return _compare_numbers(
-                right.as_stored(numbers(left)), symbol, left.as_stored(numbers(right))
-            )
-        if isinstance(right.value, float) and (left.is_numeric or not is_equality):
-            return _compare_numbers(numbers(left), symbol, left.as_stored(right.value))
+            return _truth(between_columns(table, left, symbol, right))
+        if self.is_date(left, right, symbol):
+            return self.compare_date(left, symbol, right)
+        is_text = left.conventions.is_only_text or (is_equality and not left.is_numeric)
+        if isinstance(right.value, float) and not is_text:
+            return _truth(with_number(table, left, symbol, right.value))
         return self.compare_level(left, symbol, right)
+
+    def is_date(self, column: Column, literal: _Literal, symbol: str = "==") -> bool:
+        if isinstance(literal.value, float) and column.is_numeric:
+            return False
+        return compares_as_date(self.scanner.table, column, symbol, literal.text)
+
+    def compare_date(self, column: Column, symbol: str, literal: _Literal) -> Truth:
+        dates = self.scanner.table.dates(column.name)
+        results = dates.compared(symbol, COMPARISONS[symbol], literal.text)
+        is_found = results == (symbol in ("==", "="))
+        if symbol not in MIRRORED and not is_found.any():
+            self.absent(column, literal, f"date {literal.text!r}", literal.text)
+        return column.texts.spread(_truth(results), 0.5)
 
     def compare_level(self, column: Column, symbol: str, literal: _Literal) -> Truth:
         level, categories = self.level(column, symbol, literal), column.categories
         key = categories.places.__getitem__ if _needs_place(column, symbol) else natural_order
-        by_level = [_COMPARISONS[symbol](key(label), key(level)) for label in categories.labels]
+        by_level = [COMPARISONS[symbol](key(label), key(level)) for label in categories.labels]
         return np.array([*by_level, 0.5])[categories.codes]
 
     def level(self, column: Column, symbol: str, literal: _Literal) -> str:
         """The literal as the column spells it."""
-        level = literal.value if isinstance(literal.value, str) else number_label(literal.value)
-        labels = column.categories.places
-        if level not in labels and looks_like_number(level) and "," not in level:
+        level, labels = literal.text, column.categories.places
+        is_number = looks_like_number(level) and "," not in level
+        # Quotes around a cell of text mean just that text.
+        is_final = column.conventions.is_only_text or (column.is_text and level is literal.value)
+        if level not in labels and is_number and not is_final:
             with suppress(ValueError):
                 level = cell_label(level, float(level))
         if level.casefold() in ("true", "false"):
             level = next((x for x in labels if x.casefold() == level.casefold()), level)
-        needs_place, table = _needs_place(column, symbol), self.scanner.table
-        if level not in labels and (needs_place or symbol not in _MIRRORED):
-            problem = f"column {column.name!r} has no level {level!r}."
-            if (
-                needs_place and table.size
-            ) or not table.is_one_of_many:  # so it is probably misspelt
-                raise self.scanner.error(
-                    f"{problem} {nearest(level, list(labels))}", literal.position
-                )
-            if table.numbering.chosen is None:  # a group's levels were checked on the whole table
-                table.notices.append(Notice(ABSENT_LEVEL, f"In --filter, {problem}"))
+        needs_place = _needs_place(column, symbol)
+        if level not in labels and (needs_place or symbol not in MIRRORED):
+            self.absent(column, literal, f"level {level!r}", level, needs_place)
         return level
+
+    def absent(
+        self, column: Column, literal: _Literal, what: str, text: str, is_needed: bool = False
+    ) -> None:
+        """Refuse a value that no row has, unless other rows of the data set may have it."""
+        problem, table = f"column {column.name!r} has no {what}.", self.scanner.table
+        if (is_needed and table.size) or not table.is_one_of_many:  # so it is probably misspelt
+            hint = nearest(text, column.categories.labels)
+            raise self.scanner.error(f"{problem} {hint}", literal.position)
+        if table.numbering.chosen is None:  # a group's levels were checked on the whole table
+            table.notices.append(Notice(ABSENT_LEVEL, f"In --filter, {problem}"))
 
 
 def _needs_place(column: Column, symbol: str) -> bool:
-    return symbol in _MIRRORED and (column.categories.is_ordered or column.is_numeric)
+    return symbol in MIRRORED and (column.categories.is_ordered or column.is_numeric)
 
 
-def _compare_numbers(left: Floats, symbol: str, right: Floats | float) -> Truth:
-    return np.where(np.isnan(left) | np.isnan(right), 0.5, _COMPARISONS[symbol](left, right))
-
-
-def _compare_labels(left: Column, symbol: str, right: Column) -> Truth:
-    a, b = left.categories, right.categories
-    texts = (np.array([*side.labels, ""], dtype=object)[side.codes] for side in (a, b))
-    return np.where((a.codes < 0) | (b.codes < 0), 0.5, _COMPARISONS[symbol](*texts))
+def _truth(results: Floats) -> Truth:
+    return np.nan_to_num(results, nan=0.5)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from zipcli.arrays import Indices
-from zipcli.messages import Notice, listed, natural_order
+from zipcli.messages import Notice, Remedy, listed, natural_order
 
 SIMILAR_LEVELS = "similar_levels"
 Spelling = tuple[str, str | None]  # a cell's text and its label, which is None if it is missing
@@ -41,23 +41,32 @@ def number_label(value: float) -> str:
 def cell_label(text: str, value: float) -> str:
     """1 and 1.0 are one level. Codes such as 007 and 2E3 stay as typed, and so do whole numbers,
     which may be too long for a float. It depends on no other cell, so all files agree on it."""
-    as_typed = math.isnan(value) or re.fullmatch(r"-?[1-9]\d*|0\d.*|\d+[eE]\d+", text)
+    if long := re.fullmatch(r"(?:\+|(-))?([1-9]\d{15,})(?:\.0*)?", text):
+        return (long[1] or "") + long[2]
+    as_typed = math.isnan(value) or re.fullmatch(r"-?[1-9]\d*|0\d.*|-0\d+|\d+[eE]\d+", text)
     return text if as_typed else number_label(value)
 
 
 def twin_notices(column: str, spellings: Collection[Spelling]) -> Iterator[Notice]:
     labels = {label for _, label in spellings if label is not None}
-    for groups, what_happens in (
-        (_near_twins(labels), "differ only slightly, and are kept apart"),
-        (_merged_decimals(spellings), "are one number, and are taken as one"),
-    ):
-        if groups:
-            twins = listed("/".join(map(repr, group)) for group in groups)
-            yield Notice(
-                SIMILAR_LEVELS,
-                f"In column {column!r}, the levels {twins} {what_happens}. If that is wrong, "
-                "correct the data.",
-            )
+    if groups := _near_twins(labels):
+        yield Notice(
+            SIMILAR_LEVELS,
+            f"{_naming(column, groups)} differ only slightly, and are kept apart. If that is "
+            "wrong, correct the data.",
+        )
+    if groups := _merged_decimals(spellings):
+        remedy = Remedy(additions={"as_text": [column]})
+        yield Notice(
+            SIMILAR_LEVELS,
+            f"{_naming(column, groups)} are one number, and are taken as one. If they are "
+            f"different codes, add {remedy}.",
+            remedies=[remedy],
+        )
+
+
+def _naming(column: str, groups: list[list[str]]) -> str:
+    return f"In column {column!r}, the levels {listed('/'.join(map(repr, g)) for g in groups)}"
 
 
 def _near_twins(labels: Iterable[str]) -> list[list[str]]:

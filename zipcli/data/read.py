@@ -3,6 +3,7 @@
 import hashlib
 import re
 import sys
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,10 @@ import pyarrow as pa
 from zipcli.data import frames
 from zipcli.data.delimited import read_delimited
 from zipcli.data.missing_codes import with_column_codes
+from zipcli.data.parquet import read_parquet
 from zipcli.data.table import Table
 from zipcli.data.unpacking import decompressed
-from zipcli.messages import ZipfitError
+from zipcli.messages import Remedy, ZipfitError
 from zipcli.settings.options import Settings
 from zipcli.system.files import file_checksum, unreadable
 
@@ -82,7 +84,7 @@ def read_file(path: Path, settings: Settings, source: str | None = None) -> Tabl
         ) from None
     except OSError as error:
         raise unreadable(Path(source), "data file", error) from None
-    table = frames.read_parquet(path, settings, source)
+    table = read_parquet(path, settings, source)
     table.checksum = cache(partial(_checksum_if_there, path.absolute()))
     table.is_on_disk = True
     return table
@@ -116,14 +118,17 @@ def from_bytes(packed: bytes, path: Path | None, settings: Settings, source: str
         from zipcli.data.r_files import read_r_file
 
         table = read_r_file(content, settings, source)
+        table.conventions = replace(table.conventions, has_types=True)
     elif settings.sheet:
-        raise ZipfitError(f"--sheet is for workbooks, and {source} is none. Remove it.")
+        removal = Remedy({"sheet": None}, wording="Remove it")
+        message = f"--sheet is for workbooks, and {source} is none. {removal}."
+        raise ZipfitError(message, remedies=[removal])
     elif package:
         from zipcli.data.packages import read_package_file
 
         table = read_package_file(content, package, settings, source, path)
     elif content.startswith(_PARQUET) and b"\0" in content:
-        table = frames.read_parquet(pa.BufferReader(content), settings, source)
+        table = read_parquet(content, settings, source)
     elif content.startswith((b"ARROW1\0", b"FEA1\0")):
         table = frames.read_feather(content, settings, source)
     elif content.startswith(_ARROW_STREAM):

@@ -7,14 +7,19 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 
+import numpy as np
+
 from zipcli.arrays import Indices
-from zipcli.data.arrow import Cells, filled, from_numpy
+from zipcli.data.arrow import Cells, from_floats, from_numpy
 from zipcli.data.column import Column, Numbering
 from zipcli.data.conventions import Conventions
+from zipcli.data.date_columns import DateColumn
 from zipcli.data.numbers import looks_like_number
 from zipcli.messages import NOTE, Notice, ZipfitError, nearest
+from zipcli.settings.options import Settings
 
 _LONGEST_SHOWN = 200
+_LISTED = re.compile(r"`[^`]+`|[^,`]+")
 _ABOUT_THE_FILE = (NOTE, "notes_left_out", "note_as_data")  # and so about any of its rows
 
 
@@ -37,6 +42,7 @@ class Table:
     known_numeric: Collection[str] = ()  # columns known to hold no text without loading them
     is_on_disk: bool = False  # its cells are read from the file each time
     may_let_go: bool = False  # of the numbers that have gone into a fit
+    whole: "Table | None" = None  # where these rows are one group, the table of all groups
     _columns: dict[str, Column] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -53,7 +59,22 @@ class Table:
         return Counter(self.headers)
 
     def find(self, name: str) -> str | None:
-        """The column so named or, failing that, the only one that differs in case or spacing."""
+        """The column so named or, failing that, the only one that differs in case or spacing.
+
+        A column of dates also goes by days(NAME), under which it is a column of numbers.
+        """
+        if (found := self._stored(name)) is None and (dates := self._dates_in(name)):
+            return days_name(dates)
+        return found
+
+    def _dates_in(self, name: str) -> str | None:
+        """Return the column that days(NAME) names."""
+        if not (call := re.fullmatch(r"days\(\s*(?:`(.+)`|(.+?))\s*\)", name, re.IGNORECASE)):
+            return None
+        is_coding = len(call[2] or "") == 1 and self._stored("days")  # as in days(P)
+        return None if is_coding else self._stored(call[1] or call[2])
+
+    def _stored(self, name: str) -> str | None:
         if name in self._occurrences:
             return name
         close = [other for other in self.names if _folded(other) == _folded(name)]
@@ -92,14 +113,43 @@ class Table:
             numbering=Numbering(chosen=rows),
         )
 
+    def is_typed_as_text(self, name: str) -> bool:
+        """Say whether a column's strings, if it has any, are text by its file or by --as-text."""
+        conventions = self.conventions
+        return conventions.has_types or name in conventions.text_columns or name in self._only_text
+
     def assume(self, name: str, value: float) -> None:
         """Let a column that is not there read as this number. It is never stored."""
-        load = partial(filled, self.size, value)
+        load = partial(from_floats, np.full(self.size, value))
         self._columns[name] = Column(name, load, self.conventions, self.notices, {}, self.numbering)
+
+    def dates(self, name: str) -> DateColumn:
+        if name not in self._date_columns:
+            whole = self.whole.dates(name) if self.whole else None
+            self._date_columns[name] = DateColumn(self.column(name), whole)
+        return self._date_columns[name]
+
+    @cached_property
+    def _date_columns(self) -> dict[str, DateColumn]:
+        return {}
+
+    @cached_property
+    def _only_text(self) -> set[str]:
+        """The columns that --as-text names. New rows to predict need not have them all."""
+        settings, names = self.conventions.settings, list[str]()
+        for item in settings.as_text:
+            for piece in [item] if self._stored(item) else _LISTED.findall(item):
+                names += [piece] if self.find(piece.strip("` ")) else piece.split()
+        if settings.y or settings.formula or self.is_one_of_many:
+            return {self.resolve(name.strip(), "--as-text") for name in names}
+        return {found for name in names if (found := self.find(name.strip("` ")))}
 
     def column(self, name: str) -> Column:
         if name not in self._columns:
             found = self.resolve(name, "The model")
+            if found not in self._occurrences:
+                self._columns[name] = self._days(found)
+                return self._columns[name]
             if self._occurrences[found] > 1:
                 places = [str(i + 1) for i, header in enumerate(self.headers) if header == found]
                 raise ZipfitError(
@@ -108,10 +158,25 @@ class Table:
                 )
             load = partial(self.cells, self.headers.index(found))
             labels = self.value_labels.get(found, {})
+            conventions = self.conventions.of_column(found)
+            if found in self._only_text:
+                conventions = replace(conventions, is_only_text=True)
             self._columns[name] = Column(
-                found, load, self.conventions.of_column(found), self.notices, labels, self.numbering
+                found, load, conventions, self.notices, labels, self.numbering
             )
         return self._columns[name]
+
+    def _days(self, name: str) -> Column:
+        load = partial(_days_of, self.dates(str(self._dates_in(name))))
+        return Column(name, load, Conventions(Settings()), self.notices, {}, self.numbering)
+
+
+def days_name(name: str) -> str:
+    return f"days({name})"
+
+
+def _days_of(dates: DateColumn) -> Cells:
+    return from_floats(dates.days())
 
 
 def _as_one_word(name: str) -> set[str]:

@@ -27,9 +27,12 @@ def read_workbook(content: bytes, settings: Settings, source: str) -> Table:
     calamine = require("python_calamine", "excel", f"Reading {source}")
     book = guarded(partial(_opened, calamine, content, source), source, "a workbook")
 
+    typed: dict[str, list[list[Any]]] = {}
+
     def rows_of(name: str) -> list[Record]:
         sheet = guarded(partial(book.get_sheet_by_name, name), source, "a workbook")
-        rows = enumerate(sheet.to_python(skip_empty_area=False) if sheet.height else [])
+        typed[name] = sheet.to_python(skip_empty_area=False) if sheet.height else []
+        rows = enumerate(typed[name])
         found = (
             Record(line, line + 1, [_cell_text(c, settings) for c in row]) for line, row in rows
         )
@@ -44,7 +47,7 @@ def read_workbook(content: bytes, settings: Settings, source: str) -> Table:
             f"{source} has data in several sheets: {listed(map(repr, filled), most=20)}. Choose "
             "one with --sheet."
         )
-    (rows,) = filled.values()
+    ((chosen, rows),) = filled.items()
     headers, guesses = numbered_headers(len(rows[0].cells)), []
     if not settings.no_header:
         written = [row for row in rows if any(row.cells)]
@@ -55,7 +58,12 @@ def read_workbook(content: bytes, settings: Settings, source: str) -> Table:
         pa.chunked_array([[row.cells[index] for row in rows]], "string")
         for index in range(len(headers))
     ]
-    table = tidy_table(headers, columns, source, Conventions(settings), guesses)
+    texts = {
+        header
+        for index, header in enumerate(headers)
+        if all(isinstance(typed[chosen][row.line][index], str) for row in rows)
+    }
+    table = tidy_table(headers, columns, source, Conventions(settings, text_columns=texts), guesses)
     last = [
         Line(", ".join(filter(None, map(str.strip, row.cells))), row.cells, is_row=True)
         for row in rows[-MOST_LINES:]
@@ -98,4 +106,7 @@ def _cell_text(cell: Any, settings: Settings) -> str:
     if isinstance(cell, float):
         # With the mark of the numbers that were typed as text.
         return number_label(cell).replace(".", "," if settings.decimal == "comma" else ".")
+    if isinstance(cell, datetime.datetime):  # as a timestamp of any other format is spelled
+        text = cell.isoformat(" ").removesuffix(" 00:00:00")
+        return text.rstrip("0") if cell.microsecond else text
     return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)

@@ -1,12 +1,12 @@
 """Columns out, to CSV or Parquet."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import pyarrow as pa
 
-from zipcli.data.arrow import Cells, matches, widened_halves
+from zipcli.data.arrow import Cells, as_texts, matches, widened_halves
 from zipcli.messages import ZipfitError
 from zipcli.system.files import Writer
 from zipcli.system.threads import in_threads
@@ -21,17 +21,20 @@ def check_table_path(path: Path, source: str) -> None:
 
 
 def table_writer(
-    path: Path, headers: Sequence[str], columns: Sequence[Any], keep_text: bool = False
+    path: Path, headers: Sequence[str], columns: Sequence[Any], texts: Collection[str] = ()
 ) -> Writer:
-    """`columns` are Arrow cells, or arrays in which NaN stands for a missing value."""
+    """`columns` are Arrow cells, or arrays in which NaN stands for a missing value.
+
+    Parquet stores strings as numbers where they all are, except in the columns named by `texts`.
+    """
     delimiter = _FORMATS[path.suffix.lower()]
 
     def write(stream: BinaryIO) -> None:
         cells = [c if hasattr(c, "null_count") else pa.array(c, from_pandas=True) for c in columns]
         if delimiter is None:
-            _write_parquet(
-                stream, headers, cells if keep_text else [*map(_typed_if_lossless, cells)]
-            )
+            pairs = zip(headers, cells, strict=True)
+            typed = [c if name in texts else _typed_if_lossless(c) for name, c in pairs]
+            _write_parquet(stream, headers, typed)
         else:
             write_delimited(stream, headers, cells, delimiter)
 
@@ -84,7 +87,7 @@ def _cell_texts(cells: Cells, delimiter: str) -> Cells:
         cells = widened_halves(cells)
         cells = pc.if_else(pc.is_nan(cells), None, cells)
     try:
-        texts = cells.cast("string").fill_null("")
+        texts = as_texts(cells).cast("string").fill_null("")
     except pa.ArrowException:
         texts = pa.array(["" if cell is None else str(cell) for cell in cells.to_pylist()])
     if pa.types.is_boolean(cells.type):

@@ -1,9 +1,16 @@
 """What may stand inside a formula's call: arithmetic, comparisons and logic, with R's ranks."""
 
+import math
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import Any
 
+from zipcli.data.comparing import MIRRORED, compares_as_date, level_for_number, rounded_ties
+from zipcli.data.dates import DAY, likely_orders, parse_date
+from zipcli.data.exact import TypedNumber
+from zipcli.data.levels import number_label
 from zipcli.data.scanner import Scanner
+from zipcli.data.table import days_name
 from zipcli.design.expression import FUNCTIONS, Expression, column, is_logical
 from zipcli.design.variables import Typist, holds_truths
 from zipcli.messages import ZipfitError, nearest
@@ -13,11 +20,12 @@ STOPS = "~+-*/:^|&()%,<>=!"
 AS_FACTOR = ("C", "factor", "as.factor", "relevel")
 _QUOTED = r"'[^']*'|\"[^\"]*\""
 _CALL = r"(?:splines::)?[a-z_][\w.]*\s*\("
-_INNER = ("I", "as.numeric", *FUNCTIONS)
+_INNER = ("I", "as.numeric", "days", *FUNCTIONS)
 _KNOWN = ("Q", "offset", "scale", "poly", "bs", "ns", *AS_FACTOR, *_INNER)
 _INSTEAD = {
-    **dict.fromkeys(("cr", "cc", "s"), "For a spline, use ns(x, df=4)."),
+    **dict.fromkeys(("cr", "cc"), "For a spline, use ns(x, df=4)."),
     **dict.fromkeys(("center", "standardize", "mean", "sd"), "Use scale(x), or I(x - 3)."),
+    **dict.fromkeys(("as.Date", "julian"), "Use days(x), or compare as in I(x > '2020-03-16')."),
     **dict.fromkeys(("as.integer", "ifelse"), "For 0 or 1, use as.numeric(x > 2)."),
 }
 _MOST_OPERATIONS = 200
@@ -62,20 +70,28 @@ class ArithmeticParser:
         return name
 
     def values(self) -> list[str | float]:
+        """Read a list of levels. A number that its float would respell stays as text."""
+        return [
+            item.text if isinstance(item, TypedNumber) and item.text != number_label(item) else item
+            for item in self._listed()
+        ]
+
+    def _listed(self) -> list[str | TypedNumber]:
         """c('a', 'b'), c(1, 2) or 1:3."""
         scanner = self.scanner
-        is_list, found = scanner.take(r"c\(|\["), list[str | float]()
+        is_list, found = scanner.take(r"c\(|\["), list[str | TypedNumber]()
         while not found or (is_list and scanner.take(",")):
             if run := scanner.take(r"-?\d{1,9}\s*:\s*-?\d{1,9}(?![\w.])"):
                 first, last = map(int, run.split(":"))
                 if abs(last - first) > _MOST_LISTED:
                     raise scanner.error(f"a list holds at most {_MOST_LISTED:,} values.")
                 step = 1 if first <= last else -1
-                found += map(float, range(first, last + step, step))
+                found += (TypedNumber.of(str(n)) for n in range(first, last + step, step))
             elif word := scanner.take(r"(true|false)\b"):
                 found.append(word)
             else:
-                found.append(self.text() if scanner.peek() in "'\"" else float(self.text()))
+                is_quoted = scanner.peek() in "'\""
+                found.append(self.text() if is_quoted else TypedNumber.of(self.text()))
         if is_list and not scanner.take(r"[)\]]"):
             raise scanner.error("expected a comma or the list's closing bracket here.")
         return found
@@ -84,8 +100,22 @@ class ArithmeticParser:
         """What the call that has just opened makes of its first argument."""
         if function == "as.numeric":
             return self._as_numbers()
+        if function == "days":
+            return self._days()
         inner = self._number(self._either())
         return self._applied(function, inner) if function in FUNCTIONS else inner
+
+    def _days(self) -> Expression:
+        """Read the column, or the date in quotes, whose days since 1970-01-01 are wanted."""
+        scanner = self.scanner
+        is_quoted, start = scanner.peek() in ("'", '"'), scanner.position
+        if not is_quoted:
+            return column(days_name(self.column_name(self.function(), start)))
+        date, stated = parse_date(self.text()), scanner.table.conventions.settings.date_order
+        found = {date.readings[o] for o in likely_orders(date.readings, stated)} if date else set()
+        if len(found) != 1 or (date and date.has_short_year):
+            raise scanner.error("expected a date such as '2020-03-16' here.", start)
+        return "number", found.pop() / DAY
 
     def _as_numbers(self) -> Expression:
         scanner = self.scanner
@@ -120,7 +150,8 @@ class ArithmeticParser:
     def _number(self, value: Expression) -> Expression:
         if value[0] == _TEXT:
             raise self.scanner.error(
-                "a text can only be compared with a column, by == or !=, as in I(g == 'b').",
+                "a text can only be compared with a column, by == or !=, as in I(g == 'b'), or "
+                "with a column of dates, as in I(day >= '2020-03-16').",
                 value[2],
             )
         return value
@@ -160,11 +191,46 @@ class ArithmeticParser:
         return compared
 
     def _compared(self, symbol: str, left: Expression, right: Expression) -> Expression:
-        name, text = (left, right) if right[0] == _TEXT else (right, left)
-        if (name[0], text[0]) != ("column", _TEXT) or symbol not in ("==", "!="):
-            return self._applied(symbol, self._as_stored(left, right), self._as_stored(right, left))
-        level = ("level", name[1], text[1])
-        return level if symbol == "==" else self._applied("!", level)
+        if left[0] == right[0] == "column":
+            return self._between_columns(symbol, left[1], right[1])
+        (name, other), turned = (left, right), symbol
+        if right[0] == "column":
+            (name, other), turned = (right, left), MIRRORED.get(symbol, symbol)
+        if name[0] == "column" and (found := self._with_constant(name[1], turned, other)):
+            return found
+        return self._applied(symbol, self._as_stored(left, right), self._as_stored(right, left))
+
+    def _with_constant(self, name: str, symbol: str, other: Expression) -> Expression | None:
+        """Return a column's comparison with a constant, unless it is a plain one of two floats."""
+        table, levels = self.scanner.table, []
+        values, by_order = table.column(name), symbol in MIRRORED
+        if other[0] == _TEXT:
+            is_date = compares_as_date(table, values, symbol, other[1])
+            if by_order and is_date:
+                day = table.dates(name).day_of(symbol, other[1])
+                return self._applied(symbol, column(days_name(name)), ("number", day))
+            if not by_order:
+                levels = (table.dates(name).levels_on(other[1]) if is_date else []) or [other[1]]
+        elif (number := _typed_number(other)) is not None:
+            if by_order and number.is_long and values.is_exact and values.is_numeric:
+                return self._applied(symbol, ("sign", name, number.text), ("number", 0.0))
+            if not by_order and (level := level_for_number(table, values, number)):
+                levels = [level]
+        if not levels:
+            return None
+        found = reduce(partial(self._applied, "|"), (("level", name, level) for level in levels))
+        return found if symbol == "==" else self._applied("!", found)
+
+    def _between_columns(self, symbol: str, *names: str) -> Expression:
+        table = self.scanner.table
+        if all(table.dates(name).holds_dates for name in names):
+            return self._applied(symbol, *(column(days_name(name)) for name in names))
+        if rounded_ties(*map(table.column, names)):
+            raise self.scanner.error(
+                f"{names[0]!r} and {names[1]!r} hold whole numbers that are too long to compare "
+                "in a formula. Make the comparison a column of its own."
+            )
+        return self._applied(symbol, *map(column, names))
 
     def _as_stored(self, operand: Expression, other: Expression) -> Expression:
         """A number rounded as the column that it is compared with is, in single precision say."""
@@ -194,7 +260,7 @@ class ArithmeticParser:
         start = self.scanner.position
         found, *others = (
             self._compared("==", left, (_TEXT, v, start) if isinstance(v, str) else ("number", v))
-            for v in self.values()
+            for v in self._listed()
         )
         for other in others:
             found = self._applied("|", found, other)
@@ -217,7 +283,7 @@ class ArithmeticParser:
         if number := scanner.take(NUMBER):
             if float(number) == float("inf"):
                 raise scanner.error("this number is too large.", start)
-            return "number", float(number)
+            return "number", TypedNumber.of(number)
         if scanner.peek() in ("'", '"'):
             return _TEXT, self.text(), start
         function = "I" if scanner.open_bracket() else self.function()
@@ -226,6 +292,8 @@ class ArithmeticParser:
                 return column(name)
             if word := scanner.take(r"(true|false)(?![\w.])"):
                 return "number", float(word.lower() == "true")
+            if scanner.take(r"(np\.|math\.)?pi(?![\w.])"):
+                return "number", math.pi
         if function is None or function == "Q":
             return column(self.column_name(function, start))
         if function not in _INNER:
@@ -233,3 +301,12 @@ class ArithmeticParser:
         inner = self.argument(function)
         scanner.close_bracket(start)
         return inner
+
+
+def _typed_number(operand: Expression) -> TypedNumber | None:
+    match operand:
+        case ("number", TypedNumber() as number):
+            return number
+        case ("-", ("number", 0.0), ("number", TypedNumber() as number)):
+            return TypedNumber.of(f"-{number.text}")
+    return None

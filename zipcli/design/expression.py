@@ -8,7 +8,8 @@ import numpy as np
 from zipcli.arrays import Floats
 
 # ("column", name), ("number", value), ("level", column's name, level), which is 1 in that level's
-# rows and 0 elsewhere, or an operation's name and then its arguments.
+# rows and 0 elsewhere, or an operation's name and then its arguments. Whole numbers that are too
+# long for a float are ordered by ("sign", column's name, number as text): that of their difference.
 Expression = tuple[Any, ...]
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -19,6 +20,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "sqrt": np.sqrt,
     "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
 }
 _LOGICAL: dict[str, Callable[..., Any]] = {
     "<": np.less,
@@ -61,7 +64,12 @@ def columns_in(expression: Expression) -> list[str]:
 
 def levels_in(expression: Expression) -> list[tuple[str, str]]:
     """The columns that it compares with a level, each with that level."""
-    return [(piece[1], piece[2]) for piece in pieces(expression) if piece[0] == "level"]
+    return [(piece[1], piece[2]) for piece in level_tests(expression)]
+
+
+def level_tests(expression: Expression) -> list[Expression]:
+    """Return the pieces that take a column by its levels."""
+    return [piece for piece in pieces(expression) if piece[0] in ("level", "sign")]
 
 
 def is_logical(expression: Expression) -> bool:
@@ -84,12 +92,12 @@ def multiplicands(expression: Expression) -> list[Expression]:
 
 
 def evaluate(expression: Expression, numbers: Mapping[Any, Floats]) -> Floats:
-    """`numbers` has each column under its name, and each level's indicator under (name, level)."""
+    """`numbers` has each column under its name, and each of the `level_tests` under itself."""
     kind, *arguments = expression
     if kind == "column":
         return numbers[arguments[0]]
-    if kind == "level":
-        return numbers[tuple(arguments)]
+    if kind in ("level", "sign"):
+        return numbers[expression]
     if kind == "number":
         return np.asarray(arguments[0], dtype=float)
     operands = [evaluate(argument, numbers) for argument in arguments]
@@ -110,7 +118,7 @@ def from_json(data: list[Any]) -> Expression:
     if kind in ("column", "number"):
         (value,) = arguments
         return kind, str(value) if kind == "column" else float(value)
-    if kind == "level":
+    if kind in ("level", "sign"):
         name, level = arguments
         return kind, str(name), str(level)
     if len(arguments) != (1 if kind in (*FUNCTIONS, "!") else 2) or kind not in _OPERATIONS:

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from zipcli.arrays import Floats, Indices
+from zipcli.data.dates import level_on_date
+from zipcli.data.exact import exact_value
 from zipcli.design import transforms
 from zipcli.design.coding import (
     FIXED_REFERENCE,
@@ -17,7 +20,7 @@ from zipcli.design.coding import (
     coding_matrix,
     column_suffixes,
 )
-from zipcli.design.expression import Expression, columns_in, evaluate, is_logical, levels_in
+from zipcli.design.expression import Expression, columns_in, evaluate, is_logical, level_tests
 from zipcli.messages import ZipfitError, counted, listed, nearest
 from zipcli.settings.options import REFERENCES
 
@@ -73,23 +76,31 @@ class Numeric:
         if self.expression[0] == "column":
             return inputs.numbers[self.expression[1]]
         numbers: dict[Any, Floats] = dict(inputs.numbers)
-        for (name, level), place in self._level_places.items():
-            numbers[name, level] = (inputs.codes[name] == place).astype(float)
+        for test, by_level in self._level_values.items():
+            numbers[test] = by_level[np.maximum(inputs.codes[test[1]], -1)]
         return np.broadcast_to(evaluate(self.expression, numbers), inputs.size)
 
     @cached_property
-    def _level_places(self) -> dict[tuple[str, str], int]:
-        levels = {factor.label: factor.levels for factor in self.categories}
-        return {
-            (name, level): levels[name].index(_level_named(name, levels[name], level, self.label))
-            for name, level in levels_in(self.expression)
-        }
+    def _level_values(self) -> dict[Expression, Floats]:
+        return self._tested({factor.label: factor.levels for factor in self.categories})
+
+    def _tested(self, levels: Mapping[str, tuple[str, ...]]) -> dict[Expression, Floats]:
+        """Return each test's value at each level, and then a 0 for the rows that have no level."""
+        found = {}
+        for test in level_tests(self.expression):
+            kind, name, wanted = test
+            if kind == "sign":
+                values = [_exact_sign(level, wanted) for level in levels[name]]
+            else:
+                own = _level_named(name, levels[name], wanted, self.label)
+                values = [level == own for level in levels[name]]
+            found[test] = np.array([*values, 0], dtype=float)
+        return found
 
     def with_levels(self, levels: Mapping[str, tuple[str, ...]]) -> "Numeric":
         if not self.categories:
             return self
-        for name, level in levels_in(self.expression):
-            _level_named(name, levels[name], level, self.label)
+        self._tested(levels)  # refuses a level that the fitted rows lack
         categories = tuple(replace(f, levels=levels[f.label]) for f in self.categories)
         return replace(self, categories=categories)
 
@@ -186,10 +197,20 @@ class Factor:
 
 
 def matching_level(levels: tuple[str, ...], wanted: str) -> str | None:
-    for key in (str, str.casefold, number_or_nan):
+    for key in (str, str.casefold, _exact_number):
         if len(found := [level for level in levels if key(level) == key(wanted)]) == 1:
             return found[0]
-    return None
+    return level_on_date(levels, wanted)
+
+
+def _exact_number(text: str) -> Decimal | float:
+    value = number_or_nan(text)
+    return exact_value(text, value) or value
+
+
+def _exact_sign(level: str, number: str) -> float:
+    value, bound = _exact_number(level), Decimal(number)
+    return np.nan if value != value else float((value > bound) - (value < bound))
 
 
 def _level_named(name: str, levels: tuple[str, ...], wanted: str, term: str | None = None) -> str:

@@ -7,19 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.data.declaring import as_categorical
 from zipcli.data.scanner import Scanner
 from zipcli.data.table import Table
 from zipcli.design.coding import FIXED_REFERENCE, FULL, WITH_REFERENCE
-from zipcli.design.expression import column
+from zipcli.design.expression import column, level_tests
 from zipcli.design.features import Factor, Feature, Inputs, Numeric
 from zipcli.design.random_terms import listed_terms, with_random_options
 from zipcli.design.recipe import PART_NAMES, Part, Recipe, Trials
 from zipcli.design.terms import custom_terms, standard_terms
+from zipcli.design.type_guesses import TypeGuesses
 from zipcli.design.variables import Mention, Typist, read_list, with_coding
-from zipcli.messages import NOTE, Notice, ZipfitError, flag, listed
-from zipcli.models.jet import COUNT, DISPERSION, ZERO
+from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, advice, flag, listed
+from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
 from zipcli.settings.chosen import has_exposure_in_zero, model_of
 from zipcli.settings.options import Settings
+from zipcli.settings.remedies import formula_parts, switch
 from zipcli.settings.rules import why_no_dispersion
 from zipcli.system.limits import MAX_COLUMNS, MAX_COUNT, too_many_columns
 
@@ -42,7 +45,8 @@ def draft_recipe(
     drop_idle_bar: bool = False,
 ) -> Recipe:
     """`drop_idle_bar` lets one formula serve models with and without zero terms."""
-    typist = Typist(table, settings.coding, is_categorical or table.is_categorical)
+    guesses = TypeGuesses(settings, table, is_categorical or table.is_categorical)
+    typist = Typist(table, settings.coding, guesses.is_categorical)
     roles = {
         key: table.resolve(name, flag(key))
         for key in _ROLE_KEYS
@@ -82,7 +86,7 @@ def draft_recipe(
     if model.is_tied:
         zero = Part(((),) if model.has_zero_constant else ())
     elif model.has_cells:
-        zero = replace(_cells(zero, bool(settings.formula)), random=zero.random)
+        zero = replace(_cells(zero, settings, table), random=zero.random)
     parts = {COUNT: _completed(count, roles.get("x_absorb"), roles.get("offset"), True)}
     if model.has_zero_part:
         extras = roles.get("z_absorb"), roles.get("z_offset"), has_exposure_in_zero(settings)
@@ -91,14 +95,14 @@ def draft_recipe(
         parts[DISPERSION] = dispersion
     for channel, part in parts.items():
         if not (part.terms or part.absorb or (channel == ZERO and model.is_tied)):
-            raise ZipfitError(
-                f"The {PART_NAMES[channel]} part has neither an intercept nor a variable, so "
-                "there is nothing to fit. Keep its intercept."
-            )
+            raise _empty_part(channel, settings)
     if model.why_no_zero_effects and parts[ZERO].random:
+        inflated = switch(settings, zeros="inflated") if model.is_marginal else None
         raise ZipfitError(
             f"--zeros {settings.zeros} takes no random effects in its zero part: "
             f"{model.why_no_zero_effects}"
+            + advice("For ratios of the mean from --report overall, use", inflated),
+            remedies=[inflated],
         )
     recipe = Recipe(y, parts, roles.get("exposure"), trials)
     explaining = replace(recipe, trials=None) if isinstance(trials, tuple) else recipe
@@ -106,7 +110,16 @@ def draft_recipe(
         raise ZipfitError(
             f"{y!r} is the counts, so it cannot also help to explain them. Remove it."
         )
+    table.notices += [notice for notice in guesses.notices(recipe) if notice not in table.notices]
     return with_random_options(recipe, settings)
+
+
+def _empty_part(channel: Channel, settings: Settings) -> ZipfitError:
+    cause = f"The {PART_NAMES[channel]} part has neither an intercept nor a variable"
+    if channel == ZERO and (remedy := switch(settings, zeros="none")):
+        message = f"{cause}. For a model with no zero part, use {remedy}."
+        return ZipfitError(message, remedies=[remedy])
+    return ZipfitError(f"{cause}, so there is nothing to fit. Keep its intercept.")
 
 
 def _response(text: str, typist: Typist) -> str:
@@ -132,6 +145,7 @@ def _trials(settings: Settings, table: Table) -> str | float | None:
 def _from_formula(
     settings: Settings, typist: Typist, y: str | None, reserved: set[str], drop_idle_bar: bool
 ) -> tuple[str, Part, Part, Part | None, Trials]:
+    from zipcli.design.bar_notes import bar_notes
     from zipcli.design.formula import read_formula
 
     formula = read_formula(str(settings.formula), typist, y, reserved)
@@ -140,14 +154,15 @@ def _from_formula(
     model = model_of(settings)
     is_placeholder = formula.dispersion is not None and formula.zero in (Part(), Part(((),)))
     if formula.zero is not None and not (model.has_zero_terms or drop_idle_bar or is_placeholder):
-        remedy = "Remove the formula's bar and the rest"
+        what = "Remove the formula's bar and the rest"
         if formula.dispersion is not None:
-            remedy = "Write 1 between the formula's bars"
-        raise ZipfitError(f"--zeros {settings.zeros} has no zero terms. {remedy}.")
+            what = "Write 1 between the formula's bars"
+        raise _shorter_formula(f"--zeros {settings.zeros} has no zero terms. {what}", settings)
     if formula.dispersion is not None and not (model.family.shape or drop_idle_bar):
-        raise ZipfitError(
+        raise _shorter_formula(
             f"The formula's third part is of the dispersion, and has no meaning with --family "
-            f"{settings.family}: {why_no_dispersion(settings)}. Remove it."
+            f"{settings.family}: {why_no_dispersion(settings)}. Remove it",
+            settings,
         )
     if formula.dispersion is not None and formula.dispersion.random:
         raise ZipfitError("Random effects go in the count and zero parts, not the dispersion part.")
@@ -165,8 +180,20 @@ def _from_formula(
             "random effects stay in the count part."
         )
         typist.table.notices.append(Notice(NOTE, message))
+    if model.has_zero_terms:
+        typist.table.notices.extend(bar_notes(settings, formula.count, formula.zero, typist.table))
     zero = formula.zero or same_in_both
     return str(y or formula.y), formula.count, zero, formula.dispersion, formula.trials
+
+
+def _shorter_formula(message: str, settings: Settings) -> ZipfitError:
+    """Return the error with the formula that keeps only the parts which the model can have."""
+    model, parts = model_of(settings), formula_parts(str(settings.formula))
+    parts = parts if model.family.shape else parts[:2]
+    if not model.has_zero_terms:
+        parts = [parts[0], "1", *parts[2:]] if parts[2:] else parts[:1]
+    remedy = Remedy({"formula": " | ".join(parts)})
+    return ZipfitError(f"{message}: {remedy}.", remedies=[remedy])
 
 
 def _from_lists(settings: Settings, side: str, typist: Typist) -> Part:
@@ -206,15 +233,18 @@ def _from_lists(settings: Settings, side: str, typist: Typist) -> Part:
     return Part(tuple(terms if getattr(settings, f"no_{side}_intercept", False) else [(), *terms]))
 
 
-def _cells(part: Part, is_formula: bool) -> Part:
+def _cells(part: Part, settings: Settings, table: Table) -> Part:
     """The zero-modified model's p: one for each combination of levels."""
     cells: dict[str, Factor] = {}
     for feature in (*part.features, *part.offsets):
         if not isinstance(feature, Factor):
-            remedy = "Put a column in C()" if is_formula else "List it with --z-cat"
+            is_column = feature.expression == column(feature.label) and feature not in part.offsets
+            declared = as_categorical(settings, feature.label, table.names, "z")
+            remedies = [declared if is_column else None, switch(settings, zeros="hurdle")]
             raise ZipfitError(
                 f"With --zeros modified, p varies only by categories, and {feature.label!r} is "
-                f"numeric. {remedy}, or use --zeros hurdle."
+                f"numeric.{advice('Use', *remedies)}",
+                remedies=remedies,
             )
         cells.setdefault(feature.label, Factor(feature.label, FULL, levels=feature.levels))
     return Part((tuple(cells.values()),))
@@ -257,6 +287,17 @@ def learn_recipe(
     if (width := sum(part.width for part in parts.values())) > MAX_COLUMNS:
         raise too_many_columns("The model", f"{width:,}, more")
     return replace(draft, parts=parts)
+
+
+def check_compared_levels(draft: Recipe, levels: Mapping[str, Mapping[str, float]]) -> None:
+    """Refuse a level that only dropped rows have, lest 007 be taken for the 7 that is left."""
+    for feature in draft.numerics:
+        for kind, name, level in level_tests(feature.expression):
+            if kind == "level" and levels[name].get(level) == 0:
+                raise ZipfitError(
+                    f"In {feature.label}, {level!r} is not a level of {name!r} in the rows used. "
+                    "Only rows that were left out have it."
+                )
 
 
 def level_orders(

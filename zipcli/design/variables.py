@@ -1,6 +1,5 @@
 """Variable lists: names separated by commas or blanks, each perhaps with a coding."""
 
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -41,13 +40,6 @@ def holds_truths(values: Column) -> bool:
     """Whether its cells are true and false, as booleans or as words."""
     labels = {label.casefold() for label in values.categories.labels}
     return bool(labels) and labels <= {"true", "false"} and not values.value_labels
-
-
-def advice_for_formula(message: str, name: str) -> str:
-    """A formula cannot go with the lists that a message about a column may advise."""
-    typed = name if name.replace(".", "_").isidentifier() else f"`{name}`"
-    advice = r"(list it with|use) --[xz]-cat( or --z-cat)?"
-    return re.sub(advice, lambda _: f"write C({typed})", message)
 
 
 def read_list(items: Iterable[str], source: str, typist: Typist) -> list[Mention]:

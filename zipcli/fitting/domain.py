@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from zipcli.arrays import Mask
+from zipcli.data.arrow import matches
 from zipcli.data.column import Column
 from zipcli.data.levels import number_label
+from zipcli.data.numbers import PATTERNS
 from zipcli.data.table import Table
 from zipcli.design.features import Numeric
 from zipcli.design.recipe import Recipe
@@ -20,6 +22,8 @@ class Domain:
 
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # levels by their codes
+    # The factors whose numbers were typed as text. Earlier releases recorded nothing here.
+    texts: list[str] | None = None
 
     @staticmethod
     def of(recipe: Recipe, table: Table, used: Mask) -> "Domain":
@@ -29,14 +33,16 @@ class Domain:
             values = values if count == table.size else values[used]
             ranges[name] = float(values.min()), float(values.max())
         labels = {name: levels_by_code(table.column(name)) for name in _categorical(recipe)}
-        return Domain(ranges, {name: found for name, found in labels.items() if found})
+        texts = [name for name in labels if _has_numbers_as_text(table.column(name))]
+        return Domain(ranges, {name: found for name, found in labels.items() if found}, texts)
 
     def __add__(self, other: "Domain") -> "Domain":
         ranges = dict(self.ranges)
         for name, (low, high) in other.ranges.items():
             mine = ranges.get(name, (low, high))
             ranges[name] = min(low, mine[0]), max(high, mine[1])
-        return Domain(ranges, self.value_labels | other.value_labels)
+        texts = list(dict.fromkeys([*(self.texts or ()), *(other.texts or ())]))
+        return Domain(ranges, self.value_labels | other.value_labels, texts)
 
     def within(self, recipe: Recipe) -> "Domain":
         """Without the variables that a selection has removed."""
@@ -47,6 +53,7 @@ class Domain:
                 for name, found in self.value_labels.items()
                 if name in _categorical(recipe)
             },
+            self.texts and [name for name in self.texts if name in _categorical(recipe)],
         )
 
     @staticmethod
@@ -56,7 +63,12 @@ class Domain:
             name: {code: str(level) for code, level in found.items()}
             for name, found in data["value_labels"].items()
         }
-        return Domain(ranges, labels)
+        texts = data.get("texts")
+        return Domain(ranges, labels, None if texts is None else list(map(str, texts)))
+
+
+def _has_numbers_as_text(column: Column) -> bool:
+    return column.is_text and bool(matches(column.texts.values, "|".join(PATTERNS.values())).any())
 
 
 def levels_by_code(column: Column) -> dict[str, str]:

@@ -5,14 +5,13 @@ from dataclasses import replace
 from zipcli.arrays import Floats
 from zipcli.design.columns import stored_width
 from zipcli.design.features import Inputs
-from zipcli.design.plan import learn_recipe, level_orders
+from zipcli.design.plan import check_compared_levels, learn_recipe, level_orders
 from zipcli.design.recipe import Recipe
-from zipcli.design.variables import advice_for_formula
 from zipcli.fitting.estimate import Estimate, estimate
 from zipcli.fitting.random.grouping import with_groups
 from zipcli.fitting.sample import Samples, Survey, level_codes
 from zipcli.fitting.sieve import FILTERED, covariate_numbers, describe_dropped
-from zipcli.messages import Notice, ZipfitError
+from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
 from zipcli.system.limits import check_memory
 
@@ -29,9 +28,7 @@ def fit_samples(settings: Settings, draft: Recipe, samples: Samples) -> Estimate
         codes = {name: level_codes(table, name, order) for name, order in orders.items()}
         return Inputs(table.size, numbers, codes).take(sample.rows), sample.used_frequencies
 
-    if settings.formula:
-        notices = (_for_formula(notice, draft) for notice in survey.notices)
-        survey = replace(survey, notices=tuple(notices))
+    check_compared_levels(draft, survey.levels)
     recipe = learn_recipe(draft, settings, levels, fitted_rows)
     if recipe.random_terms:
         recipe, left_out = with_groups(recipe, samples)
@@ -41,13 +38,6 @@ def fit_samples(settings: Settings, draft: Recipe, samples: Samples) -> Estimate
         stored = sum(stored_width(recipe, part) for part in parts)
         check_memory(survey.rows_used, sum(part.width for part in parts), stored)
     return estimate(settings, recipe, samples, survey)
-
-
-def _for_formula(notice: Notice, draft: Recipe) -> Notice:
-    for name in draft.numeric_columns:
-        if repr(name) in notice.message:
-            return replace(notice, message=advice_for_formula(notice.message, name))
-    return notice
 
 
 def _check_rows(settings: Settings, survey: Survey) -> None:

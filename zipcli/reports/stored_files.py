@@ -25,13 +25,16 @@ def stored_rows_writer(rows: Rows, path: Path) -> Writer:
     headers = [*(table.headers[i] for i in before), *names, *(table.headers[i] for i in after)]
     columns: list[Any] = [*map(table.cells, before), *items, *map(table.cells, after)]
     # Each partition would find types of its own, and their files would not read as one.
-    return table_writer(path, headers, columns, keep_text=bool(rows.settings.scheduler))
+    texts = [name for name in headers if rows.settings.scheduler or table.is_typed_as_text(name)]
+    return table_writer(path, headers, columns, frozenset(texts))
 
 
 def _first_place(table: Table, store_at: str | None) -> int:
     if store_at is None:
         return len(table.headers)
-    return table.headers.index(table.resolve(store_at, "--store-at"))
+    if (name := table.resolve(store_at, "--store-at")) not in table.headers:
+        raise ZipfitError(f"--store-at names {name}, which is computed and not stored.")
+    return table.headers.index(name)
 
 
 def covariance_writer(report: Report, path: Path) -> Writer:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from zipcli.messages import ZipfitError, flag, nearest
-from zipcli.models import FAMILIES, OTHER_NAMES, ZERO_MODELS
+from zipcli.models import ZERO_MODELS
+from zipcli.settings.family_names import FAMILY
 from zipcli.settings.kinds import (
     COLUMN,
     COLUMN_OR_NUMBER,
@@ -29,6 +30,7 @@ from zipcli.settings.kinds import (
 )
 
 CODINGS = tuple("BPRNSLFA12345E")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 REFERENCES = ("first", "second", "third", "fourth", "fifth", "last", "most-frequent")
 REPORTS = (
     *("summary", "selection", "means", "coefficients", "equations", "rates", "terms", "tests"),
@@ -88,6 +90,11 @@ class Settings:
         "Rating=9, holds for one column.")
     not_na: tuple[str, ...] = _option(
         DATA, TEXTS, "Usual missing-value codes to keep as text, such as NA for Namibia.")
+    as_text: tuple[str, ...] = _option(
+        DATA, NAMES, "Columns to read as text, so that codes such as 1.1 and 1.10 stay apart.")
+    date_order: str | None = _option(
+        DATA, choice(*DATE_ORDERS), "The order of day, month and year in dates such as "
+        "03/04/2020. If not given: what the column's other dates show.", example="dmy")
     delimiter: str | None = _option(
         DATA, text("CHARACTER"), "What separates cells: comma, semicolon, tab, bar, blank or any "
         "one character. Detected if not given.", example="semicolon")
@@ -186,7 +193,7 @@ class Settings:
         "bar, zero terms, and after another bar any dispersion terms. (1|g) is a random "
         "intercept.", example="y ~ a*C(b) + log(c + 1) | a")
     family: str = _option(
-        MODELS, one_of(FAMILIES.keys(), OTHER_NAMES), "The count distribution.", "poisson")
+        MODELS, FAMILY, "The count distribution.", "poisson")
     zeros: str = _option(
         MODELS, one_of(ZERO_MODELS.keys()), "How zeros are treated.", "inflated")
     zero_link: str = _option(
