@@ -117,6 +117,15 @@ def _start_of(year: str, month: str, day: str) -> float | None:
         return None
 
 
+def days_in(text: str, stated: str | None = None) -> float:
+    """Return a date's days since 1970-01-01, or NaN if the text is not one certain date."""
+    date = parse_date(text.strip("'\" "))
+    if date is None or date.has_short_year:
+        return np.nan
+    found = {date.readings[order] for order in likely_orders(date.readings, stated)}
+    return found.pop() / DAY if len(found) == 1 else np.nan
+
+
 def depends_on_order(text: str) -> bool:
     """Say whether a date is spelled so that the order of day, month and year matters."""
     readings = date.readings if (date := parse_date(text)) else {}

@@ -6,7 +6,7 @@ from functools import partial, reduce
 from typing import Any
 
 from zipcli.data.comparing import MIRRORED, compares_as_date, level_for_number, rounded_ties
-from zipcli.data.dates import DAY, likely_orders, parse_date
+from zipcli.data.dates import days_in
 from zipcli.data.exact import TypedNumber
 from zipcli.data.levels import number_label
 from zipcli.data.scanner import Scanner
@@ -111,11 +111,10 @@ class ArithmeticParser:
         is_quoted, start = scanner.peek() in ("'", '"'), scanner.position
         if not is_quoted:
             return column(days_name(self.column_name(self.function(), start)))
-        date, stated = parse_date(self.text()), scanner.table.conventions.settings.date_order
-        found = {date.readings[o] for o in likely_orders(date.readings, stated)} if date else set()
-        if len(found) != 1 or (date and date.has_short_year):
+        days = days_in(self.text(), scanner.table.conventions.settings.date_order)
+        if math.isnan(days):
             raise scanner.error("expected a date such as '2020-03-16' here.", start)
-        return "number", found.pop() / DAY
+        return "number", days
 
     def _as_numbers(self) -> Expression:
         scanner = self.scanner
