@@ -36,6 +36,12 @@ def test_undetermined_means_are_said_to_be():
     ] * 3
 
 
+def test_a_mean_without_limits_does_not_look_exact():
+    figure = drawn(pd.read_csv(FAULTS / "one_zero.csv"), y="y", x="f")["margins_f"]
+    assert [list(line.get_xdata()) for line in figure.axes[-1].lines] == [[0], [1]]
+    assert "No confidence limits" in figure.legends[0].texts[0].get_text()
+
+
 def test_a_picture_carries_the_warning_of_an_implausible_mean():
     data = pd.read_csv(FAULTS / "wide_sd.csv")
     settings = {"y": "y", "x": "year", "zeros": "none", "x_random": "site"}

@@ -16,7 +16,7 @@ from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, advice, listed, n
 from zipcli.settings.options import Settings
 
 _MOST_COMBINATIONS = 10_000
-_MOST_LINES = 1_000_000  # of one report, which then takes about a gigabyte
+_MOST_LINES = 1_000_000  # of one report, which then takes over a gigabyte
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,8 @@ def file_names(names: Iterable[str]) -> list[str]:
 def say_undetermined(axes: Any, has_points: bool = False) -> None:
     """Say in a panel why it shows no fitted values. It keeps its scale if it has other points."""
     text = "The data do not determine\nthese fitted values."
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
+    height = 0.1 if has_points else 0.5
+    axes.text(0.5, height, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
     if not has_points:
         axes.set_yticks([])
 

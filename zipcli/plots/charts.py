@@ -112,10 +112,15 @@ def draw_margins(figure: Any, term: str, panels: Sequence[Estimates]) -> None:
     )
     shape = (len(panels), 1) if stacked else (1, len(panels))
     all_axes = figure.subplots(*shape, sharex=stacked, squeeze=False).ravel()
+    key = None
     for axes, panel in zip(all_axes, panels, strict=True):
         places = np.arange(len(levels))
         axes.vlines(places, panel.lower, panel.upper, color=BLUE)
-        axes.plot(places, panel.values, "o", color=BLUE, markersize=5)
+        has_limits = np.isfinite(panel.lower)
+        axes.plot(places[has_limits], panel.values[has_limits], "o", color=BLUE, markersize=5)
+        if (bare := ~has_limits & np.isfinite(panel.values)).any():  # or they would look exact
+            hollow = {"color": BLUE, "markerfacecolor": "white", "markersize": 5}
+            key = axes.plot(places[bare], panel.values[bare], "o", **hollow)
         axes.set_ylabel(fitted(panel.label, 26))
         axes.set_xlim(-0.5, len(levels) - 0.5)
         if np.isnan(panel.values).all():
@@ -128,6 +133,8 @@ def draw_margins(figure: Any, term: str, panels: Sequence[Estimates]) -> None:
                 )
         if axes is all_axes[-1] or not stacked:
             label_levels(axes, levels, room=60 if stacked else 22)
+    if key:
+        figure.legend(key, ["No confidence limits"], loc="outside lower right")
     figure.supxlabel(fitted(term, 60), fontsize=10)
 
 

@@ -125,7 +125,9 @@ def side_by_side(rivals: Rivals) -> Report:
         notes.append(Caution(message))
     notes += _kinds_of_errors(list(rivals.fits.values()))
     notes += dict.fromkeys(
-        caution for fit in rivals.fits.values() for caution in cautions.of_weights(fit.settings)
+        caution
+        for fit in rivals.fits.values()
+        for caution in cautions.of_weights(fit.settings, fit)
     )
     return Report("coefficients", "Coefficients Side by Side", fields, notes)
 
