@@ -18,7 +18,7 @@ from zipcli.reports.groups import saying_given
 from zipcli.reports.table import Caution, Field, Report, Style
 from zipcli.settings.options import NAMED_STORE_ITEMS, STORE_ITEMS, Settings
 
-_COUNTS_ALWAYS_TAKEN, _MOST_COUNTS, _MOST_PROBABILITIES = 100, 10_000, 2_000_000
+_COUNTS_ALWAYS_TAKEN, _MOST_COUNTS, _MOST_PROBABILITIES = 100, 20_000, 2_000_000
 
 
 @dataclass(frozen=True)
