@@ -11,7 +11,6 @@ import pytest
 from support import DATA, refusal, zipfit
 
 from zipcli.batch.journal import Journal
-from zipcli.batch.work import fit_job
 
 BATCH = "batch a.csv b.csv --y no_lb --out out"
 # A real batch, which halts in the middle of writing its first fit's files until it is killed.
@@ -32,10 +31,7 @@ zipcli.cli.main()
 def two_files_fitted_in_this_process(in_scratch_folder, monkeypatch):
     for name in ("a.csv", "b.csv"):
         shutil.copy(DATA / "possums.csv", name)
-    monkeypatch.setattr(
-        "zipcli.batch.dispatch._on_cores",
-        lambda jobs, settings, ready: ((job, fit_job(job, settings)) for job in jobs),
-    )
+    monkeypatch.setattr("zipcli.batch.dispatch.can_start_workers", lambda: False)
 
 
 def contents():

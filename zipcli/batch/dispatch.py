@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from zipcli.batch.jobs import Job, Outcome
 from zipcli.settings.options import Settings
 from zipcli.system.limits import core_count
-from zipcli.system.workers import interrupts_ignored, new_pool
+from zipcli.system.workers import can_start_workers, interrupts_ignored, new_pool
 
 if TYPE_CHECKING:
     from zipcli.system.cluster.connection import Connection
@@ -60,7 +60,7 @@ def _fit_in_turn(
 @contextmanager
 def started_early(files: int, settings: Settings) -> Iterator[list["Worker"]]:
     """Workers that load their libraries while a batch of many files is still being checked."""
-    is_worth_it = files >= _MANY_FILES and not settings.scheduler
+    is_worth_it = files >= _MANY_FILES and not settings.scheduler and can_start_workers()
     workers = [Worker() for _ in range(min(settings.jobs or core_count(), files) * is_worth_it)]
     try:
         yield workers
@@ -79,6 +79,8 @@ def dispatched(
 
         with closing(connect(settings.scheduler, settings.jobs, "add --resume")) as connection:
             yield _on_cluster(jobs, settings, connection)
+    elif not can_start_workers():
+        yield ((job, _fit(job, settings)) for job in jobs)
     else:
         with closing(_on_cores(jobs, settings, ready)) as outcomes:
             yield outcomes

@@ -22,7 +22,8 @@ def locked(out: Path, note: Callable[[str], None]) -> Iterator[None]:
         out.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         try:
-            stack.enter_context(FileLock(out / _LOCK, timeout=0))
+            # A soft lock is a marker file, which would outlast a kill and block --resume.
+            stack.enter_context(FileLock(out / _LOCK, timeout=0, fallback_to_soft=False))
         except Timeout:
             raise ZipfitError(
                 f"Another zipfit batch is writing to {out}. Wait for it, or choose another --out."

@@ -95,16 +95,16 @@ def same_file(a: Path, b: Path) -> bool:
 
 
 def _identity(path: Path) -> tuple[int, int] | str:
-    """A file's place on its device or, if there is none, the name that it would be given."""
-    try:
-        found = path.stat()
-    except OSError:
-        real = os.path.realpath(path)  # of missing/../a.csv, a file that may be there
-        try:
-            found = Path(real).stat()
-        except OSError:
-            return real
-    return found.st_dev, found.st_ino
+    """Return a file's place on its device or, failing that, its full name.
+
+    A file that is not yet written has no place, and some drives on Windows give every file 0.
+    """
+    real = os.path.realpath(path)  # of missing/../a.csv, a file that may be there
+    for candidate in (path, Path(real)):
+        with suppress(OSError):
+            if (found := candidate.stat()).st_ino:
+                return found.st_dev, found.st_ino
+    return os.path.normcase(real)
 
 
 def check_targets(targets: Mapping[str, Path], inputs: Iterable[Path]) -> None:

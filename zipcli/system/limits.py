@@ -1,6 +1,8 @@
 """Limits, set well above real use so that a slip is refused instead of hanging."""
 
+import math
 import os
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -17,6 +19,12 @@ MAX_COUNT = 10**12
 MAX_TEXT_COLUMNS = 1_000_000
 MAX_EXPANSION = 100  # times a compressed file's size,
 ALWAYS_EXPANDED_BYTES = 2**30  # or this much if that is more
+
+# OpenBLAS, Intel's MKL and macOS's Accelerate each read their own, when they are loaded.
+BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_CONTROL_GROUP = Path("/sys/fs/cgroup")
+# The files that hold a quota of processor time and its period, in cgroups of version 2 and 1.
+_QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 
 
 def too_many_columns(source: str, how_many: str = "more") -> ZipfitError:
@@ -43,10 +51,10 @@ def memory_bytes() -> float:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         return float("inf")
-    try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # in cgroups of version 2 and 1
+        with suppress(OSError, ValueError):
+            return min(total, int((_CONTROL_GROUP / name).read_text()))
+    return total
 
 
 def check_memory(rows: int, columns: int, numbers_per_row: int) -> None:
@@ -60,6 +68,40 @@ def check_memory(rows: int, columns: int, numbers_per_row: int) -> None:
 
 
 def core_count() -> int:
+    """Return the number of cores that this process can run on, within any container's quota."""
+    return min(_visible_cores(), _quota() or _visible_cores())
+
+
+def _visible_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@cache
+def _quota() -> int | None:
+    """Return a container's CPU quota in cores, rounded up, or None if it has none.
+
+    loky reads it too, but importing loky would slow every small run.
+    """
+    for names in _QUOTA_FILES:
+        with suppress(OSError, ValueError):  # "max" is no number, and means no quota
+            text = " ".join((_CONTROL_GROUP / name).read_text() for name in names)
+            quota, period = map(int, text.split())
+            if quota > 0 and period > 0:
+                return math.ceil(quota / period)
+    return None
+
+
+def asked_threads() -> int | None:
+    """OMP_NUM_THREADS is how clusters, and our own worker processes, ask for fewer threads."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return int(asked) if asked.isdecimal() else None
+
+
+def limit_blas_threads() -> None:
+    """Call it before NumPy is imported. No BLAS heeds a quota, nor Accelerate OMP_NUM_THREADS."""
+    most = asked_threads() if "OMP_NUM_THREADS" in os.environ else core_count()
+    if most and most < _visible_cores():
+        for name in BLAS_THREAD_VARIABLES:
+            os.environ.setdefault(name, str(most))

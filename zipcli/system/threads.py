@@ -1,6 +1,5 @@
 """Sharing array work among threads. NumPy and Arrow release the interpreter while they work."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from zipcli.system.limits import core_count
+from zipcli.system.limits import asked_threads, core_count
 
 Result = TypeVar("Result")
 
@@ -43,9 +42,8 @@ def in_threads(function: Callable[[Any], Result], items: Sequence[Any]) -> list[
 
 
 def _thread_count() -> int:
-    """OMP_NUM_THREADS is how clusters, and our own worker processes, ask for fewer threads."""
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    return int(asked) if asked.isdecimal() else min(core_count(), 8)
+    asked = asked_threads()
+    return min(core_count(), 8) if asked is None else asked
 
 
 @cache
