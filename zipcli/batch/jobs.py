@@ -47,6 +47,7 @@ class Outcome:
     summary: dict[str, Any] = field(default_factory=dict)
     coefficients: list[dict[str, Any]] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)  # by path within the fit's folder
+    warnings: dict[str, str] = field(default_factory=dict)  # the first message of each code
 
 
 def _digest(value: Any) -> str:

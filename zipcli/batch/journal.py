@@ -13,7 +13,7 @@ from zipcli.batch.ownership import Digests, Keeper, digest_of
 from zipcli.messages import ZipfitError
 from zipcli.system.files import blamed, bytes_writer, check_version, text_writer, write_files
 
-FORMAT_VERSION = 1  # an entry's "digests" are optional, and a release without them passes them by
+FORMAT_VERSION = 1  # an entry's "digests" and "warnings" are optional; older releases pass them by
 NAME = "journal.jsonl"
 _PENDING = ".zipfit-pending.json"  # names a fit's files until its entry does
 _KIND = "zipfit batch"

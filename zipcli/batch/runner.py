@@ -38,7 +38,7 @@ def within_fit_folders(settings: Settings, wants_report: bool) -> Settings:
 
 
 def run_batch(batch: Batch, note: Callable[[str], None]) -> list[dict[str, Any]]:
-    """Returns the rows of summary.csv."""
+    """Return the rows of summary.csv, each also with `warnings`: a message for each code."""
     settings, out = batch.settings, batch.out
     written = (*tables.NAMES, journal.NAME, folder.FITS) if (out / journal.NAME).exists() else ()
     files = named_files(batch.data, {(out / name).resolve() for name in (".", *written)}, note)
@@ -75,7 +75,8 @@ def _run(
         rows = tables.write(jobs, book)
         if others := folder.other_fit_folders(out, {row["folder"] for row in rows}):
             note(f"Not of this batch, but kept for the unknown files there: {listed(others)}.")
-    return rows
+    warnings = (book.entries[job.identity].get("warnings", {}) for job in jobs)
+    return [row | {"warnings": own} for row, own in zip(rows, warnings, strict=True)]
 
 
 def _fit_all(

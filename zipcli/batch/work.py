@@ -35,7 +35,12 @@ def _fit(job: Job, settings: Settings) -> Outcome:
     settings = settings.changed({"y": job.y, "data": job.file, "scheduler": None, "jobs": 1})
     analysis = analyse(settings, table)
     files, notices = _files(analysis) if settings.writes_files else ({}, [])
-    remarks = [f"{n.code}: {n.message}" for n in (*analysis.notices, *notices)]
+    notices = [*analysis.notices, *(n for n in notices if n not in analysis.notices)]
+    remarks = [f"{notice.code}: {notice.message}" for notice in notices]
+    warnings: dict[str, str] = {}
+    for notice in notices:
+        if notice.code != NOTE:
+            warnings.setdefault(notice.code, notice.message)
     coefficients = build_report(analysis, "coefficients")
     remarks += [f"{NOTE}: {note}" for note in coefficients.cautions]
     remarks.sort(key=lambda remark: remark.startswith(NOTE + ":"))
@@ -46,14 +51,16 @@ def _fit(job: Job, settings: Settings) -> Outcome:
         rows_of(build_report(analysis, "summary"))[0],
         rows_of(coefficients),
         files,
+        warnings,
     )
 
 
 def _files(analysis: Analysis) -> tuple[dict[str, bytes], list[Notice]]:
+    """Return the fit's files, with the warnings of its reports and the notes on writing them."""
     outputs = Outputs(analysis.settings, [])
-    prepare_outputs(analysis, outputs)
+    document = prepare_outputs(analysis, outputs)
     files = {path.as_posix(): _content(write) for path, write in outputs.writers.items()}
-    return files, outputs.notices
+    return files, [*document.warnings, *outputs.notices]
 
 
 def _content(write: Writer) -> bytes:

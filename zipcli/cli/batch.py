@@ -99,7 +99,10 @@ def batch(
         raise
     failed = [row for row in rows if row["status"] in ("error", "not_converged")]
     for row in failed[:_MOST_LISTED]:
-        say("Failed", f"{row['dataset']}, {row['y'] or 'formula'}: {row['message']}")
+        is_told_below = "not_converged" in row["warnings"]
+        reason = "The fit did not converge." if is_told_below else row["message"]
+        say("Failed", f"{_name(row)}: {reason}")
+    _say_warnings(rows)
     tally = ", ".join(
         f"{n:,} {'failed' if status == 'error' else status}"
         for status, n in Counter(r["status"] for r in rows).items()
@@ -108,3 +111,15 @@ def batch(
         say("Note", f"summary.csv has a message for {counted(remarked, 'fit')}.")
     print_text(f"{counted(len(rows), 'fit')}: {tally}. See {Path(out, 'summary.csv')}.\n")
     return SOME_FAILED if failed else 0
+
+
+def _name(row: dict[str, Any]) -> str:
+    return f"{row['dataset']}, {row['y'] or 'formula'}"
+
+
+def _say_warnings(rows: list[dict[str, Any]]) -> None:
+    """Print each kind of warning once, the commonest first, in the words of its first fit."""
+    for code, count in Counter(code for row in rows for code in row["warnings"]).most_common():
+        first = next(row for row in rows if code in row["warnings"])
+        share = f"In {count:,} of {counted(len(rows), 'fit')}."
+        say(f"Warning ({code})", f"{share} For {_name(first)}: {first['warnings'][code]}")
