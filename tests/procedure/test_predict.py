@@ -190,3 +190,16 @@ def test_the_saved_exposure_value_is_refused_when_given_again():
     fit_arms(ARMS, exposure_value=10).save("m.json")
     assert "needs a model with an" in refusal("predict m.json arms.csv --exposure-value 10")
     assert "is not applied" in zipcli.load("m.json").predict(ARMS).attrs["notes"][0]
+
+
+def test_stored_rows_are_printed_only_if_asked_for():
+    ARMS.to_csv("arms.csv")
+    fit_arms(ARMS).save("m.json")
+    command = "predict m.json arms.csv --store s.csv"
+    result = zipfit(command)
+    assert "3.5" not in result.out and f"{len(ARMS)} rows are in s.csv" in result.err
+    assert_close(pd.read_csv("s.csv")["mean"], MEANS)
+    for asked in ("--report predicted", "--format text", "--format csv", "--format json"):
+        assert zipfit(command, asked).out == zipfit("predict m.json arms.csv", asked).out
+    zipfit(command, "--output r.txt")
+    assert "3.5" in Path("r.txt").read_text()

@@ -188,6 +188,8 @@ def test_a_fit_shows_in_a_notebook():
 PROBE = """<script>addEventListener("load", () => { document.title = JSON.stringify({
   pictures: [...document.images].map(image => image.naturalWidth > 0),
   overflows: document.documentElement.scrollWidth > innerWidth,
+  clipped: [...document.querySelectorAll(".scroll")].some(
+    box => box.scrollHeight > box.clientHeight + 1),
   fetched: performance.getEntriesByType("resource").length,
   bold: document.querySelectorAll("b").length,
   cells: [...document.querySelectorAll("td")].map(cell => cell.innerText)})})</script>"""
@@ -220,4 +222,5 @@ def test_the_page_in_a_browser(odd, tmp_path, width):
     found = json.loads(html.unescape(shown.partition("<title>")[2].partition("</title>")[0]))
     assert all(any(name in cell for cell in found["cells"]) for name in ODD_NAMES)
     del found["cells"]
+    assert not found.pop("clipped")
     assert found == {"pictures": [True, True], "overflows": False, "fetched": 0, "bold": 0}

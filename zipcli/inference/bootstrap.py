@@ -15,9 +15,10 @@ from zipcli.fitting.diagnosis.small_groups import FEW_CLUSTERS
 from zipcli.fitting.estimate import Estimate, control_of, solve
 from zipcli.fitting.fitted_model import whereabouts
 from zipcli.fitting.random.posing import clustered_by_units
+from zipcli.fitting.remedies import offer
 from zipcli.fitting.sample import Sample, level_codes, merged_rows, read_inputs
 from zipcli.inference.percentiles import is_displaced, percentiles
-from zipcli.messages import Notice, ZipfitError
+from zipcli.messages import Notice, ZipfitError, advice
 from zipcli.models.jet import ZERO
 from zipcli.solver.basis import in_working_columns
 from zipcli.solver.blocks import Block, LocalStore, joined
@@ -61,12 +62,13 @@ def bootstrap_intervals(
     # At the edge of its range, nearly all resamples can give the very same estimate.
     if stuck := [place for place, (low, high) in enumerate(limits) if low == high]:
         limits = [(math.nan, math.nan) if p in stuck else ends for p, ends in enumerate(limits)]
+        profile = offer(estimate, ci="profile")
         message = (
             "There are no bootstrap limits for "
             f"{listed_names(estimate, (coefficients[p] for p in stuck))}: nearly all resamples "
-            "give the same value, at the edge of its range. Use --ci profile."
+            "give the same value, at the edge of its range." + advice("Use", profile)
         )
-        notices.append(Notice("bootstrap_bias", message))
+        notices.append(Notice("bootstrap_bias", message, remedies=[profile]))
     if not estimate.survey.cluster and 0 < resampler.clusters < FEW_CLUSTERS:
         message = (
             f"With only {resampler.clusters} groups{f' of {groups}' if groups else ''} to draw, "

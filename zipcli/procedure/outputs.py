@@ -103,7 +103,7 @@ class Outputs:
         pictures = self._draw(plots()) if wanted else []
         document = replace(document, pictures=pictures, notices=[*document.notices, *self.notices])
         if settings.output:
-            content = render(document, self.format, saved=True)
+            content = render(document, self.format, saved=True, output=settings.output)
             self.writers[Path(settings.output)] = bytes_writer(content)
         return document
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from zipcli.fitting.prediction import Prediction
 from zipcli.fitting.sample import read_codes
 from zipcli.fitting.sieve import Sieve, describe_dropped
 from zipcli.inference.analysis import Analysis
-from zipcli.messages import NOTE, Notice, ZipfitError, counted, listed, nearest
+from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, advice, counted, listed, nearest
 from zipcli.procedure.outputs import Outputs
 from zipcli.procedure.saved import SavedModel
 from zipcli.reports.catalogue import OF_ROWS, run_record
@@ -40,11 +41,8 @@ def new_rows(
     fit: Analysis | SavedModel, table: Table, settings: Settings, has_exposure_value: bool = False
 ) -> tuple[Rows, list[Notice]]:
     """Every row is listed, so that the results line up with the table."""
-    if "influence" in settings.store_items:
-        raise ZipfitError("New rows have no influence on a fit. Remove it from --store-items.")
     fitted, recipe, of_fit = fit.fitted, fit.fitted.recipe, fit.notices
-    if (family := fitted.model.family).has_trials and settings.exposure_value != 1:
-        raise ZipfitError(f"--exposure-value has no meaning for a {family.title} model. Remove it.")
+    _check_applicable(fitted, settings)
     if settings.exposure_value != 1 and not recipe.exposure_column:
         message = (
             f"--exposure-value {settings.exposure_value:.10g} is not applied, as the model has no "
@@ -59,9 +57,11 @@ def new_rows(
         )
     if (name := recipe.exposure_column) and not table.find(name) and name not in recipe.factors:
         if not has_exposure_value and settings.exposure_value == 1:
+            remedy = Remedy({"exposure_value": 1})
             raise ZipfitError(
                 f"The model's exposure is {name!r}, which is no column of {table.source}. Add it, "
-                f"or give one for all rows, as in --exposure-value 1. {nearest(name, table.names)}"
+                f"or give one for all rows, as in {remedy}. {nearest(name, table.names)}",
+                remedies=[remedy],
             )
         table.assume(name, settings.exposure_value)
         message = (
@@ -91,15 +91,35 @@ def new_rows(
     return rows, [*unconverged, *notices, *table.notices, *carried_warnings(warned)]
 
 
+def _check_applicable(fitted: FittedModel, settings: Settings) -> None:
+    """Refuse the settings that mean nothing for new rows, or for this model."""
+
+    def refusal(cause: str, wording: str, **changes: Any) -> ZipfitError:
+        remedy = Remedy(changes, wording=wording)
+        return ZipfitError(cause + advice("Remove", remedy), remedies=[remedy])
+
+    if "influence" in settings.store_items:
+        others = tuple(item for item in settings.store_items if item != "influence")
+        cause = "New rows have no influence on a fit."
+        raise refusal(cause, "it from --store-items", store_items=others or None)
+    if (family := fitted.model.family).has_trials and settings.exposure_value != 1:
+        cause = f"--exposure-value has no meaning for a {family.title} model."
+        raise refusal(cause, "it", exposure_value=None)
+    if settings.given and not fitted.recipe.group_columns:
+        raise refusal("--given has no meaning for a model with no random effect.", "it", given=None)
+    if settings.store_at and not settings.store:
+        raise refusal("--store-at has no effect without --store.", "it", store_at=None)
+
+
 def _as_given(fitted: FittedModel, table: Table, settings: Settings) -> FittedModel:
     mode, columns = settings.given or "groups", fitted.recipe.group_columns
-    if settings.given and not columns:
-        raise ZipfitError("--given has no meaning for a model with no random effect. Remove it.")
     if mode == "groups" and (absent := [name for name in columns if not table.find(name)]):
+        population, typical = (Remedy({"given": other}) for other in ("population", "typical"))
         raise ZipfitError(
             f"To predict with each group's own effects, {table.source} needs "
             f"{listed(map(repr, absent))}. Add that, with empty cells for new groups, or use "
-            "--given population or typical."
+            f"{population} or {typical}.",
+            remedies=[population, typical],
         )
     return fitted.taking(mode)
 
@@ -110,8 +130,6 @@ def predict_table(
 ) -> Document:
     """The work of zipfit predict. `given` names the settings that were given as flags."""
     settings, model, recipe = outputs.settings, saved.fitted.model, saved.fitted.recipe
-    if settings.store_at and not settings.store:
-        raise ZipfitError("--store-at has no effect without --store.")
     is_new = "exposure_value" in given or settings.exposure_value != saved.settings.exposure_value
     if (
         is_new
@@ -132,6 +150,13 @@ def predict_table(
     ]
     if settings.store:
         outputs.add_rows(rows)
+        if not {"report", "format", "output"} & {*given}:
+            names = []
+            message = (
+                f"The predictions for {counted(table.size, 'row')} are in {settings.store}. To "
+                "print them too, name the reports with --report."
+            )
+            notices.append(Notice(NOTE, message))
     document = Document(
         f"Predictions from a {model.title} regression of {recipe.y}",
         saved.status,

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -18,7 +19,7 @@ from zipcli.design.recipe import Recipe
 from zipcli.fitting.orders import in_file_order
 from zipcli.fitting.partitioned.partitions import Partition
 from zipcli.fitting.sample import Sample, Survey
-from zipcli.messages import NOTE, Notice, ZipfitError
+from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, advice
 from zipcli.settings.options import Settings
 from zipcli.solver.blocks import Block, joined
 from zipcli.system.cluster.connection import Connection
@@ -28,10 +29,21 @@ Result = TypeVar("Result")
 _ADDED_AT_ONCE = 8
 
 
-def not_offered(purpose: str) -> ZipfitError:
+def in_memory(settings: Settings) -> Remedy | None:
+    """Return the remedy of doing without --scheduler, unless a folder is to be read or stored."""
+    if not Path(str(settings.data)).is_file() or (settings.store and Path(settings.store).is_dir()):
+        return None
+    return Remedy({"scheduler": None}, wording="--scheduler (to fit in memory)")
+
+
+def not_offered(purpose: str, settings: Settings, without: Remedy | None = None) -> ZipfitError:
+    """`without` is the remedy that gives up the purpose, where settings alone can do that."""
+    remedies = [without, in_memory(settings)]
     return ZipfitError(
-        f"{purpose} needs all the rows in one process, so it is not offered with --scheduler. "
-        "Leave out one or the other; --store writes each row's values by partition."
+        f"{purpose} needs all the rows in one process, so it is not offered with --scheduler."
+        + advice("Leave out", without or "that", remedies[1])
+        + " --store writes each row's values by partition." * (not settings.store),
+        remedies=remedies,
     )
 
 
@@ -169,7 +181,7 @@ class RemoteSamples:
         )
 
     def whole(self, purpose: str) -> Sample:
-        raise not_offered(purpose)
+        raise not_offered(purpose, self.settings)
 
 
 def _surveyed(draft: Recipe, sample: Sample) -> tuple[Survey, dict[str, list[Spelling]]]:

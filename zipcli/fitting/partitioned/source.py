@@ -15,7 +15,7 @@ from zipcli.data.table import Table
 from zipcli.design.plan import draft_recipe
 from zipcli.design.recipe import Recipe
 from zipcli.fitting.partitioned.partitions import Partition, find_partitions
-from zipcli.fitting.partitioned.remote import Cluster, RemoteSamples
+from zipcli.fitting.partitioned.remote import Cluster, RemoteSamples, in_memory
 from zipcli.messages import NOTE, ZipfitError, listed
 from zipcli.settings.options import Settings
 from zipcli.system.cluster.connection import connect
@@ -32,10 +32,12 @@ class Partitioned:
     def draft(self, settings: Settings) -> Recipe:
         draft = _draft(self.cluster, self.partitions, settings, self.table)
         if len(draft.random_factors) > 1:
+            remedy = in_memory(settings)
             raise ZipfitError(
                 "--scheduler takes one random factor, and this model has "
                 f"{listed(draft.random_factors)}. The groups of several can tie together more rows "
-                "than a worker holds. Keep one, or remove --scheduler to fit in memory."
+                f"than a worker holds. Keep one{f', or remove {remedy}' if remedy else ''}.",
+                remedies=[remedy],
             )
         return draft
 

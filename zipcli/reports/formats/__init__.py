@@ -3,7 +3,8 @@
 import importlib
 from pathlib import Path
 
-from zipcli.messages import ZipfitError, listed
+from zipcli.messages import Remedy, ZipfitError, listed
+from zipcli.reports.formats.cells import TooLargeError
 from zipcli.reports.table import Document
 
 EXTENSIONS = {
@@ -37,7 +38,20 @@ def choose_format(asked: str | None, output: str | None) -> str:
     return found
 
 
-def render(document: Document, format: str, saved: bool) -> bytes:
+def render(document: Document, format: str, saved: bool, output: str | None = None) -> bytes:
     """A saved document also carries the record of its run."""
-    content = importlib.import_module(f"{__name__}.{format}").render(document, saved)
+    try:
+        content = importlib.import_module(f"{__name__}.{format}").render(document, saved)
+    except TooLargeError as error:
+        remedy = _as_csv(output)
+        message = f"{error} Write it as CSV{f', with {remedy}' if remedy else ''}."
+        raise ZipfitError(message, remedies=[remedy]) from None
     return content if isinstance(content, bytes) else str(content).encode(errors="replace")
+
+
+def _as_csv(output: str | None) -> Remedy | None:
+    """Return the remedy of writing CSV instead, unless that would replace a file."""
+    if output is None:
+        return Remedy({"format": "csv"})
+    path = Path(output).with_suffix(".csv")
+    return None if path.exists() else Remedy({"format": "csv", "output": str(path)})

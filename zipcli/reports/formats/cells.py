@@ -4,9 +4,13 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from zipcli.messages import printable
+from zipcli.messages import ZipfitError, printable
 from zipcli.reports.formats.notation import notations
 from zipcli.reports.table import Document, Field, Report
+
+
+class TooLargeError(ZipfitError):
+    """A report exceeds what a format can hold."""
 
 
 @dataclass(frozen=True)

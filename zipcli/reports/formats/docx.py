@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 from xml.sax.saxutils import escape
 
-from zipcli.messages import ZipfitError, printable
-from zipcli.reports.formats.cells import Column, columns_of, record_items, remarks
+from zipcli.messages import printable
+from zipcli.reports.formats.cells import Column, TooLargeError, columns_of, record_items, remarks
 from zipcli.reports.table import Document, Picture
 from zipcli.system.extras import require
 
@@ -15,6 +15,8 @@ _MOST_CELLS = 1_000_000
 _PAGE, _CHARACTER, _PADDING = 9_600, 112, 190
 _MARGIN_INCHES, _PLOT_INCHES, _TALLEST_INCHES = 0.8, 5.6, 8.0
 _WIDEST_TEXT = 34  # characters, before it wraps
+# Word cuts off a row that may not split and is taller than a page, which holds about 55 lines.
+_MOST_UNSPLIT_LINES = 10
 _NAMESPACE = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
 
 
@@ -31,9 +33,9 @@ def render(document: Document, saved: bool) -> bytes:
         paragraph.add_run(message)
     for report in document.reports:
         if len(report) * len(report.visible) > _MOST_CELLS:
-            raise ZipfitError(
-                f"The {report.name} report has {len(report):,} rows, too many for a Word document. "
-                "Write it as CSV, or use --store."
+            raise TooLargeError(
+                f"The {report.name} report has {len(report):,} rows, too many for a Word document, "
+                f"where the limit is {_MOST_CELLS:,} cells in a report."
             )
         page.add_heading(printable(report.title), 2)
         if len(report):
@@ -133,11 +135,16 @@ def _table(columns: Sequence[Column], widths: Sequence[int], has_heading: bool) 
             f'<w:t xml:space="preserve">{escape(text)}</w:t></w:r></w:p></w:tc>'
         )
 
-    def row(texts: Iterable[str], is_heading: bool = False) -> str:
-        cells = "".join(cell(place, text, is_heading) for place, text in enumerate(texts))
-        return f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * is_heading}</w:trPr>{cells}</w:tr>"
+    # The characters that each column holds in that many lines.
+    room = [_MOST_UNSPLIT_LINES * max((width - _PADDING) // _CHARACTER, 1) for width in widths]
 
-    rows = [row((column.heading for column in columns), True)] * has_heading
+    def row(texts: Sequence[str], is_heading: bool = False) -> str:
+        cells = "".join(cell(place, text, is_heading) for place, text in enumerate(texts))
+        is_short = all(len(text) <= most for text, most in zip(texts, room, strict=True))
+        properties = "<w:cantSplit/>" * is_short + "<w:tblHeader/>" * is_heading
+        return f"<w:tr><w:trPr>{properties}</w:trPr>{cells}</w:tr>"
+
+    rows = [row([column.heading for column in columns], True)] * has_heading
     rows += map(row, zip(*(column.texts for column in columns), strict=True))
     grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
     margins = "".join(f'<w:{side} w:w="80" w:type="dxa"/>' for side in ("left", "right"))

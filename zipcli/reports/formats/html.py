@@ -14,7 +14,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff;
 h1 { font-size: 1.6rem; line-height: 1.25; }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .5rem; break-after: avoid; }
 nav a { margin-right: 1em; color: #1f5f8b; white-space: nowrap; }
-.scroll { overflow: auto; max-height: 44rem; }
+.scroll { overflow: auto; } .scroll.long { max-height: 44rem; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
 th, td { padding: .2rem .7rem; text-align: left; vertical-align: top; }
 th { position: sticky; top: 0; background: #fff; vertical-align: bottom;
@@ -34,8 +34,8 @@ p { max-width: 56rem; }
   gap: 1rem; }
 figure { margin: 0; break-inside: avoid; } img { width: 100%; max-width: 38rem; }
 @media print {
-  body { font-size: 9.5pt; margin: 0; max-width: none; } nav { display: none; }
-  .scroll { overflow: visible; max-height: none; } th { position: static; }
+  body { font-size: 9.5pt; margin: 0; max-width: none; } nav, .hint { display: none; }
+  .scroll, .scroll.long { overflow: visible; max-height: none; } th { position: static; }
   th, td { padding: .1rem .45rem; } tr { break-inside: avoid; }
   .plots { grid-template-columns: 1fr 1fr; } figure:only-child { grid-column: span 2; }
   img { max-width: 11.5cm; max-height: 22cm; object-fit: contain; }
@@ -44,6 +44,8 @@ figure { margin: 0; break-inside: avoid; } img { width: 100%; max-width: 38rem; 
 }
 """
 _COLUMNS_ACROSS = 6
+# A longer table scrolls in a box of its own, which shows about 22 rows, under a fixed heading.
+_MOST_ROWS_IN_FULL = 100
 
 
 def _escaped(text: str) -> str:
@@ -59,12 +61,16 @@ def _table(columns: Sequence[Column], layout: str) -> Iterator[str]:
         )
         return f"<tr>{''.join(cells)}</tr>"
 
-    yield f'<div class="scroll"><table class="{layout}">'
+    size = len(columns[0].texts)
+    is_long = layout == "table" and size > _MOST_ROWS_IN_FULL
+    yield f'<div class="scroll{" long" * is_long}"><table class="{layout}">'
     if layout == "table":
         yield f"<thead>{row('th', [column.heading for column in columns])}</thead>"
     yield "<tbody>"
     yield from (row("td", texts) for texts in zip(*(c.texts for c in columns), strict=True))
     yield "</tbody></table></div>"
+    if is_long:
+        yield f'<p class="note hint">Scroll within the table to see all {size:,} rows.</p>'
 
 
 def _figures(pictures: Sequence[Picture]) -> Iterator[str]:

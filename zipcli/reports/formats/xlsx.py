@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
-from zipcli.messages import ZipfitError
-from zipcli.reports.formats.cells import record_items, remarks
+from zipcli.reports.formats.cells import TooLargeError, record_items, remarks
 from zipcli.reports.table import Document
 from zipcli.system.extras import require
 
@@ -48,9 +47,8 @@ def render(document: Document, saved: bool) -> bytes:
     def add_sheet(name: str, keys: Sequence[str], rows: Rows) -> None:
         keys, *rows = _continued([keys, *rows])
         if len(keys) > _MOST_COLUMNS:
-            raise ZipfitError(
-                f"The {name} report has {len(keys):,} columns, more than a sheet holds. Write it "
-                "as CSV."
+            raise TooLargeError(
+                f"The {name} report has {len(keys):,} columns, more than a sheet holds."
             )
         sheet = book.add_worksheet(name)
         sheet.freeze_panes(1, 0)
@@ -69,9 +67,8 @@ def render(document: Document, saved: bool) -> bytes:
         add_sheet("warnings", ["kind", "message"], found)
     for report in document.reports:
         if len(report) > _MOST_ROWS:
-            raise ZipfitError(
-                f"The {report.name} report has {len(report):,} rows, more than a sheet holds. "
-                "Write it as CSV, or use --store."
+            raise TooLargeError(
+                f"The {report.name} report has {len(report):,} rows, more than a sheet holds."
             )
         keys, columns = [f.key for f in report.fields], [f.as_list() for f in report.fields]
         if report.layout == "record":

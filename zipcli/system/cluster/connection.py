@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
-from zipcli.messages import ZipfitError, counted
+from zipcli.messages import Remedy, ZipfitError, counted
 from zipcli.system.cluster import versions
 from zipcli.system.extras import require
 from zipcli.system.limits import core_count
@@ -171,9 +171,11 @@ def _client(distributed: Any, target: Any, address: str) -> Any:
         with warnings.catch_warnings(action="ignore", category=mismatch):
             return Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
+        local = Remedy({"scheduler": "local"}) if address != "local" else None
         raise ZipfitError(
-            f"No Dask scheduler answers at {address} ({str(error) or 'timed out'}). Check the "
-            "address, or use --scheduler local."
+            f"No Dask scheduler answers at {address} ({str(error) or 'timed out'})."
+            + (f" Check the address, or use {local}." if local else ""),
+            remedies=[local],
         ) from None
     except Exception as error:  # Dask's releases do not share a protocol
         raise ZipfitError(
