@@ -113,9 +113,15 @@ class SavedModel:
 def _oldest_version(fitted: FittedModel) -> int:
     """The first format that can hold the model, so that earlier releases open all they can."""
     recipe = fitted.recipe
+    kinds = {piece[0] for feature in recipe.numerics for piece in pieces(feature.expression)}
+    if (
+        kinds & {"sin", "cos", "sign"}
+        or any(name.startswith("days(") for name in recipe.numeric_columns)
+        or (fitted.domain and fitted.domain.texts)
+    ):
+        return 6
     if recipe.random_terms:
         return 3
-    kinds = {piece[0] for feature in recipe.numerics for piece in pieces(feature.expression)}
     needs_second = (
         kinds & {"level", "&", "|", "!"}
         or any(feature.curve == BOTH_TRUTHS for feature in recipe.numerics)

@@ -21,7 +21,7 @@ from zipcli.settings.options import (
 )
 from zipcli.system.files import check_version, home_expanded, read_text
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # What a format version brought: settings, and values of older settings.
 _NEW_KEYS = {
     5: {*DISPERSION_OPTIONS},
@@ -44,6 +44,8 @@ _NEW_VALUES = {
     },
     3: {"report": {"groups"}, "plot_kinds": {"groups"}},
 }
+# The functions sin and cos, the constant pi inside a call, and a power of I().
+_FORMULAS_OF_VERSION_6 = r"\b(sin|cos)\s*\(|\([^()]*\bpi\b|\bI\([^()]*\)\s*(\^|\*\*)"
 
 
 def settings_from(template: str | os.PathLike[str] | None, values: Mapping[str, Any]) -> Settings:
@@ -106,6 +108,13 @@ def _read(path: Path) -> tuple[Settings, str | None, tuple[str, ...]]:
 def oldest_version(settings: Settings) -> int:
     """The first format whose releases read these settings rightly, and so can be let open them."""
     given = {key: v if isinstance(v, tuple) else (v,) for key, v in settings.chosen().items()}
+    texts = (str(v) for key, values in given.items() if key not in PATH_KEYS for v in values)
+    if (
+        {"as_text", "date_order"} & given.keys()
+        or any(re.search(r"(?<![\w.])days\(", text) for text in texts)
+        or re.search(_FORMULAS_OF_VERSION_6, settings.formula or "")
+    ):
+        return 6
     outside = settings.formula or ""
     while (shorter := re.sub(r"`[^`]*`|\([^()`]*\)", "", outside)) != outside:
         outside = shorter
