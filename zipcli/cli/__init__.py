@@ -19,6 +19,7 @@ from zipcli.cli.run import run
 from zipcli.cli.streams import print_message, stand_in_for_closed_streams
 from zipcli.cli.terminal import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, say
 from zipcli.messages import ZipfitError
+from zipcli.system.limits import limit_blas_threads
 from zipcli.system.memory import share_one_heap
 from zipcli.system.progress import announcing_to
 from zipcli.version import __version__
@@ -100,6 +101,7 @@ def _execute(arguments: Sequence[str] | None) -> int:
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     stand_in_for_closed_streams()
+    limit_blas_threads()
     share_one_heap()
     status = execute()
     gc.freeze()  # looking for cycles on the way out would take a tenth of a small run

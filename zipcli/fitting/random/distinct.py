@@ -22,7 +22,6 @@ from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.problem import Problem
 from zipcli.solver.span import coefficients_giving
 
-_NONE = Settings()
 _SINGULAR = 1e-10  # an eigenvalue below this, of a matrix scaled to a unit diagonal, is rounding
 
 
@@ -43,7 +42,7 @@ def _tangled(structure: Structure, place: int, block: Block) -> Floats:
     return np.asarray(block.effects[place] * np.sin(1.7 * groups**1.5 + 1))
 
 
-def check_distinct(store: Patched, effects: list[Effect], settings: Settings = _NONE) -> None:
+def check_distinct(store: Patched, effects: list[Effect], settings: Settings) -> None:
     """Each variance and covariance makes a pattern of covariances among the rows. They can be told
     apart only if those patterns are linearly independent."""
     structure = store.structure
