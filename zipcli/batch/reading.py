@@ -96,4 +96,6 @@ def group_table(table: Table, by: str, group: str) -> Table:
         np.flatnonzero(categories.codes == categories.labels.index(group))
     )
     subset.notices += [notice for notice in column.own_notices if notice.code == SIMILAR_LEVELS]
-    return replace(subset, is_categorical_elsewhere=partial(_is_surely_categorical, table))
+    return replace(
+        subset, is_categorical_elsewhere=partial(_is_surely_categorical, table), whole=table
+    )

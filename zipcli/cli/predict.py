@@ -47,9 +47,9 @@ def predict(model: str, data: tuple[str, ...], report: tuple[str, ...], **flags:
     """Apply a saved model to new rows.
 
     DATA needs the model's variables, and any offsets and trials. Its exposure is a column too, or
-    else --exposure-value. The fit's --alpha, --counts, --exposure-value, --given and missing-value
-    codes hold unless given again. With --store, the rows are printed only if --report or --format
-    asks for them.
+    else --exposure-value. The fit's --alpha, --counts, --exposure-value, --given, --date-order,
+    --as-text and missing-value codes hold unless given again. With --store, the rows are printed
+    only if --report or --format asks for them.
 
     \b
     Example:

@@ -29,7 +29,7 @@ PREDICTION_REPORTS = ("predicted", "intervals", "incidence")
 # Of a fit's settings, those that still hold for another file's rows.
 _CARRIED = (
     *("na", "not_na", "family", "zeros", "zero_link", "zero_param", "tau_form", "exposure_in"),
-    *("alpha", "counts", "exposure_value", "seed", "given"),
+    *("alpha", "counts", "exposure_value", "seed", "given", "as_text", "date_order"),
 )
 
 

@@ -25,7 +25,9 @@ def optional_entries(data: Mapping[str, Any]) -> list[list[str]]:
     paths = [["record", "settings", key] for key in data["record"]["settings"]]
     paths += [[key] for key in ("drift", "edges", "domain") if data[key]]
     paths += [["covariance", "blind"]] * ("blind" in data["covariance"])
-    labels = data["domain"]["value_labels"] if data["domain"] else {}
+    domain = data["domain"] or {}
+    paths += [["domain", "texts"]] * (domain.get("texts") is not None)
+    labels = domain.get("value_labels", {})
     return paths + [["domain", "value_labels", n, code] for n in labels for code in labels[n]]
 
 

@@ -13,7 +13,7 @@ from zipcli.messages import ZipfitError, natural_order, nearest
 Writer = Callable[[BinaryIO], object]
 
 _DATA_SUFFIXES = (
-    *(".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz"),
+    *(".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zst"),
     *(".parquet", ".pq", ".feather", ".arrow", ".arrows", ".xlsx", ".xls", ".ods"),
     *(".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt", ".rds", ".rda", ".rdata"),
 )

@@ -12,8 +12,8 @@ from zipcli.data.column import Numbering
 from zipcli.data.decoding import as_utf8
 from zipcli.data.delimited import Shape, after_lines, find_shape, read_body
 from zipcli.data.folders import list_data
-from zipcli.data.frames import open_parquet, read_parquet
 from zipcli.data.missing_codes import with_column_codes
+from zipcli.data.parquet import open_parquet, read_parquet
 from zipcli.data.read import read_file
 from zipcli.data.table import Table
 from zipcli.messages import NOTE, Notice, ZipfitError, listed

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from zipcli.data.declaring import UnclearTypeError
 from zipcli.data.table import Table
 from zipcli.design.plan import draft_recipe
 from zipcli.design.recipe import Recipe
+from zipcli.design.type_guesses import DATE_AS_FACTOR
 from zipcli.fitting.partitioned.partitions import Partition, find_partitions
 from zipcli.fitting.partitioned.remote import Cluster, RemoteSamples, in_memory
 from zipcli.messages import NOTE, ZipfitError, listed
@@ -42,7 +44,9 @@ class Partitioned:
         return draft
 
     def samples(self, settings: Settings, draft: Recipe) -> RemoteSamples:
-        notes = tuple(notice for notice in self.table.notices if notice.code == NOTE)
+        notes = tuple(
+            notice for notice in self.table.notices if notice.code in (NOTE, DATE_AS_FACTOR)
+        )
         return RemoteSamples(self.cluster, self.partitions, settings, draft, notes)
 
 
@@ -96,10 +100,9 @@ def _agreed_types(
     for name in names:
         where = {types[name]: piece for types, piece in zip(found, partitions, strict=True)}
         if True in where and False in where:
-            raise ZipfitError(
+            raise UnclearTypeError(
                 f"Column {name!r} holds numbers in {where[False].path} and text in "
-                f"{where[True].path}. Correct it or, if it is categorical, list it with --x-cat "
-                "or --z-cat."
+                f"{where[True].path}. Correct it."
             )
         agreed[name] = True in where
     return agreed

@@ -118,11 +118,13 @@ def _table(columns: Sequence[Column], width: int) -> Iterator[str]:
 
 
 def _bundles(slots: Sequence[_Slot]) -> list[list[_Slot]]:
-    """A value and the limits that follow it stay in one panel, if they are narrow."""
+    """A value stays in one panel with its limits, and a statistic with its p-value, if narrow."""
     bundles: list[list[_Slot]] = []
     for slot in slots:
+        last = bundles[-1] if bundles else []
         is_limit = slot.column.heading.startswith(("Lower", "Upper"))
-        if is_limit and bundles and sum(s.width for s in bundles[-1]) + slot.width < 36:
+        belongs = last and (is_limit or last[-1].column.heading.endswith("Chi-Square"))
+        if belongs and sum(s.width for s in last) + slot.width < 36:
             bundles[-1].append(slot)
         else:
             bundles.append([slot])
