@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from following import Case, cases, follow
-from support import DATA
+from support import DATA, FAULTS
 
 
 def written(make):
@@ -53,6 +53,44 @@ def zeros_at_one_end(random):
     return {"x": np.linspace(-1, 1, 37), "y": np.r_[y[:-2], 0, 0]}
 
 
+@written
+def logged_dropout(_):
+    return pd.read_csv(FAULTS / "dropout.csv").assign(log_t=lambda data: np.log(data["t"]))
+
+
+@written
+def seen_more_with_effort(random):
+    t, x = random.lognormal(0, 1, 300), random.normal(size=300)
+    y = random.poisson(5 * t * np.exp(x)) * (random.random(300) < t**2 / (1 + t**2))
+    return {"y": y, "x": x, "t": t}
+
+
+@written
+def proportional_mean(random):
+    t = random.lognormal(0, 1, 300)
+    return {"y": random.poisson(2 * (1 + t)) * (random.random(300) < t / (1 + t)), "t": t}
+
+
+@written
+def unequal_trials(random):
+    trials = random.integers(1, 20, 200)
+    return {"y": random.binomial(trials, 0.12), "n": trials}
+
+
+def exposure_case(function, phrase, data, **settings):
+    def is_mended(before, after):
+        return "exposure_form" not in after.err and log_likelihood(after) > log_likelihood(before)
+
+    return Case(function, phrase, data, settings | {"format": "json"}, helps=is_mended)
+
+
+def log_likelihood(result):
+    return result.json["reports"]["summary"]["log_likelihood"]
+
+
+FIXED_FORM = "fitting.diagnosis.exposure_form:_as_remedy"
+FREE_FORM = "fitting.diagnosis.exposure_form:_with_free_coefficient"
+HURDLE = {"y": "y", "xz": "arm", "zeros": "hurdle"}
 LOGARITHMIC = counts([0, 1, 2, 3, 5, 12, 60], [40, 70, 12, 5, 3, 2, 1])
 WIDE = counts([0, 1, 2, 5, 6, 7, 12], [40, 3, 4, 12, 9, 8, 5])
 NARROW = counts([0, 1, 2, 3, 4], [1, 20, 50, 20, 3])
@@ -171,6 +209,46 @@ CASES = [
         "needs a model with an exposure",
         WIDE,
         TABLE | {"exposure_value": 10, "report": "incidence"},
+    ),
+    exposure_case(FIXED_FORM, "ignores log(t)", FAULTS / "dropout.csv", **HURDLE, exposure="t"),
+    exposure_case(FIXED_FORM, "ignores log_t", logged_dropout, **HURDLE, offset="log_t"),
+    exposure_case(
+        FIXED_FORM,
+        "ignores I(log(t) + 2)",
+        FAULTS / "dropout.csv",
+        formula="y ~ arm + offset(log(t) + 2) | arm",
+        zeros="hurdle",
+    ),
+    exposure_case(
+        FIXED_FORM,
+        "log(T) enters",
+        FAULTS / "effort.csv",
+        y="y",
+        x="g",
+        exposure="T",
+        family="negbin",
+    ),
+    exposure_case(
+        FREE_FORM, "log_t enters", logged_dropout, **HURDLE, z_offset="log_t", zero_param="zero"
+    ),
+    exposure_case(
+        FREE_FORM, "follows log(t)", seen_more_with_effort, y="y", x="x", exposure="t", zeros="tau"
+    ),
+    exposure_case(
+        FREE_FORM,
+        "an excess zero depends",
+        proportional_mean,
+        formula="y ~ offset(log(t))",
+        zeros="marginal",
+    ),
+    exposure_case(
+        FIXED_FORM,
+        "ignores log(n)",
+        unequal_trials,
+        y="y",
+        family="binomial",
+        trials="n",
+        zeros="hurdle",
     ),
 ]
 

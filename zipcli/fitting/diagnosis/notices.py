@@ -11,6 +11,7 @@ from zipcli.design.recipe import PART_NAMES
 from zipcli.fitting.coefficients import Coefficient, Infinities, listed_names
 from zipcli.fitting.diagnosis.alternatives import for_infinite_shape, for_vanished_shape
 from zipcli.fitting.diagnosis.excess_zeros import no_inflation_notice
+from zipcli.fitting.diagnosis.exposure_form import exposure_notices
 from zipcli.fitting.diagnosis.offsets import offset_notices
 from zipcli.fitting.diagnosis.overdispersion import overdispersion_notices
 from zipcli.fitting.diagnosis.random_effects import random_notices
@@ -42,6 +43,7 @@ def diagnose(
         *_ridges(estimate, coefficients),
         *(random_notices(estimate, coefficients) if estimate.recipe.random_terms else ()),
         *overdispersion_notices(estimate),
+        *exposure_notices(estimate),
         *small_group_notices(estimate),
         *_columns(estimate, coefficients),
         *offset_notices(estimate),
