@@ -117,7 +117,6 @@ class Family(ABC):
 
     has_trials = False
     has_limited_reach = False  # so that `beyond_reach` is asked
-    nonzero_link: str | None = None  # that of P(Y > 0), where it is the count predictor itself
     is_unbiased_by_groups = False  # whether the plain model's slopes are, however small those are
     zeros_score: ScoreTest | None = None  # of inflation, from the plain model
     shape_score: ScoreTest | None = None  # of the shape, from the simpler family

@@ -179,10 +179,6 @@ def singular_sandwich(estimate: Estimate, subject: str) -> Notice:
     return Notice("singular_sandwich", message, remedies=[by_model])
 
 
-def blind_spot_cause(estimate: Estimate) -> str:
-    return singular_sandwich(estimate, "").message.removeprefix(" rests on ")
-
-
 def _blind_spot(estimate: Estimate) -> tuple[str, str]:
     """Return what the sandwich cannot see, and the change of terms that would avoid it."""
     if cluster := estimate.survey.cluster:

@@ -16,7 +16,6 @@ class Geometric(Family):
     variance = "mu + mu^2"
     richer = tighter = "negbin"
     rivals = ("geometric", "negbin")
-    nonzero_link = "logit"
 
     def log_zero(self, at: Predictors, trials: Floats | None) -> Jet:
         return Jet.of(COUNT, _LOGIT.log_q(at[COUNT]))

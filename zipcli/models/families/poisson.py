@@ -29,7 +29,6 @@ class Poisson(Family):
     variance = "mu"
     richer, tighter = "negbin", "compois"
     rivals = ("poisson", "negbin")
-    nonzero_link = "cloglog"
     is_unbiased_by_groups = True
     zeros_score = ScoreTest(
         "van den Broek", _inflation_score, _inflation_information, _inflation_third_moment
