@@ -149,7 +149,8 @@ def level_for_number(table: Table, column: Column, number: TypedNumber) -> str |
         return None
     labels = _spelled((table.whole or table).column(column.name), [number]).by_value()[number]
     meant = labels_meant(number, labels)
-    if table.conventions.settings.scheduler and number.is_code:  # only one partition is at hand
+    could_have_twin = number.is_code or (column.is_text and not number.is_integer())
+    if table.conventions.settings.scheduler and could_have_twin:  # in another partition
         return number.text
     if number.is_long:
         return meant[0] if len(meant) == 1 else str(int(Decimal(number.text)))

@@ -67,6 +67,8 @@ class WrittenDate:
 
 def parse_date(text: str) -> WrittenDate | None:
     """Return what the text could mean as a date, perhaps with a time, or None if it is no date."""
+    if not any(map(str.isdigit, text)):
+        return None
     if not (time := _TIME.search(text)):
         return _calendar_date(text)
     date = _calendar_date(text[: time.start()])

@@ -82,7 +82,7 @@ def read_feather(content: bytes, settings: Settings, source: str) -> Table:
 
     try:
         return from_arrow(pyarrow.feather.read_table(pa.BufferReader(content)), settings, source)
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, TypeError) as error:  # pandas's own types raise the last
         raise damaged(source, "Feather", error) from None
 
 

@@ -279,6 +279,13 @@ class ArithmeticParser:
         scanner = self.scanner
         scanner.peek()
         start = scanner.position
+        if date := scanner.take(r"[12]\d{3}-[01]\d-[0-3]\d(?![\w.])"):
+            return _TEXT, date, start
+        if scanner.take(r"""as\.Date\s*\((?=\s*['"])"""):
+            scanner.descend()
+            date = self.text()
+            scanner.close_bracket(start)
+            return _TEXT, date, start
         if number := scanner.take(NUMBER):
             if float(number) == float("inf"):
                 raise scanner.error("this number is too large.", start)
