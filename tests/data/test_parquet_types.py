@@ -13,6 +13,7 @@ from support import COMMAND, FAULTS, assert_close, coefficients, refusal, report
 
 import zipcli
 from zipcli.data import parquet
+from zipcli.system import limits
 
 
 def test_integer_categories_are_levels():
@@ -78,3 +79,9 @@ def test_too_many_rows_for_the_memory(monkeypatch):
     assert "this machine's memory" in " ".join(
         refusal("run", FAULTS / "uuid.parquet", "--y y").split()
     )
+
+
+def test_a_feather_file_has_the_limit_of_a_compressed_file(monkeypatch):
+    monkeypatch.setattr(limits, "ALWAYS_EXPANDED_BYTES", 10_000)
+    pd.DataFrame({"y": np.zeros(200_000)}).to_feather("d.feather", compression="zstd")
+    assert "expands to more than" in refusal("run d.feather --y y")

@@ -20,6 +20,11 @@ def column(*cells, delimiter=","):
     return partial(written, cells, delimiter)
 
 
+def headless():
+    Path("d.csv").write_text("".join(f"{y},{y % 2}\n" for y in COUNTS))
+    return Path("d.csv")
+
+
 DOSES = column(1, 2, "high")
 AMBIGUOUS = column("01/02/2020", "03/04/2020", "05/01/2020")
 AMERICAN = column("01/22/2020", "03/04/2020", "05/01/2020")
@@ -64,6 +69,17 @@ CASES = [
         "thousands or decimals",
         column("1.200", "2.000", 100, delimiter=";"),
         {**PLAIN, "x": "v"},
+    ),
+    Case("data.missing_codes:_whose_code", "could be meant", DOSES, {**PLAIN, "na": "v=1,2,7"}),
+    Case(
+        "data.missing_codes:_for_one_column", "cells hold", column("v=1", 1), {**PLAIN, "na": "v=1"}
+    ),
+    Case("data.table:Table.resolve", "no header", headless, {"y": "V1", "zeros": "none"}),
+    Case(
+        "data.stray_words:_named_as_text",
+        "named by --as-text",
+        column(1, 2),
+        {"formula": "y ~ log(v)", "zeros": "none", "as_text": "v"},
     ),
     Case("data.read:from_bytes", "is for workbooks", DOSES, {**PLAIN, "sheet": "1"}),
     Case("design.plan:_empty_part", EMPTY_ZERO_PART, column(1, 2), {"formula": "y ~ v | 0"}),

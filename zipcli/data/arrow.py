@@ -89,8 +89,9 @@ def as_texts(cells: Cells) -> Cells:
 
     encoded = pa.chunked_array(getattr(plain, "chunks", [plain]), plain.type).combine_chunks()
     encoded = encoded.dictionary_encode()
-    spelled = [str(UUID(bytes=value)) for value in encoded.dictionary.to_pylist()]
-    return pa.chunked_array([pa.array(spelled, "large_string").take(encoded.indices)])
+    spelled = "".join(str(UUID(bytes=value)) for value in encoded.dictionary.to_pylist()).encode()
+    texts = pa.Array.from_buffers(pa.binary(36), len(spelled) // 36, [None, pa.py_buffer(spelled)])
+    return pa.chunked_array([texts.cast("large_string").take(encoded.indices)])
 
 
 def without_views(cells: Cells) -> Cells:

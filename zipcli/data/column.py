@@ -300,7 +300,9 @@ class Column:
     def numbers(self) -> Floats:
         """NaN where missing."""
         if self._plain_numbers is not None:
-            self._tell(label_warning(self.name, self._plain_numbers, self.value_labels))
+            if labels := self.value_labels:
+                settings = self.conventions.settings
+                self._tell(label_warning(self.name, self._plain_numbers, labels, settings))
             return self._plain_numbers
         if not self.is_numeric:
             raise self._not_numbers()

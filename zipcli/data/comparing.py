@@ -4,8 +4,7 @@ A comparison gives 1 or 0 for each row, or NaN where a value is missing.
 """
 
 import operator
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -17,7 +16,7 @@ from zipcli.data.column import Column
 from zipcli.data.date_columns import DateColumn
 from zipcli.data.dates import parse_date, resembles_date
 from zipcli.data.exact import CODE, ROUNDED_FROM, Spelled, TypedNumber, labels_meant
-from zipcli.data.levels import SIMILAR_LEVELS
+from zipcli.data.levels import cell_label
 from zipcli.data.numbers import looks_like_number
 from zipcli.data.table import Table
 from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, listed
@@ -114,8 +113,9 @@ def labels_of_numbers(
         own = labels_meant(number, found[number])
         if number.is_code and not (own or is_partition or _has_codes(table, column)):
             own = found[number]  # month == 07, where months are written 7
-        if is_partition and not number.is_long and number.text not in own and own:
-            _doubt_spelling(table, column, number, own)
+        if is_partition and own:
+            match = {"column": column.name, "typed": number.text, "matched": own}
+            table.notices.append(Notice(NOTE, f"A partition's match: {match}", match))
         meant += own
     others = {x for n in numbers if not n.is_long for x in found[n]} - set(meant)
     if others:
@@ -131,14 +131,21 @@ def _has_codes(table: Table, column: Column) -> bool:
     return bool(matches((table.whole or table).column(column.name).texts.values, CODE).any())
 
 
-def _doubt_spelling(table: Table, column: Column, number: TypedNumber, labels: list[str]) -> None:
-    """A partition cannot know whether another one has the cell that is spelled as typed."""
-    if column.is_text or any(re.fullmatch(CODE, label) for label in labels):
-        message = (
-            f"In column {column.name!r}, {number.text} was taken to mean {labels[0]!r} in "
-            "partitions that lack that very spelling. To match one spelling, put it in quotes."
-        )
-        table.notices.append(Notice(SIMILAR_LEVELS, message))
+def check_partitions_agree(notices: Iterable[Notice]) -> None:
+    """Refuse a number that matched its own spelling in one partition and another elsewhere.
+
+    A partition cannot know that a different one has the cell which is spelled as typed, so each
+    leaves a note of what it matched.
+    """
+    matched: dict[tuple[str, str], set[str]] = {}
+    for match in (notice.figures for notice in notices if "matched" in notice.figures):
+        matched.setdefault((match["column"], match["typed"]), set()).update(match["matched"])
+    for (name, typed), labels in matched.items():
+        if len(labels) > 1 and labels & {typed, cell_label(typed, float(typed))}:
+            raise ZipfitError(
+                f"In --filter, {typed} could mean {listed(map(repr, sorted(labels)), last='or')} "
+                f"of column {name!r}. Put the one that you mean in quotes."
+            )
 
 
 def level_for_number(table: Table, column: Column, number: TypedNumber) -> str | None:

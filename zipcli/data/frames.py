@@ -1,5 +1,6 @@
 """Tables that are typed already: data frames, Feather and Arrow streams."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from zipcli.data.parquet import read_parquet as read_parquet
 from zipcli.data.table import Table
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings
+from zipcli.system.limits import check_expansion
 
 
 def from_frame(frame: Any, settings: Settings, source: str = "the data") -> Table:
@@ -77,11 +79,29 @@ def from_arrow_exporter(frame: Any, settings: Settings) -> Table:
         raise damaged(f"The {type(frame).__name__}", "a table", error) from None
 
 
+def _unpacked(batches: Iterable[Any], schema: Any, packed: int, source: str) -> Any:
+    """Join batches of rows into a table, unless they expand past the limit of a compressed file."""
+    kept, size = [], 0
+    for batch in batches:
+        kept.append(batch)
+        size += sum(
+            getattr(cells, "indices", cells).get_total_buffer_size() for cells in batch.columns
+        )
+        check_expansion(source, packed, size)
+    return pa.Table.from_batches(kept, schema)
+
+
 def read_feather(content: bytes, settings: Settings, source: str) -> Table:
     import pyarrow.feather
 
     try:
-        return from_arrow(pyarrow.feather.read_table(pa.BufferReader(content)), settings, source)
+        if content.startswith(b"FEA1"):  # the first version, which has no compression
+            table = pyarrow.feather.read_table(pa.BufferReader(content))
+        else:
+            file = pa.ipc.open_file(content)
+            batches = map(file.get_batch, range(file.num_record_batches))
+            table = _unpacked(batches, file.schema, len(content), source)
+        return from_arrow(table, settings, source)
     except (pa.ArrowException, OSError, TypeError) as error:  # pandas's own types raise the last
         raise damaged(source, "Feather", error) from None
 
@@ -89,7 +109,8 @@ def read_feather(content: bytes, settings: Settings, source: str) -> Table:
 def read_arrow_stream(content: bytes, settings: Settings, source: str) -> Table:
     try:
         stream = pa.BufferReader(content)
-        table = pa.ipc.open_stream(stream).read_all()
+        batches = pa.ipc.open_stream(stream)
+        table = _unpacked(batches, batches.schema, len(content), source)
         table.validate(full=True)
     except (pa.ArrowException, OSError) as error:
         raise damaged(source, "an Arrow stream", error) from None

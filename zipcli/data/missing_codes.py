@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from zipcli.data.arrow import is_text, literal_pattern, matches
 from zipcli.data.table import Table
-from zipcli.messages import NOTE, Notice, ZipfitError, nearest
+from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, nearest, typed
 
 _PIECE = re.compile(r"(?:`[^`]+`|[^,])+")
 
@@ -32,15 +32,30 @@ def with_column_codes(table: Table) -> Table:
                 column, code = found
                 by_column[column] = (*by_column.get(column, ()), code)
             elif column and "=" not in piece:
-                raise ZipfitError(
-                    f"In --na {shlex.quote(item)}, {piece} could be meant for {column!r} or for "
-                    f"every column. Write {column}={piece}, or give it an --na of its own. A "
-                    "decimal takes a point here."
-                )
+                raise _whose_code(item, piece, column, table)
             else:
                 shared.append(piece)
     conventions = replace(table.conventions, settings=replace(settings, na=tuple(shared)))
     return replace(table, conventions=replace(conventions, codes_by_column=by_column))
+
+
+def _whose_code(item: str, piece: str, column: str, table: Table) -> ZipfitError:
+    """Return the error for a bare code that follows one column's code in the same --na."""
+    others = [other for other in table.conventions.settings.na if other != item]
+    pieces = [own.strip() for own in _PIECE.findall(item)]
+    named, owner = [], ""
+    for own in pieces:
+        owner = own.rpartition("=")[0] or owner
+        named.append(f"{owner}={own}" if owner and "=" not in own else own)
+    remedies = [
+        Remedy({"na": [*others, *named]}, wording=f"Write {column}={piece}"),
+        Remedy({"na": [*others, *pieces]}, wording="give it an --na of its own"),
+    ]
+    return ZipfitError(
+        f"In --na {shlex.quote(item)}, {piece} could be meant for {column!r} or for every column. "
+        f"{remedies[0]}, or {remedies[1]}. A decimal takes a point here.",
+        remedies=remedies,
+    )
 
 
 def _column_and_code(piece: str, table: Table) -> tuple[str, str] | None:
@@ -62,12 +77,16 @@ def _for_one_column(piece: str, table: Table) -> tuple[str, str] | None:
             _doubt(piece, name.strip("` "), table)
         return found
     if found:
+        quoted = f"`{found[0]}`={found[1]}"
+        codes = [item.replace(piece, quoted) for item in table.conventions.settings.na]
+        remedy = Remedy({"na": codes}, wording=typed("na", quoted))
         message = (
             f"Some cells hold {piece!r}, so --na takes it as one code. For column {found[0]!r} "
-            f"alone, write --na {shlex.quote(f'`{found[0]}`={found[1]}')}."
+            f"alone, write {remedy}."
         )
         # Other partitions or data sets may lack such cells, and then read the flag otherwise.
-        table.notices.append(Notice("missing_code" if table.is_one_of_many else NOTE, message))
+        code = "missing_code" if table.is_one_of_many else NOTE
+        table.notices.append(Notice(code, message, remedies=[remedy]))
     return None
 
 

@@ -79,8 +79,8 @@ def read_file(path: Path, settings: Settings, source: str | None = None) -> Tabl
 
         refuse_versioned(path)
         raise ZipfitError(
-            f"{path} is a folder. Name one file; or add --scheduler local to fit its files as one "
-            "data set; or use zipfit batch to fit each."
+            f"{path} is a folder. Name one file. To fit its files as one data set, use zipfit run "
+            "with --scheduler, and to fit each, use zipfit batch."
         ) from None
     except OSError as error:
         raise unreadable(Path(source), "data file", error) from None

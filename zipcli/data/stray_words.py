@@ -54,10 +54,7 @@ def not_numbers(
 ) -> ZipfitError:
     """Explain why a column cannot be used as numbers. `cell` says where some of its texts are."""
     if conventions.is_only_text:
-        return ZipfitError(
-            f"Column {name!r} is named by --as-text, so it cannot be used as numbers. Take it out "
-            "of that list."
-        )
+        return _named_as_text(name, conventions)
     places = np.flatnonzero(words)[:_MOST_EXAMINED].tolist()
     found = {texts.values[place].as_py(): place for place in places}
     if not has_numbers and all(map(parse_date, found)):
@@ -67,6 +64,16 @@ def not_numbers(
     if not has_numbers and not any(re.search(r"\d", text) for text in found):
         return _only_text_error(name, list(found), conventions)
     return _word_error(cell(words), texts.first_row(words)[1], name, conventions)
+
+
+def _named_as_text(name: str, conventions: Conventions) -> ZipfitError:
+    items = [x.strip() for item in conventions.settings.as_text for x in item.split(",")]
+    others = [item for item in items if item.strip("`").casefold() != name.casefold()]
+    remedy = Remedy({"as_text": others or None}, wording="Take it out of that list")
+    return ZipfitError(
+        f"Column {name!r} is named by --as-text, so it cannot be used as numbers. {remedy}.",
+        remedies=[remedy if others != items else None],
+    )
 
 
 def _range_error(cell: str, text: str) -> ZipfitError:

@@ -15,7 +15,7 @@ from zipcli.data.column import Column, Numbering
 from zipcli.data.conventions import Conventions
 from zipcli.data.date_columns import DateColumn
 from zipcli.data.numbers import looks_like_number
-from zipcli.messages import NOTE, Notice, ZipfitError, nearest
+from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, nearest
 from zipcli.settings.options import Settings
 
 _LONGEST_SHOWN = 200
@@ -92,10 +92,12 @@ class Table:
             if hint.startswith("Choose") and any("--skip" in n.message for n in self.notices):
                 hint += " If that line is not the header, say how many lie above it with --skip."
             could_be_data = any(map(looks_like_number, self.names[:20]))
-            if could_be_data and (hint.startswith("Choose") or re.fullmatch(r"V\d+", name)):
-                hint += " If the file has no header, add --no-header: its columns are V1, V2, ..."
+            is_numbered, remedy = re.fullmatch(r"V\d+", name), Remedy({"no_header": True})
+            if could_be_data and (hint.startswith("Choose") or is_numbered):
+                hint += f" If the file has no header, add {remedy}: its columns are V1, V2, ..."
             raise ZipfitError(
-                f"{source} names {name!r}, which is no column of {self.source}. {hint}"
+                f"{source} names {name!r}, which is no column of {self.source}. {hint}",
+                remedies=[remedy if could_be_data and is_numbered else None],
             )
         return found
 

@@ -7,13 +7,17 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.data.capping import KEEP_CAPPED_ROWS, is_capped
+from zipcli.data.declaring import as_categorical
 from zipcli.data.levels import number_label
 from zipcli.messages import Notice, Remedy, counted, listed
+from zipcli.settings.options import Settings
 
 _MOST_LISTED = 8
 
 
-def label_warning(name: str, values: Floats, labels: Mapping[float, str]) -> Notice | None:
+def label_warning(
+    name: str, values: Floats, labels: Mapping[float, str], settings: Settings
+) -> Notice | None:
     """Return a warning if some value has a label that says more than its number does."""
     worded = np.array(sorted(code for code, text in labels.items() if not _spells(text, code)))
     seen = worded[np.isin(worded, values)].tolist() if len(worded) else []
@@ -41,15 +45,11 @@ def label_warning(name: str, values: Floats, labels: Mapping[float, str]) -> Not
     if remedy or not capped:
         example = remedy or f"--na {shlex.quote(f'{name}=CODE')}"
         message += (
-            f" If {'another' if capped else 'a'} code means missing, name it as in {example}; for "
-            "a categorical predictor, use --x-cat."
+            f" If {'another' if capped else 'a'} code means missing, name it as in {example}."
         )
-    return Notice("labelled_values", message, remedies=[remedy])
-
-
-def doubt_about_labels(name: str, values: Floats, labels: Mapping[float, str]) -> str | None:
-    warning = label_warning(name, values, labels)
-    return warning.message if warning else None
+    if declared := as_categorical(settings, name):
+        message += f" If it is categorical, use {declared}."
+    return Notice("labelled_values", message, remedies=[remedy, declared])
 
 
 def _named(codes: Sequence[float], labels: Mapping[float, str]) -> str:
