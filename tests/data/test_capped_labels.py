@@ -27,7 +27,7 @@ def test_a_capped_count_is_never_advised_away(others):
 def test_a_missing_code_beside_the_cap_is_still_named(cap, refused):
     said = warning([*VISITS, cap, refused], {cap: f"{cap}+", refused: "Refused"})
     assert "capped" in said
-    assert f"--na y={refused};" in said
+    assert f"--na y={refused}." in said
 
 
 def test_the_spellings_of_a_cap():

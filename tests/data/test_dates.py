@@ -172,3 +172,18 @@ def test_a_model_whose_levels_are_spelled_as_timestamps_still_predicts():
     Path("model.json").write_text(json.dumps(saved))
     found = zipcli.load("model.json").predict(DATA)["mean"]
     assert_close(found, DATA.groupby("day")["y"].transform("mean"))
+
+
+def test_a_batch_learns_the_order_from_all_its_groups():
+    data = pd.DataFrame({"day": ["01/02/2020", "03/01/2020", "13/01/2020", "14/02/2020"]})
+    data.assign(g=[*"aabb"], y=[1, 2, 3, 4]).to_csv("d.csv", index=False)
+    flags = "--by g --y y --zeros none --out out --jobs 1 --filter \"day >= '2020-02-01'\""
+    assert zipfit("batch d.csv", flags).status == 0
+    assert_close(np.exp(pd.read_csv("out/coefficients.csv")["estimate"]), [1, 4])
+
+
+def test_a_saved_model_keeps_the_order_for_new_rows():
+    fit(AMBIGUOUS, x="days(day)", date_order="dmy").save("model.json")
+    model = zipcli.load("model.json")
+    in_full = pd.DataFrame({"day": ["2020-02-01", "2020-01-02", "2020-02-03"]})
+    assert_close(model.predict(AMBIGUOUS)["mean"], model.predict(in_full)["mean"])

@@ -405,3 +405,21 @@ def test_a_script_needs_no_main_guard_and_keeps_its_threads(monkeypatch):
     started, intercept, threads = done.stdout.split()
     assert (started, threads) == ("started", "None")
     assert_close(float(intercept), np.log(mean))
+
+
+def test_dates_and_text_in_partitions(address):
+    days = pd.date_range("2020-01-13", periods=6, freq="32D").repeat(2)
+    data = pd.DataFrame(
+        {"day": days.strftime("%d/%m/%Y"), "g": ["1.1", "1.10"] * 6, "y": range(12)}
+    )
+    Path("parts").mkdir()
+    for level, rows in data.groupby("g"):
+        rows.to_csv(f"parts/{level}.csv", index=False)
+    settings = {"y": "y", "zeros": "none", "scheduler": address}
+    found = zipcli.fit(
+        "parts", x="days(day),g", as_text="g", filter="day > '1 Feb 2020'", **settings
+    )
+    plain = data.assign(t=(days - pd.Timestamp(0)).days, g=[0, 1] * 6)[2:]
+    wanted = zipcli.fit(plain, y="y", x="t,g", zeros="none")
+    assert found.log_likelihood == pytest.approx(wanted.log_likelihood)
+    assert "date_as_factor" in codes(zipcli.fit("parts", x="day", **settings))

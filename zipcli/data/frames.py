@@ -11,8 +11,6 @@ from zipcli.data.arrow_tables import arrow_table, damaged
 from zipcli.data.conventions import Conventions
 from zipcli.data.levels import number_label
 from zipcli.data.pandas_types import period_starts
-from zipcli.data.parquet import open_parquet as open_parquet
-from zipcli.data.parquet import read_parquet as read_parquet
 from zipcli.data.table import Table
 from zipcli.messages import ZipfitError
 from zipcli.settings.options import Settings

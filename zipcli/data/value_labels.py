@@ -9,7 +9,7 @@ from zipcli.arrays import Floats
 from zipcli.data.capping import KEEP_CAPPED_ROWS, is_capped
 from zipcli.data.declaring import as_categorical
 from zipcli.data.levels import number_label
-from zipcli.messages import Notice, Remedy, counted, listed
+from zipcli.messages import Notice, Remedy, capitalised, counted, listed
 from zipcli.settings.options import Settings
 
 _MOST_LISTED = 8
@@ -42,13 +42,15 @@ def label_warning(
     remedy = None
     if oddest and abs(oddest[0] - middle) > 2 * usual_distance:
         remedy = Remedy(additions={"na": [f"{name}={number_label(oddest[0])}"]})
+    clauses = []
     if remedy or not capped:
         example = remedy or f"--na {shlex.quote(f'{name}=CODE')}"
-        message += (
-            f" If {'another' if capped else 'a'} code means missing, name it as in {example}."
+        clauses.append(
+            f"if {'another' if capped else 'a'} code means missing, name it as in {example}"
         )
     if declared := as_categorical(settings, name):
-        message += f" If it is categorical, use {declared}."
+        clauses.append(f"for a categorical predictor, use {declared}")
+    message += f" {capitalised('; '.join(clauses))}." if clauses else ""
     return Notice("labelled_values", message, remedies=[remedy, declared])
 
 
