@@ -1,7 +1,6 @@
 """Long whole numbers, codes that are spelled as numbers, and cells that give a range."""
 
-import json
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pytest
 from support import FAULTS, assert_close, codes, coefficients, message, refusal, reports, zipfit
 
 import zipcli
+from zipcli.fitting.domain import Domain
 
 LONG_ID = 1234567890123456703
 IDS = pd.DataFrame({"id": np.repeat(np.arange(-2, 3) + LONG_ID, 2)[::-1], "y": range(1, 11)})
@@ -126,12 +126,11 @@ def test_new_rows_are_read_as_the_fitted_ones_were():
     assert np.isnan(without.predict(PLOTS)["mean"][1])
 
 
-def test_a_model_that_merged_codes_still_predicts():
+def test_a_model_that_merged_codes_still_predicts(monkeypatch):
     """Earlier releases took -01 for -1, and recorded nothing about text."""
+    of = Domain.of
+    monkeypatch.setattr(Domain, "of", lambda *given: replace(of(*given), texts=None))
     fit(pd.DataFrame({"g": [-1, 1.1], "y": [2, 5]}), x_cat="g").save("model.json")
-    saved = json.loads(Path("model.json").read_text())
-    del saved["domain"]["texts"]
-    Path("model.json").write_text(json.dumps(saved))
     new = pd.DataFrame({"g": ["-01", "1.10"]})
     for rows in (new, as_csv(new)):
         assert_close(zipcli.load("model.json").predict(rows)["mean"], [2, 5])

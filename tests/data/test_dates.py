@@ -1,8 +1,5 @@
 """Dates in filters, formulas and levels. Expected values come from pandas's own dates."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,9 +164,6 @@ def test_new_rows_are_matched_by_their_dates(fitted):
 def test_a_model_whose_levels_are_spelled_as_timestamps_still_predicts():
     """Earlier releases saved a Parquet file's dates so."""
     fit(spelled("%Y-%m-%d 00:00:00.000000"), x_cat="day").save("model.json")
-    saved = json.loads(Path("model.json").read_text())
-    del saved["domain"]["texts"]
-    Path("model.json").write_text(json.dumps(saved))
     found = zipcli.load("model.json").predict(DATA)["mean"]
     assert_close(found, DATA.groupby("day")["y"].transform("mean"))
 

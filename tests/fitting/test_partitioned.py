@@ -14,7 +14,16 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from distributed.utils import LoopRunner
-from support import COMMAND, assert_close, assert_same_numbers, example, refusal, reports, zipfit
+from support import (
+    COMMAND,
+    assert_close,
+    assert_same_numbers,
+    codes,
+    example,
+    refusal,
+    reports,
+    zipfit,
+)
 
 import zipcli
 from zipcli.fitting.partitioned import partitions, remote
@@ -68,7 +77,9 @@ def owls():
 
 def assert_same_fit(spread, whole, names=("coefficients",)):
     assert spread.status == whole.status
-    assert spread.warnings == [pytest.approx(warning) for warning in whole.warnings]
+    for found, wanted in zip(spread.warnings, whole.warnings, strict=True):
+        assert found.get("remedies") == wanted.get("remedies")
+        assert found | {"remedies": 0} == pytest.approx(wanted | {"remedies": 0})
     assert_close(spread.log_likelihood, whole.log_likelihood, 1e-11)
     for name in names:
         assert_same_numbers(spread.report(name), whole.report(name), 1e-8)
