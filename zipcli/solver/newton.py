@@ -8,7 +8,7 @@ import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.solver.information import Freedom, Inverse, invert
-from zipcli.solver.problem import MANY_ROWS, Problem
+from zipcli.solver.problem import Problem
 from zipcli.solver.sums import Sums
 
 _FIRST_RADIUS = 2.0
@@ -72,7 +72,7 @@ def ascend(problem: Problem, point: Point, control: Control, pause: Pause | None
     unit, radius = problem.totals.unit, _FIRST_RADIUS
     target = max(control.tolerance * unit, 1e-15 * problem.totals.rounding)
     point = replace(point, converged=False)
-    may_leap = problem.totals.rows >= MANY_ROWS and problem.objective.are_rows_independent
+    may_leap = problem.is_large and problem.objective.are_rows_independent
     last_step = np.zeros_like(point.theta)
     while point.sums.is_finite:
         inverse = invert(point.sums, point.freedom, unit, radius)

@@ -74,6 +74,16 @@ class Problem:
         """A change in the objective that may mean nothing."""
         return self.totals.rounding + self.objective.imprecision
 
+    @property
+    def is_large(self) -> bool:
+        """Whether the methods for many rows apply.
+
+        The method can decide which of a mixture's maxima is found, so there a row with a
+        frequency counts as the rows that it stands for.
+        """
+        totals = self.totals
+        return (totals.observations if self.model.is_mixture else totals.rows) >= MANY_ROWS
+
     def maximising(self, term: RowTerm) -> "Problem":
         """With this in place of each row's log-density."""
         return replace(self, objective=self.objective.with_term(term))

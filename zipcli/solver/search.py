@@ -78,9 +78,11 @@ def _refined_candidates(problem: Problem, control: Control) -> list[Solution]:
 
 
 def _candidates(problem: Problem, control: Control) -> list[Solution]:
-    search = scouted if is_scouted(problem) else _over_zero_parts
-    found, place = search(problem, control), problem.layout.dense.get(DISPERSION)
-    point = best_of(problem, found).point
+    if is_scouted(problem):
+        found = scouted(problem, control, _over_zero_parts)
+    else:
+        found = _over_zero_parts(problem, control)
+    point, place = best_of(problem, found).point, problem.layout.dense.get(DISPERSION)
     if place is None or place.stop - place.start < 2 or not point.converged:
         return found
     root = invert(point.sums, point.freedom, problem.totals.unit).root[place]
