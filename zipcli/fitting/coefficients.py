@@ -16,6 +16,7 @@ from zipcli.messages import listed
 from zipcli.models.jet import COUNT, DISPERSION, FAR, TAU, ZERO, Channel, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.models.shape import Shape
+from zipcli.solver.basis import INTERCEPT_ALONE, Basis
 from zipcli.solver.blocks import Block
 from zipcli.solver.boundary import Movable, Slack, constraints, movable_rows, spent_slack
 from zipcli.solver.cones import forced_signs
@@ -119,14 +120,16 @@ class Infinities:
     def flags(self, channel: Channel, functionals: Floats) -> list[str | None]:
         """`functionals` are unit rows over the core."""
         flags: list[str | None] = [None] * len(functionals)
-        ridges = self.estimate.solution.ridges
+        problem, ridges = self.estimate.problem, self.estimate.solution.ridges
+        place = problem.layout.dense[channel]
+        basis, units = problem.bases.get(channel, INTERCEPT_ALONE), functionals[:, place]
         if ridges is not None:
-            for index in np.flatnonzero(np.abs(functionals @ ridges.T).max(axis=1) > 1e-4):
+            for index in np.flatnonzero(_moves(basis, units, ridges.T[place], 1e-4).any(axis=1)):
                 flags[index] = "undetermined"
         if channel in self.slack:
             slack = self.slack[channel]
-            loose = functionals[:, self.estimate.problem.layout.dense[channel]] @ slack.directions
-            lost = np.flatnonzero(np.abs(loose).max(axis=1, initial=0) > 1e-8)
+            loose = _moves(basis, units, slack.directions, 1e-8)
+            lost = np.flatnonzero(loose.any(axis=1))
             if self.has_vanished(channel):
                 # The intercept says so, and the slopes have no meaning.
                 signs = [int(self.rows[channel].sign[0]) * (index == 0) for index in lost]
@@ -135,6 +138,23 @@ class Infinities:
             for index, sign in zip(lost, signs, strict=True):
                 flags[index] = _FLAG_OF_SIGN[sign]
         return flags
+
+
+def _moves(basis: Basis, units: Floats, directions: Floats, least: float) -> Floats:
+    """Return how each coefficient moves along each direction, with zeros if it is negligible.
+
+    `units` has the coefficients as unit rows, and `directions` has columns, both in a part's
+    working coefficients. If a covariate is far from zero, as a year is, its slope makes up nearly
+    all of the intercept's unit row and would hide the intercept's own movement. So the intercept
+    is judged at the means of the covariates whose slopes do not move.
+    """
+    moves = units @ directions
+    is_moved = np.abs(moves).max(axis=1, initial=0) > least
+    if basis.has_intercept and not is_moved[0]:
+        intercept = basis.transform[0] - (basis.centre[:, 0] * is_moved) @ basis.transform
+        moves[0] = intercept @ directions / np.hypot.reduce(intercept)
+        is_moved[0] = np.abs(moves[0]).max(initial=0) > least
+    return np.asarray(moves * is_moved[:, None])
 
 
 def _pi(model: Model, block: Block, at: Predictors) -> Jet:
@@ -161,6 +181,7 @@ def coefficients_of(estimate: Estimate, infinities: Infinities) -> list[Coeffici
         errors = sizes * np.sqrt(np.maximum(variances, 0))
         errors[estimate.covariance.is_singular(units.T, variances)] = np.nan
         flags = infinities.flags(channel, units)
+        flags = _with_runaway(estimate, channel, units, flags)
         for index, name in enumerate(names):
             flag = flags[index] if sizes[index] else "aliased"
             numbers = float(values[index]), float(errors[index])
@@ -169,7 +190,7 @@ def coefficients_of(estimate: Estimate, infinities: Infinities) -> list[Coeffici
                     channel, name, sources[index], functionals[index], *numbers, flag, shape
                 )
             )
-    found = _with_p_at_bound(estimate, [_with_runaway(estimate, item) for item in found])
+    found = _with_p_at_bound(estimate, found)
     if estimate.recipe.random_terms:
         found = [*(_with_widening(estimate, item) for item in found), *_of_effects(estimate)]
     return [_finished(item) for item in found]
@@ -194,20 +215,29 @@ def _with_widening(estimate: Estimate, item: Coefficient) -> Coefficient:
     is_wide = widening_effects(estimate.problem, estimate.solution)
     if item.channel not in list(compress(channels, is_wide)):
         return item
+    if estimate.has_laplace_failed:
+        return replace(item, flag="undetermined")
     trend = float(item.functional @ widenings[-1].trend) / float(np.linalg.norm(item.functional))
     return replace(item, flag=_FLAG_OF_SIGN[int(np.sign(trend)) * (abs(trend) > 0.05)])
 
 
-def _with_runaway(estimate: Estimate, item: Coefficient) -> Coefficient:
-    runaway = estimate.solution.runaway
-    if runaway is None or item.flag:
-        return item
-    trend = float(item.functional @ runaway.trend)
-    may_follow = item.channel == ZERO or not estimate.is_at_corner
-    follows = may_follow and abs(trend) > 0.01 * np.linalg.norm(item.functional)
-    if follows or (item.shape and item.channel == runaway.channel):
-        return replace(item, flag=_FLAG_OF_SIGN[int(np.sign(trend))])
-    return replace(item, flag="boundary") if estimate.is_at_corner else item
+def _with_runaway(
+    estimate: Estimate, channel: Channel, units: Floats, flags: list[str | None]
+) -> list[str | None]:
+    """Add the flags of a diverging shape parameter, and of the coefficients that follow it."""
+    problem, runaway = estimate.problem, estimate.solution.runaway
+    if runaway is None:
+        return flags
+    place, basis = problem.layout.dense[channel], problem.bases.get(channel, INTERCEPT_ALONE)
+    is_the_shape = channel == runaway.channel and channel not in estimate.recipe.parts
+    may_follow = is_the_shape or channel == ZERO or not estimate.is_at_corner
+    least = 0.0 if is_the_shape else 0.01
+    trends = _moves(basis, units[:, place], runaway.trend[place, None], least)[:, 0] * may_follow
+    otherwise = "boundary" if estimate.is_at_corner else None
+    return [
+        flag or (_FLAG_OF_SIGN[int(np.sign(trend))] if trend else otherwise)
+        for flag, trend in zip(flags, trends, strict=True)
+    ]
 
 
 def _with_p_at_bound(estimate: Estimate, items: list[Coefficient]) -> list[Coefficient]:

@@ -9,15 +9,17 @@ from zipcli.arrays import Mask
 from zipcli.design import columns
 from zipcli.design.effects import correlated_sets
 from zipcli.design.recipe import Recipe
+from zipcli.fitting.precision import check_aliases
 from zipcli.fitting.random.known import GroupEffects, StoredEffects
 from zipcli.fitting.random.posing import with_effects
 from zipcli.fitting.sample import Sample, Samples, Survey
 from zipcli.fitting.sieve import describe_dropped
-from zipcli.messages import ZipfitError, counted
+from zipcli.messages import Remedy, ZipfitError, advice, counted
 from zipcli.models.jet import COUNT, ZERO, Channel
 from zipcli.models.model import Model
 from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
+from zipcli.settings.remedies import switch
 from zipcli.solver.basis import INTERCEPT_ALONE, Basis, cell_basis, find_basis, in_working_columns
 from zipcli.solver.blocks import Block, Store, each_block
 from zipcli.solver.climb import Solution
@@ -28,7 +30,7 @@ from zipcli.solver.mixed.finish import integral_of
 from zipcli.solver.mixed.laplace_error import laplace_error
 from zipcli.solver.mixed.posterior import Posterior
 from zipcli.solver.mixed.store import patched
-from zipcli.solver.modified import fit_in_two_steps
+from zipcli.solver.modified import UnknownMeanError, fit_in_two_steps
 from zipcli.solver.newton import Control
 from zipcli.solver.objective import RowSum, log_density
 from zipcli.solver.problem import Problem, Totals
@@ -86,6 +88,11 @@ class Estimate:
             return None
         return "laplace" if integral_of(self.problem).is_laplace else "quadrature"
 
+    @property
+    def has_laplace_failed(self) -> bool:
+        """Whether the approximation rose without limit as an SD grew."""
+        return self.integration == "laplace" and bool(self.solution.widenings)
+
     @cached_property
     def integration_error(self) -> float:
         """Laplace's log-likelihood less the true one; or how far off quadrature's may be."""
@@ -136,10 +143,13 @@ def layout_of(model: Model, recipe: Recipe, bases: dict[Channel, Basis]) -> Layo
     groups = {channel: len(factor.levels) for channel, factor in absorbed.items()}
     shared = len({factor.label for factor in absorbed.values()}) == 1
     if not shared and min(groups.values(), default=0) > MAX_SECOND_ABSORBED_LEVELS:
+        same = Remedy({"z_absorb": absorbed[COUNT].label})
+        only_one = Remedy({"z_absorb": None}, wording="remove --z-absorb")
         raise ZipfitError(
             "When the parts absorb different factors, the smaller may have at most "
             f"{MAX_SECOND_ABSORBED_LEVELS:,} levels, and here it has {min(groups.values()):,}. "
-            "Absorb the same factor in both parts, or only one."
+            f"Absorb the same factor in both parts ({same}), or {only_one}.",
+            remedies=[same, only_one],
         )
     own = sum(len(members) * (len(members) + 1) // 2 for members in correlated_sets(recipe))
     return Layout.of(widths, groups, shared, own)
@@ -149,6 +159,16 @@ def estimate(settings: Settings, recipe: Recipe, samples: Samples, survey: Surve
     levels = cluster_levels(survey)
     store = samples.store(partial(Sample.blocks, recipe=recipe, cluster_levels=levels))
     problem = pose(model_of(settings), recipe, store, survey)
+    for channel, basis in problem.bases.items():
+        is_shared = channel != COUNT and basis is problem.bases[COUNT]
+        if len(basis.aliases) and not is_shared:
+            check_aliases(recipe, channel, basis, samples, survey)
+    if not problem.layout.width(COUNT) + problem.layout.group_count(COUNT):
+        intercept = switch(settings, no_x_intercept=None)
+        raise ZipfitError(
+            f"Every column of the count part is zero. Fit it {intercept or 'with an intercept'}.",
+            remedies=[intercept],
+        )
     if recipe.random_terms:
         problem = with_effects(problem, recipe, settings)
     return solve(settings, recipe, samples, survey, problem)
@@ -159,7 +179,12 @@ def solve(
 ) -> Estimate:
     solver = maximise_by_em if settings.method == "em" else maximise
     if problem.model.is_two_step:
-        steps = fit_in_two_steps(problem, control_of(settings), solver)
+        try:
+            steps = fit_in_two_steps(problem, control_of(settings), solver)
+        except UnknownMeanError as error:
+            truncated, hurdle = (switch(settings, zeros=name) for name in ("truncated", "hurdle"))
+            advised = advice("To see which, run", truncated) + advice("Or use", hurdle)
+            raise ZipfitError(f"{error}{advised}", remedies=[truncated, hurdle]) from None
         return Estimate(settings, recipe, samples, survey, problem, steps.solution, steps.at_bound)
     solution = solver(problem, control_of(settings))
     if problem.model.family.has_limited_reach:
@@ -201,8 +226,6 @@ def pose(model: Model, recipe: Recipe, store: Store, survey: Survey) -> Problem:
             is_large = totals.rows * part.width >= columns.WRITTEN_OUT_BELOW
             bases[channel] = replace(basis, keeps_codes=is_large)
     layout = layout_of(model, recipe, bases)
-    if not layout.width(COUNT) + layout.group_count(COUNT):
-        raise ZipfitError("Every column of the count part is zero. Keep its intercept.")
     wanted = layout.size + sum(len(basis.aliases) for basis in bases.values())
     exhausted = any(layout.width(channel) >= totals.observations for channel in bases)
     if layout.size > totals.observations or (exhausted and wanted > layout.size):

@@ -145,4 +145,7 @@ def _of_random_effects(
         return math.cos(ends[0]), math.cos(ends[1])
     scale = float(polar.scales[item.effects[0]])
     step = 0.3 if item.flag else min(z * item.std_error / scale, 2.0)
-    return profile.bounded_end(inside, 0.0, step) * scale, profile.end(inside, 1, step) * scale
+    low, high = profile.bounded_end(inside, 0.0, step), profile.end(inside, 1, step)
+    if high == math.inf and estimate.integration == "laplace":
+        high = math.nan  # the approximation can stay high where the likelihood falls
+    return low * scale, high * scale

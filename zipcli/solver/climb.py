@@ -39,6 +39,18 @@ class Widening:
 
 
 @dataclass(frozen=True)
+class Disagreement:
+    """Where EM and Newton's method ended from one start, when that was not the same place."""
+
+    em_status: str
+    em_value: float
+    newton_status: str
+    newton_value: float
+    # The share of the way to Newton's end from which EM gave the answer; None if it gave none.
+    restart: float | None
+
+
+@dataclass(frozen=True)
 class Solution:
     point: Point
     start: Floats
@@ -47,6 +59,7 @@ class Solution:
     higher_at_boundary: float | None = None
     other_ends: tuple[Floats, ...] = ()  # where other starts ended
     widenings: tuple[Widening, ...] = ()
+    disagreement: Disagreement | None = None
 
     @property
     def value(self) -> float:

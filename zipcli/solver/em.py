@@ -8,7 +8,7 @@ from zipcli.arrays import Floats
 from zipcli.models.jet import Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.solver.blocks import Block
-from zipcli.solver.climb import Solution, climb
+from zipcli.solver.climb import Disagreement, Solution, climb
 from zipcli.solver.layout import Layout
 from zipcli.solver.newton import Control, Point, ascend
 from zipcli.solver.problem import Problem
@@ -19,20 +19,31 @@ _HANDOVER_GAIN = 1e-5
 
 
 def maximise_by_em(problem: Problem, control: Control) -> Solution:
-    """EM from the start that leads to the highest maximum."""
-    best = maximise(problem, control)
+    """Run Newton's whole search, and then EM from the start that led to its answer.
+
+    EM's path can end on a lower peak. It is then started nearer, and Newton's answer is the last
+    resort.
+    """
+    best, first = maximise(problem, control), None
     tie = problem.totals.rounding + 1e-6 * problem.totals.unit
-    # EM's path can end on another peak than Newton's from the same start; then start nearer.
-    for share in (0, 0.5, 0.9):
+    answer, restart = best, None
+    for share in (0.0, 0.5, 0.9):
         start = best.start + share * (best.point.theta - best.start)
         found = climb(problem, _cycle(problem, Point.at(problem, start), control), control)
         if best.status == "not_converged":
             return found
+        first = first or found
         if found.status == best.status and found.value > best.value - tie:
-            return replace(
+            answer = replace(
                 found, higher_at_boundary=best.higher_at_boundary, other_ends=best.other_ends
             )
-    return best
+            restart = share
+            break
+    assert first is not None
+    if restart == 0 and first.value < best.value + 100 * tie:
+        return answer
+    ends = Disagreement(first.status, first.value, best.status, best.value, restart)
+    return replace(answer, disagreement=ends)
 
 
 def _cycle(problem: Problem, point: Point, control: Control) -> Point:

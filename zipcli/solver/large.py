@@ -69,7 +69,9 @@ def scouted(problem: Problem, control: Control, search_few_rows: Search) -> list
     return [with_shape(problem, s, point, control) for s in found if s.value > least]
 
 
-def _onwards(problem: Problem, start: Floats, point: Point, control: Control, search_few_rows: Search) -> list[Solution]:
+def _onwards(
+    problem: Problem, start: Floats, point: Point, control: Control, search_few_rows: Search
+) -> list[Solution]:
     """From where the first climb paused."""
     found: list[Solution] = []
     is_sure = False

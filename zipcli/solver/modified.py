@@ -22,6 +22,10 @@ from zipcli.solver.problem import Problem
 from zipcli.solver.starts import positive_counts_only
 
 
+class UnknownMeanError(ZipfitError):
+    """The first step leaves some row without the mean that the second step needs."""
+
+
 @dataclass(frozen=True)
 class TwoSteps:
     solution: Solution
@@ -57,10 +61,10 @@ def _check_mu_is_known(problem: Problem, first: Solution) -> None:
         or (vanishes & ~rows.is_zero).any()
     ):
         shapes = "".join(f", or {s.name} be infinite" for s in problem.model.shapes.values())
-        raise ZipfitError(
+        raise UnknownMeanError(
             "The zero-modified model needs a mean for every row from its first step, the truncated "
             "fit, and these data do not give one: some level's positive counts may all be 1"
-            f"{shapes}. Run --zeros truncated to see which, or use --zeros hurdle."
+            f"{shapes}."
         )
 
 

@@ -17,7 +17,7 @@ from zipcli.solver.problem import Problem
 # start misses the best maximum only where it is above this.
 SOME_DOUBT = 0.65
 _ALWAYS_DOUBT_LIMITS_BELOW_ROWS = 10_000
-_DECISIVE = 2.0  # a gain from an infinite SD that puts the finite maximum outside 95% limits
+DECISIVE = 2.0  # a gain from an infinite SD that puts the finite maximum outside 95% limits
 
 
 def doubt_of(problem: Problem, solution: Solution) -> float:
@@ -81,7 +81,7 @@ def best_of(problem: Problem, found: list[Solution]) -> Solution:
     limit = highest(solution for solution in found if solution.status == "boundary")
     if finite and limit and limit.widenings and limit.value > finite.value:
         top = limit.value + sum(widening.shortfall for widening in limit.widenings)
-        finite = None if top > finite.value + _DECISIVE else finite
+        finite = None if top > finite.value + DECISIVE else finite
     if finite and limit and limit.value > finite.value + 100 * rounding + 10 * imprecision:
         return replace(finite, higher_at_boundary=limit.value)
     return finite or limit or highest(found) or found[0]

@@ -14,12 +14,19 @@ from zipcli.models.jet import DISPERSION, FAR
 from zipcli.solver.climb import Solution, approach, climb
 from zipcli.solver.information import invert
 from zipcli.solver.large import is_scouted, scouted
-from zipcli.solver.mixed.finish import finished, roughly, with_fewer_units, without_effects
+from zipcli.solver.mixed.finish import (
+    finished,
+    integral_of,
+    roughly,
+    with_fewer_units,
+    without_effects,
+)
+from zipcli.solver.mixed.laplace_error import laplace_error
 from zipcli.solver.mixed.starts import zero_state_starts
 from zipcli.solver.newton import Control, Point
 from zipcli.solver.planes import plane_starts
 from zipcli.solver.problem import MANY_ROWS, Problem
-from zipcli.solver.ranking import SOME_DOUBT, best_of, doubt_of, is_tame
+from zipcli.solver.ranking import DECISIVE, SOME_DOUBT, best_of, doubt_of, is_tame
 from zipcli.solver.starts import (
     THIN_FROM_ROWS,
     extreme_starts,
@@ -57,6 +64,30 @@ def _refined_candidates(problem: Problem, control: Control) -> list[Solution]:
     for start in zero_state_starts(rough, best_of(rough, ends).point.theta):
         if point := approach(rough, Point.at(rough, start), hasty, ends):
             ends.append(replace(climb(rough, point, hasty), start=start))
+    found = _finished_ends(problem, ends, control)
+    diverging = [solution for solution in found if solution.widenings]
+    if not (diverging and integral_of(problem).is_laplace):
+        return found
+    # Laplace's approximation can rise without limit where the likelihood falls, so an infinite SD
+    # is never its answer. The fit has failed, unless another end is truly about as high.
+    failed = max(diverging, key=lambda solution: solution.value)
+    if finite := [end for end in ends if not end.widenings]:
+        found = _finished_ends(problem, finite, control)
+        best = best_of(problem, found)
+        is_usable = best.point.converged and not best.widenings
+        if is_usable and _corrected(problem, best) > _corrected(problem, failed) - DECISIVE:
+            return [solution for solution in found if not solution.widenings]
+    return [replace(failed, point=replace(failed.point, converged=False))]
+
+
+def _corrected(problem: Problem, solution: Solution) -> float:
+    """Return the log-likelihood without the estimated error of Laplace's approximation."""
+    return solution.value - laplace_error(problem, solution.point.theta)
+
+
+def _finished_ends(problem: Problem, ends: list[Solution], control: Control) -> list[Solution]:
+    """Return the ends of rough climbs, with those that could be the answer climbed exactly."""
+    rough = roughly(problem)
     waiting = list({(round(s.value, 2), is_tame(rough, s)): s for s in ends[::-1]}.values())
     found: list[Solution] = []
     while waiting:

@@ -9,12 +9,11 @@ from zipcli.arrays import Mask
 from zipcli.design.features import Factor, Inputs
 from zipcli.design.recipe import PART_NAMES, Part
 from zipcli.fitting.coefficients import Coefficient, Infinities
+from zipcli.fitting.diagnosis.alternatives import for_infinite_shape, for_vanished_shape
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import predictors_of
 from zipcli.fitting.sample import read_inputs
-from zipcli.messages import Notice, counted, listed
-from zipcli.models import family_named
-from zipcli.models.family import Family
+from zipcli.messages import Notice, Remedy, counted, listed
 from zipcli.models.jet import COUNT, FAR, TAU, ZERO, Channel, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.models.shape import Shape
@@ -25,15 +24,6 @@ _LOST_MEAN = (
     ". Unless the count part takes their mean to 0 too, they say nothing of the mean, and get no "
     "prediction"
 )
-
-
-def other_family_advice(family: Family) -> str:
-    """For counts that lie beyond the edge where its shape is 0."""
-    assert family.shape and family.simpler
-    if not family.shape.rises_with_variance:
-        return f". If they vary more, use --family {family.richer}"
-    tighter = family_named(family.simpler).tighter
-    return f". If they vary less, use --family {tighter}" * bool(tighter)
 
 
 def separation_notices(
@@ -49,9 +39,7 @@ def separation_notices(
             continue
         if channel not in estimate.recipe.parts:
             if flagged and flagged[0].flag != "boundary":
-                yield Notice(
-                    "separation", _shape_message(flagged[0], estimate.model.shapes[channel])
-                )
+                yield _shape_notice(estimate, flagged[0], estimate.model.shapes[channel])
             continue
         rows, part = infinities.rows[channel], estimate.recipe.parts[channel]
         if part.absorb and slack.free_groups.any():
@@ -62,13 +50,16 @@ def separation_notices(
                 shape and shape.at_zero and (rows.sign < 0).any() and (rows.sign <= 0).all()
             )
             code = shape.warning_at_zero if shape and is_simpler else "separation"
-            yield Notice(code, _terms_message(estimate, channel, rows, flagged))
+            yield _terms_notice(estimate, code, channel, rows, flagged)
 
 
-def _shape_message(item: Coefficient, shape: Shape) -> str:
+def _shape_notice(estimate: Estimate, item: Coefficient, shape: Shape) -> Notice:
     if item.flag == "undetermined":
-        return f"No row's probability depends on {item.term} at this fit, so it has no estimate."
-    return f"{item.term} goes to {item.flag}: {shape.when_separated or shape.at_infinity}."
+        finding = f"No row's probability depends on {item.term} at this fit, so it has no estimate."
+        return Notice("separation", finding)
+    finding = f"{item.term} goes to {item.flag}: {shape.when_separated or shape.at_infinity}."
+    advised, remedies = for_infinite_shape(estimate, shape)
+    return Notice("separation", finding + advised, remedies=remedies)
 
 
 def _meaning(estimate: Estimate, channel: Channel, sign: int, is_zero: Mask) -> str:
@@ -84,10 +75,7 @@ def _meaning(estimate: Estimate, channel: Channel, sign: int, is_zero: Mask) -> 
             return f"every count is zero, which an infinite {shape.name} makes certain{_LOST_MEAN}"
         if sign > 0:
             return f"{shape.name} goes to infinity: {shape.at_infinity.partition('. ')[0]}"
-        return (
-            f"{shape.at_zero[:1].lower()}{shape.at_zero[1:]}, so {shape.name} is 0"
-            + other_family_advice(estimate.model.family)
-        )
+        return f"{shape.at_zero[:1].lower()}{shape.at_zero[1:]}, so {shape.name} is 0"
     if sign > 0:
         return estimate.model.family.at_infinite_predictor
     if is_zero.all():
@@ -95,9 +83,9 @@ def _meaning(estimate: Estimate, channel: Channel, sign: int, is_zero: Mask) -> 
     return f"{estimate.model.family.at_vanishing_mean}, so mu goes to 0"
 
 
-def _terms_message(
-    estimate: Estimate, channel: Channel, rows: Movable, flagged: Sequence[Coefficient]
-) -> str:
+def _terms_notice(
+    estimate: Estimate, code: str, channel: Channel, rows: Movable, flagged: Sequence[Coefficient]
+) -> Notice:
     by_flag = {flag: [c.term for c in flagged if c.flag == flag] for flag in ("+inf", "-inf")}
     fates = [f"{listed(terms)} to {flag}" for flag, terms in by_flag.items() if terms]
     if undetermined := [item.term for item in flagged if item.flag == "undetermined"]:
@@ -126,12 +114,25 @@ def _terms_message(
             f"and so say nothing about the {PART_NAMES[channel]} part."
         )
     opening = "At an edge" if channel in estimate.model.shapes else "Separation"
-    return (
-        f"{opening} in the {PART_NAMES[channel]} part: {'; '.join(fates)}. {' '.join(causes)} The "
-        "other estimates and the predictions are those of that limit. For finite estimates, merge "
-        "the levels or remove the terms concerned; to test them, use the likelihood ratios of "
-        "--report terms."
+    has_vanished = channel in estimate.model.shapes and (rows.sign < 0).any()
+    beyond, families = for_vanished_shape(estimate) if has_vanished else ("", [])
+    tests = _term_tests(estimate)
+    return Notice(
+        code,
+        f"{opening} in the {PART_NAMES[channel]} part: {'; '.join(fates)}. {' '.join(causes)}"
+        f"{beyond} The other estimates and the predictions are those of that limit. For finite "
+        "estimates, merge the levels or remove the terms concerned"
+        + (f"; to test them, use the likelihood ratios of {tests}." if tests else "."),
+        remedies=[*families, tests],
     )
+
+
+def _term_tests(estimate: Estimate) -> Remedy | None:
+    """Return --report terms, unless it is there already or robust errors distrust its ratios."""
+    settings = estimate.settings
+    if settings.is_robust or {"terms", "all"} & set(settings.report):
+        return None
+    return Remedy(additions={"report": ["terms"]})
 
 
 def _doubly_zero(model: Model, block: Block, at: Predictors) -> Jet:

@@ -11,15 +11,21 @@ from zipcli.design.effects import Effect, correlated_sets, effects_of
 from zipcli.design.groups import combined
 from zipcli.design.recipe import Recipe
 from zipcli.fitting.random.distinct import check_distinct, check_not_fixed
-from zipcli.messages import ZipfitError, listed
+from zipcli.messages import Remedy, ZipfitError, advice, listed
 from zipcli.settings.options import Settings
+from zipcli.settings.remedies import switch
 from zipcli.solver.blocks import Block, each_block
 from zipcli.solver.mixed.integral import Integral
 from zipcli.solver.mixed.patches import find_units, unit_sizes
-from zipcli.solver.mixed.store import Patched, PatchedStore, units_by_block
+from zipcli.solver.mixed.store import Patched, PatchedStore, patched, units_by_block
 from zipcli.solver.mixed.structure import Structure
 from zipcli.solver.problem import Problem
 from zipcli.system.limits import MAX_CROSSED_EFFECTS, MAX_QUADRATURE_EFFECTS
+
+# Variances in the user's units depend on the square of this share. Below it, they and the
+# standard errors of predictions lose too many digits.
+_LEAST_INDEPENDENT_SHARE = 1e-6
+_ROUNDING = 1e-14
 
 
 def structure_of(recipe: Recipe, transform: Floats) -> Structure:
@@ -87,42 +93,67 @@ def _transform(recipe: Recipe, effects: list[Effect], columns: Floats) -> Floats
             for place, left, size in zip(
                 places, triangle.diagonal(), np.hypot.reduce(scaled, axis=1), strict=True
             ):
-                if not abs(left) > 1e-9 * size:
-                    effect = effects[place]
-                    raise ZipfitError(
-                        f"In the random effects of {effect.factor}, the column {effect.column} is "
-                        "constant or a combination of the others. Remove it."
-                    )
+                if not abs(left) > _LEAST_INDEPENDENT_SHARE * size:
+                    raise _dependent_column(effects[place], abs(left) / (size or 1))
             transform[np.ix_(places, places)] = np.linalg.inv(
                 triangle * np.sign(triangle.diagonal())[:, None]
             )
     return transform
 
 
+def _dependent_column(effect: Effect, share: float) -> ZipfitError:
+    """`share` is how much of the column's size is left by the columns before it."""
+    cause = "constant or a combination of the others. Remove it."
+    if share > _ROUNDING:
+        cause = (
+            f"too nearly constant, or a combination of the others, to be fitted: only {share:.0e} "
+            "of its size is its own. If its values are far from zero for their spread, subtract a "
+            "constant from them. Otherwise remove it."
+        )
+    return ZipfitError(
+        f"In the random effects of {effect.factor}, the column {effect.column} is {cause}"
+    )
+
+
+def has_quadrature(problem: Problem) -> bool:
+    """Whether quadrature can integrate this problem's random effects."""
+    store = patched(problem.store)
+    sizes = np.hstack(store.map_whole(partial(_unit_sizes, store.structure)))
+    return _is_quadrature_offered(store.structure, sizes)
+
+
+def _tied_effects(sizes: Indices) -> int:
+    """Return the most effects in one connected component, apart from the largest factor's."""
+    return int(np.delete(sizes, np.argmax(sizes.sum(axis=1)), axis=0).sum(axis=0).max(initial=0))
+
+
+def _is_quadrature_offered(structure: Structure, sizes: Indices) -> bool:
+    if len(sizes) == 1:
+        return structure.size <= MAX_QUADRATURE_EFFECTS
+    return structure.size == 2 and _tied_effects(sizes) == 1
+
+
 def _needs_laplace(
     structure: Structure, sizes: Indices, recipe: Recipe, settings: Settings
 ) -> bool:
     """`sizes` are each factor's coordinates in each unit."""
-    rest = np.delete(sizes, np.argmax(sizes.sum(axis=1)), axis=0).sum(axis=0).max(initial=0)
-    if rest > MAX_CROSSED_EFFECTS:
+    if (rest := _tied_effects(sizes)) > MAX_CROSSED_EFFECTS:
         raise ZipfitError(
             f"Apart from the largest, the random factors have {rest:,} group effects that are tied "
             f"together, and the limit is {MAX_CROSSED_EFFECTS:,}. Use fewer factors or slopes."
         )
-    if len(sizes) == 1:
-        is_offered, why = (
-            structure.size <= MAX_QUADRATURE_EFFECTS,
-            f"it has {structure.size} effects",
-        )
-    else:
-        is_offered = structure.size == 2 and rest == 1
-        how = "are crossed" if structure.size == 2 else f"have {structure.size} effects"
-        why = f"{listed(recipe.random_factors)} {how}"
+    is_offered = _is_quadrature_offered(structure, sizes)
     if settings.integration == "quadrature" and not is_offered:
+        why = f"it has {structure.size} effects"
+        if len(sizes) > 1:
+            how = "are crossed" if structure.size == 2 else f"have {structure.size} effects"
+            why = f"{listed(recipe.random_factors)} {how}"
+        remedy = Remedy({"integration": None}, wording="Remove --integration")
         raise ZipfitError(
             f"Quadrature takes one factor with up to {MAX_QUADRATURE_EFFECTS} effects, or two "
-            f"nested intercepts, and here {why}. Remove --integration to use Laplace's "
-            "approximation, whose error is then estimated."
+            f"nested intercepts, and here {why}. {remedy} to use Laplace's approximation, whose "
+            "error is then estimated.",
+            remedies=[remedy],
         )
     return settings.integration == "laplace" or not is_offered
 
@@ -140,16 +171,22 @@ def _check_clusters(store: Patched, rows: int, recipe: Recipe, settings: Setting
     factors = listed(recipe.random_factors)
     if not has_independent_sets(store, rows, recipe):
         asked = "robust errors" if settings.is_robust else "the bootstrap"
+        plain = {"se": None, "cluster": None, "resamples": None}
+        wald, profile = (switch(settings, **plain, ci=ci) for ci in (None, "profile"))
         raise ZipfitError(
             f"The groups of {factors} tie most rows together, as crossed factors do, which leaves "
-            f"no independent sets of rows for {asked}. Use the model's standard errors, or --ci "
-            "profile."
+            f"no independent sets of rows for {asked}."
+            + advice("For the model's standard errors, run it", wald)
+            + advice("For likelihood intervals, use", profile),
+            remedies=[wald, profile],
         )
     if any(is_cut for _, is_cut in store.map_whole(_units_and_clusters)):
+        by_groups = switch(settings, se="robust", cluster=None)
         raise ZipfitError(
             f"--cluster {settings.cluster} cuts across the groups of {factors}, whose rows are "
-            "not independent. Name a column whose clusters hold whole groups, or use --se "
-            "robust, which takes the groups themselves."
+            "not independent. Name a column whose clusters hold whole groups."
+            + advice("To take the groups themselves as clusters, use", by_groups),
+            remedies=[by_groups],
         )
 
 

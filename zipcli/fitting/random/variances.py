@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -48,11 +48,12 @@ def variations(recipe: Recipe, problem: Problem, solution: Solution) -> Iterator
     if solution.status == "boundary":
         is_idle = idle_effects(problem, theta)
     is_wide = widening_effects(problem, solution)
+    wide_flag = "undetermined" if integral_of(problem).is_laplace else "+inf"
     for places in _in_order(recipe):
         a, b, slopes = places[0], places[-1], np.zeros_like(loadings)
         if a == b:
             estimate, slopes[a] = float(sds[a]), units[a]
-            flag = "+inf" if is_wide[a] else None if estimate else "boundary"
+            flag = wide_flag if is_wide[a] else None if estimate else "boundary"
         elif sds[a] and sds[b]:
             estimate = float(units[a] @ units[b])
             slopes[a] = (units[b] - estimate * units[a]) / sds[a]
@@ -68,6 +69,10 @@ def variations(recipe: Recipe, problem: Problem, solution: Solution) -> Iterator
         if is_idle[a] or is_idle[b] or along > 1e-2 * np.linalg.norm(gradient):
             flag = "undetermined"
         yield Variation(places, estimate, gradient, flag)
+
+
+def widening_names(recipe: Recipe, problem: Problem, solution: Solution) -> list[str]:
+    return [e.sd_name for e in compress(effects_of(recipe), widening_effects(problem, solution))]
 
 
 def widening_effects(problem: Problem, solution: Solution) -> Mask:

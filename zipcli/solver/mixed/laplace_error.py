@@ -5,12 +5,13 @@ Given it, each group of the lead factor is integrated alone.
 """
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from zipcli.arrays import Floats
 from zipcli.solver.layout import Layout
-from zipcli.solver.mixed.finish import integral_of
+from zipcli.solver.mixed.finish import apart, integral_of
 from zipcli.solver.mixed.grid import normalised
 from zipcli.solver.mixed.integral import Integral
 from zipcli.solver.mixed.laplace import Laplace
@@ -24,12 +25,32 @@ _FEWEST_PAIRS, _MOST_PAIRS = 3, 150
 _LEVELS = {1: 3, 2: 2, 3: 1}  # by dimensions; with more, the nodes are drawn too
 _DRAWN_NODES = 400
 _SEED = 1
+# Factors for the coefficients and the SDs. In simulated binary data, the true maximum is usually
+# near one of these when the approximation fails.
+_SHRINKAGES = ((0.5, 0.5), (0.5, 0.25))
 
 
 def laplace_error(problem: Problem, theta: Floats) -> float:
     """Its log-likelihood less the true one."""
     of_patch = partial(_of_patch, integral_of(problem), problem.layout, theta, problem.totals.rows)
     return sum(patched(problem.store).copied().each_patch(of_patch))
+
+
+def gain_from_shrinking(problem: Problem, theta: Floats, error: float) -> float:
+    """Return how much the true log-likelihood can be raised by shrinking one part's parameters.
+
+    With few rows in a group and a binary outcome, the approximation can inflate a part's SDs and
+    coefficients together. `error` is the approximation's error at `theta`.
+    """
+    structure, layout = integral_of(problem).structure, problem.layout
+    problem = apart(problem)
+    here, values = problem.value(theta) - error, []
+    for channel, (of_coefficients, of_sds) in product(set(structure.channels), _SHRINKAGES):
+        shrunk, is_in_part = theta.copy(), np.equal(structure.channels, channel)
+        shrunk[layout.dense[channel]] *= of_coefficients
+        shrunk[layout.own][is_in_part[structure.entries[0]]] *= of_sds
+        values.append(problem.value(shrunk) - laplace_error(problem, shrunk))
+    return float(np.nan_to_num(values, nan=-np.inf).max() - here)
 
 
 def _of_patch(integral: Integral, layout: Layout, theta: Floats, rows: int, visit: Visit) -> float:
