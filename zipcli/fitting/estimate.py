@@ -182,7 +182,8 @@ def solve(
         try:
             steps = fit_in_two_steps(problem, control_of(settings), solver)
         except UnknownMeanError as error:
-            truncated, hurdle = (switch(settings, zeros=name) for name in ("truncated", "hurdle"))
+            truncated = switch(settings, zeros="truncated")
+            hurdle = switch(settings, zeros="hurdle")
             advised = advice("To see which, run", truncated) + advice("Or use", hurdle)
             raise ZipfitError(f"{error}{advised}", remedies=[truncated, hurdle]) from None
         return Estimate(settings, recipe, samples, survey, problem, steps.solution, steps.at_bound)

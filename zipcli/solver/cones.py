@@ -110,7 +110,7 @@ def _along(aim: Floats, constraints: Floats) -> Floats:
         direction = _furthest(aim, constraints)
         direction = direction * max(direction @ aim, 0) / max(direction @ direction, 1)
     length = np.linalg.norm(direction)
-    return direction / length if length >= 1e-6 else 0 * aim
+    return np.asarray(direction / length if length >= 1e-6 else 0 * aim)
 
 
 def cone_rays(constraints: Floats) -> Floats:

@@ -153,7 +153,10 @@ def single_directions(problem: Problem, channel: Channel = ZERO) -> list[Floats]
     """The user's own columns of a part, standardised, in working coefficients."""
     basis = problem.bases[channel]
     first = int(basis.has_intercept)
-    columns = basis.columns.T[first:][:_MOST_SINGLE_DIRECTIONS].copy()
+    width = basis.transform.shape[1]
+    # Under a linear restriction the user's columns are not all free, so the working ones serve.
+    columns = basis.columns if basis.kept.sum() == width else np.eye(width)
+    columns = columns.T[first:][:_MOST_SINGLE_DIRECTIONS].copy()
     columns[:, :first] = 0
     return list(columns / np.hypot.reduce(columns, axis=1, keepdims=True, initial=0))
 
