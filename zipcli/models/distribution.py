@@ -7,7 +7,7 @@ import numpy as np
 
 from zipcli.arrays import Floats, Mask
 from zipcli.models.family import Counts
-from zipcli.models.jet import COUNT, Predictors
+from zipcli.models.jet import COUNT, FAR, Predictors
 from zipcli.models.links import safe_exp
 from zipcli.models.model import Model
 
@@ -84,10 +84,14 @@ class Distribution:
 
     def survival(self, count: Floats) -> Floats:
         """P(Y > count)."""
-        tail = self.model.family.survival(np.maximum(count, 0), self._for_family, self.trials)
+        # Far to the left the family's tail is proportional to mu, which would underflow.
+        at = self._for_family
+        inside = {**at, COUNT: np.maximum(at[COUNT], -2 * FAR)}
+        log_scale = self.log_scale + np.nan_to_num(at[COUNT] - inside[COUNT])
+        tail = self.model.family.survival(np.maximum(count, 0), inside, self.trials)
         tail = np.where(self.model.has_lost_mean(self.at), 0, tail)
         with np.errstate(divide="ignore"):
-            return np.where(count < 0, 1.0, np.exp(np.minimum(self.log_scale + np.log(tail), 0)))
+            return np.where(count < 0, 1.0, np.exp(np.minimum(log_scale + np.log(tail), 0)))
 
     def quantile(self, probability: float) -> Floats:
         """The smallest count whose cumulative probability reaches `probability`."""
