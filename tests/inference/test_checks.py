@@ -85,7 +85,7 @@ def test_terms_against_refits_and_the_covariance_matrix():
         wald = b @ np.linalg.solve(covariance.loc[b.index, b.index], b)
         ratio = 2 * (fit.log_likelihood - zipcli.fit(data, **base | change).log_likelihood)
         wanted = [len(b), wald, stats.chi2.sf(wald, len(b)), ratio, stats.chi2.sf(ratio, len(b))]
-        assert_close(found.loc[part], wanted)
+        assert_close(found.loc[part, ["df", "wald", "wald_p_value", "lr", "lr_p_value"]], wanted)
 
 
 def test_a_main_effect_is_tested_by_dropping_its_columns():
