@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from zipcli.arrays import Floats
+from zipcli.arrays import Floats, Indices
 from zipcli.design.features import Inputs
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.sample import Sample, read_inputs
@@ -32,6 +32,8 @@ class Stretch:
     y: Floats
     frequencies: Floats
     weights: Floats  # of one observation
+    inputs: Inputs
+    numbers: Indices  # that the rows have in the data
 
     @property
     def channels(self) -> list[Channel]:
@@ -96,9 +98,11 @@ class FittedRows:
     def _stretch(self, rows: slice) -> Stretch:
         sample, fitted = self.sample, self.fitted
         places, frequencies = sample.rows[rows], sample.used_frequencies[rows]
-        ((block, _),) = fitted.blocks(self.inputs.take(rows.start + np.arange(len(places))))
+        inputs = self.inputs.take(rows.start + np.arange(len(places)))
+        ((block, _),) = fitted.blocks(inputs)
         weights = sample.used_weights[rows] / frequencies
-        distribution = fitted.distribution(block)
+        distribution, y = fitted.distribution(block), sample.y[places]
+        numbers = sample.table.numbering.of(places)
         return Stretch(
-            rows, block, fitted.layout, distribution, sample.y[places], frequencies, weights
+            rows, block, fitted.layout, distribution, y, frequencies, weights, inputs, numbers
         )

@@ -6,8 +6,7 @@ import numpy as np
 
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.checks.verdicts import checks_of
-from zipcli.inference.rows import FittedRows
-from zipcli.messages import counted, listed
+from zipcli.messages import counted, listed, percent
 from zipcli.reports import cautions
 from zipcli.reports.advice import advice_on
 from zipcli.reports.fields import attribute_fields
@@ -21,7 +20,7 @@ def checks(analysis: Analysis) -> Report:
     settings, estimate = analysis.settings, analysis.estimate
     found = []
     if analysis.status != "not_converged" and not estimate.is_at_corner:
-        found = checks_of(estimate, FittedRows(analysis.with_drawn_effects, analysis.sample))
+        found = checks_of(estimate, analysis.with_drawn_effects)
     advice = [advice_on(analysis, c) if c.p_value < settings.alpha else None for c in found]
     shown = [c.check + (f": {analysis.label(c.variable)}" if c.variable else "") for c in found]
     fields = [
@@ -36,22 +35,31 @@ def checks(analysis: Analysis) -> Report:
             ("p_value", "P-Value", "p"),
         ),
         Field("advice", None, "text", advice),
+        *attribute_fields(
+            found,
+            ("expected_lower", "Range From", "statistic"),
+            ("expected_upper", "Range To", "statistic"),
+        ),
     ]
     if not found:
         return Report("checks", "Checks of the Fit", fields, [_NO_MAXIMUM])
-    notes = list(filter(None, advice)) or [
-        f"No check fails at the {100 * settings.alpha:g}% level."
-    ]
-    if len(notes) > 1:
+    tested = [place for place, check in enumerate(found) if not math.isnan(check.p_value)]
+    notes = list(filter(None, advice))
+    if sum(isinstance(note, Caution) for note in notes) > 1:
         notes.append("One fault can fail several checks, so mend the first and check again.")
+    if tested and not notes:
+        notes.append(f"No check fails at the {100 * settings.alpha:g}% level.")
     notes.append(
-        "Dispersion is the squared residuals over their variances. Outliers sums how far rows lie "
-        "in the far tails. Uniformity tests the whole shape, and a pattern whether a part lacks a "
-        "term or curve. A statistic is chi-square if it has DF, or else z, whose p-value allows "
-        "for its skewness. All allow for the fitting."
+        f"If the model is right, the observed figure is within its range {percent(settings.alpha)} "
+        "of the time. The range allows for the fitting, which makes it narrow where the model has "
+        "a parameter for the same thing. Dispersion is the squared residuals over their variances. "
+        "Outliers sums how far rows lie in the far tails. Uniformity tests the whole shape, and a "
+        "pattern whether a part lacks a term or curve. A statistic is a chi-square if it has DF, "
+        "or else a z. Its p-value allows for skewness and long tails."
     )
-    if any(math.isnan(check.p_value) for check in found):
-        notes.append("A check has no p-value if the model meets it by construction, or nearly.")
+    if untested := [name for place, name in enumerate(shown) if place not in tested]:
+        names = listed(name.replace("pattern:", "the pattern in", 1) for name in untested)
+        notes.append(f"The model fits {names} by construction, or nearly, so there is no test.")
     if estimate.recipe.random_terms:
         notes.append(
             "Rows are checked given one draw of the groups' effects, so the figures depend on "
@@ -64,7 +72,14 @@ def checks(analysis: Analysis) -> Report:
         notes.append(Caution(message))
     if any(notice.code == "small_groups" for notice in analysis.notices):
         notes.append(Caution("With so many small absorbed groups, the checks' p-values are rough."))
-    return Report("checks", "Checks of the Fit", fields, notes)
+    return Report(
+        "checks",
+        "Checks of the Fit",
+        fields,
+        notes,
+        leading=("check", "observed", "expected", "expected_lower", "expected_upper"),
+        shown_rows=tested or None,
+    )
 
 
 def influence(analysis: Analysis) -> Report:
@@ -97,7 +112,7 @@ def influence(analysis: Analysis) -> Report:
         f"These are the {kind}s whose removal would move the coefficients most, by one Newton "
         "step. The change is the coefficient without one less that with it; from about one "
         "standard error, confirm it by a refit.",
-        *cautions.of_weights(analysis.settings),
+        *cautions.of_weights(analysis.settings, analysis.estimate),
     ]
     if not found.allows_for_leverage:
         notes.append("With so many parameters or groups, the step ignores each group's leverage.")

@@ -30,6 +30,10 @@ class Field:
     values: Any  # a list or an array; None or NaN where there is no value
     shown: Sequence[str | None] | None = None  # texts that people see in the values' place
 
+    def take(self, rows: Sequence[int]) -> "Field":
+        shown = self.shown and [self.shown[row] for row in rows]
+        return replace(self, values=[self.values[row] for row in rows], shown=shown)
+
     def as_list(self) -> list[Any]:
         values = self.values.tolist() if hasattr(self.values, "tolist") else list(self.values)
         if self.style == "integer":
@@ -47,6 +51,8 @@ class Report:
     layout: Literal["table", "record", "prose"] = "table"
     # The keys of the fields that people see first. Programs get the fields in their own order.
     leading: Sequence[str] = ()
+    # The places of the rows that people see, if not all. Programs get every row.
+    shown_rows: Sequence[int] | None = None
 
     def __len__(self) -> int:
         return len(self.fields[0].values)
@@ -58,7 +64,9 @@ class Report:
     @property
     def visible(self) -> list[Field]:
         places = {key: place for place, key in enumerate(self.leading)}
-        shown = (item for item in self.fields if item.heading is not None)
+        shown = [item for item in self.fields if item.heading is not None]
+        if self.shown_rows is not None:
+            shown = [item.take(self.shown_rows) for item in shown]
         return sorted(shown, key=lambda item: places.get(item.key, len(places)))
 
 

@@ -1,4 +1,4 @@
-"""Sums of residuals, with the mean, variance and skewness that they have after fitting.
+"""Sums of residuals, with the mean and variance that they have after fitting.
 
 Estimating the parameters takes from each sum its regression on the scores (Newey, 1985; Tauchen,
 1985). The next order, after Cox and Snell (1968), moves its mean, by about the number of
@@ -7,20 +7,20 @@ parameters for Pearson's chi-square. All moments are the model's own, summed ove
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from zipcli.arrays import Floats
-from zipcli.fitting.estimate import Estimate
-from zipcli.inference.checks import residuals
+from zipcli.design.features import Inputs
+from zipcli.inference.checks.reference import binned_terms
 from zipcli.inference.checks.residuals import SCORES
-from zipcli.inference.rows import FittedRows, Stretch, standard_axes
+from zipcli.inference.checks.totals import CheckedRows, Residuals
+from zipcli.inference.rows import Stretch, standard_axes
 from zipcli.models.jet import Jet
-from zipcli.solver.information import Inverse, invert
+from zipcli.solver.information import Freedom, Inverse, invert
 from zipcli.solver.sums import Sums, add_gradient, add_jet
-from zipcli.system.progress import progress
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,13 @@ class Probe:
     """A sum for each of some residuals times each of some columns."""
 
     residuals: Sequence[int]
-    columns: Callable[[slice], Floats] | None = None  # of a stretch of rows; None is ones
+    columns: Callable[[Inputs], Floats] | None = None  # None is a column of ones
+    keeps_scores: bool = False  # beside its terms, so that its test can condition on them
 
     def loadings(self, stretch: Stretch) -> Floats:
-        """Sums by residuals by rows."""
+        """Return what each residual is multiplied by, as sums by residuals by rows."""
         size = len(stretch.y)
-        columns = np.ones((1, size)) if self.columns is None else self.columns(stretch.rows)
+        columns = np.ones((1, size)) if self.columns is None else self.columns(stretch.inputs)
         found = np.zeros((len(self.residuals), len(columns), SCORES + len(stretch.channels), size))
         for place, residual in enumerate(self.residuals):
             found[place, :, residual] = columns
@@ -42,43 +43,35 @@ class Probe:
 
 @dataclass(frozen=True)
 class Moments:
+    probe: Probe
+    slopes: Floats  # of each sum's regression on the scores, as sums by parameters
     raw: Floats  # the sums as they are
+    explained: Floats  # by their regression on the scores, which is 0 at a plain maximum
     centred: Floats  # less all that fitting explains
     raw_covariance: Floats
     covariance: Floats
-    third: float  # for a single sum
-
-    def __add__(self, other: "Moments") -> "Moments":
-        return Moments(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
 
 
-def moments_of(
-    estimate: Estimate, rows: FittedRows, probes: Sequence[Probe], tail: float
-) -> list[Moments]:
-    """Weights are scaled to a mean of 1."""
-    unit, point, layout = estimate.problem.totals.unit, estimate.solution.point, rows.fitted.layout
-    with progress("Checking", 2) as advance:
-        found = rows.map(partial(_with_scores, probes, tail, unit))
-        information = reduce(Sums.__add__, (sums for sums, _ in found))
-        information.core[layout.own, layout.own] = np.eye(layout.own_count)
-        inverse = invert(information, point.freedom, 1.0)
-        slopes = [
-            inverse.solve(reduce(np.add, own).T).T
-            for own in zip(*(of for _, of in found), strict=True)
-        ]
-        advance()
-        of_stretch = partial(_moments, probes, slopes, inverse, standard_axes(inverse), tail, unit)
-        return [reduce(Moments.__add__, own) for own in zip(*rows.map(of_stretch), strict=True)]
+def moments_of(rows: CheckedRows, freedom: Freedom, probes: Sequence[Probe]) -> list[Moments]:
+    layout = rows.fitted.layout
+    information, shared = rows.total(partial(_with_scores, probes))
+    information.core[layout.own, layout.own] = np.eye(layout.own_count)
+    inverse = invert(information, freedom, 1.0)
+    slopes = [inverse.solve(own.T).T for own in shared]
+    found = rows.total(partial(_moments, probes, slopes, inverse, standard_axes(inverse)))
+    return [Moments(p, s, *own) for p, s, own in zip(probes, slopes, found, strict=True)]
 
 
-def _with_scores(
-    probes: Sequence[Probe], tail: float, unit: float, stretch: Stretch
-) -> tuple[Sums, list[Floats]]:
-    """The expected information, and each sum's covariance with the score."""
-    products, layout = residuals.possible(stretch, tail).products, stretch.layout
-    block = replace(stretch.block, weights=stretch.frequencies * stretch.weights / unit)
+def terms_of(rows: CheckedRows, sums: Sequence[tuple[Moments, Floats]]) -> tuple[Floats, ...]:
+    """Return the `binned_terms` of each probe's sums, times the matrix that standardises them."""
+    return rows.total(partial(_terms, sums))
+
+
+def _with_scores(probes: Sequence[Probe], rows: Residuals) -> tuple[Sums, tuple[Floats, ...]]:
+    """Return the expected information, and each sum's covariance with the score."""
+    stretch, products = rows.stretch, rows.possible.products
+    layout, block = stretch.layout, stretch.block
+    block = replace(block, weights=stretch.frequencies * rows.weights)
     places = {channel: SCORES + place for place, channel in enumerate(stretch.channels)}
     pairs = combinations_with_replacement(sorted(places), 2)
     second = {(a, b): -products[:, places[a], places[b]] for a, b in pairs}
@@ -89,7 +82,13 @@ def _with_scores(
         found.append(np.zeros((len(shared), layout.size)))
         for total, slopes in zip(found[-1], shared, strict=True):
             add_gradient(total, layout, block, Jet(0.0, dict(zip(places, slopes, strict=True))))
-    return sums, found
+    return sums, tuple(found)
+
+
+def _less_scores(loadings: Floats, slopes: Floats, stretch: Stretch) -> Floats:
+    left = loadings.copy()
+    left[:, SCORES:] -= stretch.shifts(slopes)
+    return left
 
 
 def _moments(
@@ -97,29 +96,45 @@ def _moments(
     slopes: Sequence[Floats],
     inverse: Inverse,
     axes: Floats,
-    tail: float,
-    unit: float,
-    stretch: Stretch,
-) -> list[Moments]:
-    possible, seen = residuals.possible(stretch, tail), residuals.observed(stretch, tail)
-    each, products, scores = stretch.weights / unit, possible.products, possible.residuals[SCORES:]
-    once, twice, thrice = (stretch.frequencies * each**power for power in (1, 2, 3))
-    leverages = stretch.leverages(inverse, stretch.shifts(axes))
+    rows: Residuals,
+) -> tuple[tuple[Floats, ...], ...]:
+    stretch, possible, seen = rows.stretch, rows.possible, rows.observed
+    once, twice = (stretch.frequencies * rows.weights**power for power in (1, 2))
+    leverages, scores = (
+        stretch.leverages(inverse, stretch.shifts(axes)),
+        possible.residuals[SCORES:],
+    )
     bend = np.einsum("abn,abkn->kn", leverages, scores[:, None] * scores + possible.curvatures)
     bias = -0.5 * np.einsum("akn,kn->an", possible.residuals, possible.chances * bend)
 
     def covariance(loadings: Floats) -> Floats:
         by_row = loadings.transpose(2, 0, 1)
-        return np.tensordot(by_row @ products * twice[:, None, None], by_row, ([0, 2], [0, 2]))
+        weighted = by_row @ possible.products * twice[:, None, None]
+        return np.tensordot(weighted, by_row, ([0, 2], [0, 2]))
 
     found = []
     for probe, slope in zip(probes, slopes, strict=True):
-        left = (raw := probe.loadings(stretch)).copy()
-        left[:, SCORES:] -= stretch.shifts(slope)
-        third = 0.0
-        if len(left) == 1:
-            values = np.einsum("an,akn->kn", left[0], possible.residuals)
-            third = float((possible.chances * values * values * values).sum(axis=0) @ thrice)
-        totals = np.tensordot(raw, seen * once), np.tensordot(left, seen * once - bias * twice)
-        found.append(Moments(*totals, covariance(raw), covariance(left), third))
-    return found
+        left = _less_scores(raw := probe.loadings(stretch), slope, stretch)
+        total, explained = (np.tensordot(own, seen * once) for own in (raw, raw - left))
+        centred = np.tensordot(left, seen * once - bias * twice)
+        found.append((total, explained, centred, covariance(raw), covariance(left)))
+    return tuple(found)
+
+
+def _terms(sums: Sequence[tuple[Moments, Floats]], rows: Residuals) -> tuple[Floats, ...]:
+    stretch, possible, found = rows.stretch, rows.possible, []
+    by_row = np.ascontiguousarray(possible.residuals.transpose(2, 0, 1))
+    intensities = np.ascontiguousarray((possible.chances * stretch.frequencies).T)
+
+    def at_each_count(loadings: Floats) -> Floats:
+        """Return rows by sums by counts."""
+        weighted = np.ascontiguousarray((loadings * rows.weights).transpose(2, 0, 1))
+        return np.asarray(weighted @ by_row)
+
+    for moments, standardiser in sums:
+        left = _less_scores(raw := moments.probe.loadings(stretch), moments.slopes, stretch)
+        terms, are_several = at_each_count(np.tensordot(standardiser, left, 1)), len(left) > 1
+        terms = np.einsum("njk,njk->nk", terms, terms) if are_several else terms.sum(axis=1)
+        scores = at_each_count(raw - left) if moments.probe.keeps_scores else None
+        found.append(binned_terms(terms, intensities, are_several, scores))
+    return tuple(found)

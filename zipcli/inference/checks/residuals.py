@@ -2,6 +2,7 @@
 that could have been."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Possible:
     residuals: Floats
     curvatures: Floats  # of the log-density, as channels by channels
 
-    @property
+    @cached_property
     def products(self) -> Floats:
         """The residuals' covariances, as rows by residuals by residuals."""
         weighted = np.ascontiguousarray((self.residuals * np.sqrt(self.chances)).transpose(2, 0, 1))
