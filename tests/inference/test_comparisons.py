@@ -219,6 +219,12 @@ def test_a_ratio_says_when_it_averages_over_a_curve(term, is_curve):
         )
 
 
+def test_a_date_can_be_held():
+    data = pd.DataFrame({"y": [1, 2, 4, 3], "day": [f"2020-03-{day}" for day in (10, 14, 18, 22)]})
+    fit = zipcli.fit(data, formula="y ~ days(day)", zeros="none", at="days(day)=2020-03-16")
+    assert fit.report("curves")["value"].item() == np.datetime64("2020-03-16").astype(int)
+
+
 def test_millions_of_contrasts_are_refused():
     data = pd.DataFrame(
         {"f": np.arange(400) % 100, "x": np.arange(400), "y": 1 + np.arange(400) % 7}

@@ -1,7 +1,7 @@
 """A fit's averages, each worked out once for its reports and plots."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.fitted_model import FittedModel
 from zipcli.fitting.quantities import QUANTITIES
 from zipcli.inference.at import At
-from zipcli.inference.comparisons import Comparer, Comparisons
+from zipcli.inference.comparisons import Comparer, Comparisons, NoDifference
 from zipcli.inference.effects import Curve, OverRows
 from zipcli.inference.estimates import Inferred
 from zipcli.inference.margins import Margin, marginal_means
@@ -28,6 +28,7 @@ class Answers:
     coefficients: Sequence[Coefficient]
     at: At
     draws: Sequence["Draw"]
+    _likelihood_ratios: dict[Hashable, tuple[int, float]] = field(default_factory=dict)
 
     @property
     def why_no_resamples(self) -> str | None:
@@ -55,9 +56,12 @@ class Answers:
     def tested(self, pieces: Sequence[Comparisons]) -> Comparisons:
         """Return a report's comparisons together, with any likelihood ratios that they need."""
         found = Comparisons.joined(pieces)
-        return (
-            found.tested(self.estimate, self.over_rows.likelihood_ratio) if found.nulls else found
-        )
+        return found.tested(self.estimate, self._likelihood_ratio)
+
+    def _likelihood_ratio(self, null: NoDifference) -> tuple[int, float]:
+        if null.key not in self._likelihood_ratios:
+            self._likelihood_ratios[null.key] = self.over_rows.likelihood_ratio(null)
+        return self._likelihood_ratios[null.key]
 
     @cached_property
     def over_rows(self) -> OverRows:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import product
 
+from zipcli.data.dates import days_in
 from zipcli.data.table import Table
 from zipcli.design.features import Factor, matching_level, number_or_nan
 from zipcli.design.held import Held
@@ -164,6 +165,8 @@ def _levels(factor: Factor, texts: str) -> Iterator[str]:
 
 def _number(name: str, text: str, recipe: Recipe) -> float:
     number = number_or_nan(text) + 0.0
+    if name.startswith("days(") and math.isnan(number):
+        number = days_in(text)
     wanted = "a number" if not math.isfinite(number) else None
     if name == recipe.exposure_column and not number > 0:
         wanted = "above 0, as it is the exposure"

@@ -4,7 +4,7 @@ The delta method takes an estimate on the boundary, such as a mean of 0, as know
 comparison with such an estimate gets no Wald error. It gets a likelihood-ratio test instead.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
@@ -26,8 +26,9 @@ from zipcli.inference.restricted import has_likelihood_ratios
 from zipcli.models.jet import Channel
 
 _NUMBERS_AT_ONCE = 2**22
-# Each likelihood ratio takes a fit. These keep one report's to about a minute at the worst.
+# Each likelihood ratio takes a fit, so a report makes only as many as its user would wait for.
 _MOST_REFITS, _FEWEST_REFITS, _MOST_REFITTED_ROWS = 200, 10, 2_000_000
+_MOST_MIXTURE_REFITS = 40  # on the boundary, even a small mixture's search can take a second
 _COST_OF_RANDOM_EFFECTS = 50  # a row then costs about as much as this many
 _MOST_WALD_EXCESS = 4.0  # of z squared over the likelihood ratio: an error half as large as is due
 
@@ -41,6 +42,15 @@ class NoDifference:
     variables: tuple[str, ...]  # those in which the settings differ
     channels: frozenset[Channel]
     adds_one: bool = False  # the second setting also adds 1 to the variable
+
+    @property
+    def key(self) -> Hashable:
+        """Return a value that is the same for the same hypothesis, in whichever report."""
+        sides = (
+            repr((sorted(held.codes.items()), sorted(held.numbers.items())))
+            for held in (self.first, self.second)
+        )
+        return frozenset(sides), self.variables, self.channels, self.adds_one
 
 
 @dataclass(frozen=True)
@@ -124,7 +134,8 @@ class Comparisons:
 def most_refits(estimate: Estimate) -> int:
     cost = _COST_OF_RANDOM_EFFECTS if estimate.recipe.random_terms else 1
     affordable = _MOST_REFITTED_ROWS // (estimate.problem.totals.rows * cost)
-    return min(max(affordable, _FEWEST_REFITS), _MOST_REFITS)
+    most = _MOST_MIXTURE_REFITS if estimate.model.is_mixture else _MOST_REFITS
+    return min(max(affordable, _FEWEST_REFITS), most)
 
 
 @dataclass(frozen=True)
