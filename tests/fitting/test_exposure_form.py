@@ -157,3 +157,11 @@ def test_small_absorbed_groups_do_not_make_a_correct_form_look_wrong():
     settings = {"y": "y", "exposure": "t", "zeros": "hurdle", "z_absorb": "g"}
     assert warning(data, **settings, exposure_in="both") is None
     assert warning(data, **settings)["z"] > 10
+
+
+def test_the_trials_of_cbind_are_not_advised_as_a_term_that_would_be_refused():
+    trials = 1 + np.arange(200) % 19
+    y = np.random.default_rng(0).binomial(trials, 0.12)
+    data = pd.DataFrame({"y": y, "m": trials - y})
+    found = warning(data, formula="cbind(y, m) ~ 1", family="binomial", zeros="hurdle")
+    assert "a column that holds log(y + m)" in found["message"] and "remedies" not in found

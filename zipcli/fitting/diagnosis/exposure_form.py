@@ -21,7 +21,7 @@ from zipcli.fitting.diagnosis.small_groups import SMALL_GROUP
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.remedies import offer
 from zipcli.fitting.zero_formula import quoted, with_zero_terms
-from zipcli.messages import Notice, Remedy, advice
+from zipcli.messages import Notice, Remedy
 from zipcli.models.jet import COUNT, ZERO, Channel
 from zipcli.models.links import LINKS
 from zipcli.solver.blocks import Block, each_block
@@ -177,11 +177,13 @@ def _notice(estimate: Estimate, offset: _Offset, z: float, fixed: list[Remedy]) 
             "on it"
         )
     free = _with_free_coefficient(estimate, offset)
-    advised = advice("The data agree with", *fixed)
+    advised = f" The data agree with {', and also with '.join(map(str, fixed))}." * bool(fixed)
+    advised += f" To estimate the coefficient{' instead' * bool(fixed)}, "
     if free:
-        advised += f" To estimate the coefficient{' instead' * bool(fixed)}, use {free}."
+        advised += f"use {free}."
     else:
-        advised += f" To estimate the coefficient, make {offset} a term of a zero part."
+        where = "an inflated model's" if model.is_tied else "the"
+        advised += f"add a column that holds {offset} to the terms of {where} zero part."
     return Notice(
         "exposure_form",
         f"{finding} ({test}). Estimates may be biased, above all those of terms that vary with "
@@ -215,10 +217,17 @@ def _fixed_forms(added: AddedColumn, offset: _Offset, z: float) -> list[Remedy]:
 
 
 def _as_remedy(estimate: Estimate, offset: _Offset, link: str, change: int) -> Remedy | None:
+    if _uses_the_counts(estimate, offset):
+        return None
     changes = (_adding if change > 0 else _removing)(estimate, offset) if change else {}
     if changes is not None and link != estimate.settings.zero_link:
         changes["zero_link"] = link
     return offer(estimate, **changes) if changes else None
+
+
+def _uses_the_counts(estimate: Estimate, offset: _Offset) -> bool:
+    """The trials of cbind(successes, failures) do, so no term of a formula may hold them."""
+    return offset.summands[0].setting == "trials" and isinstance(estimate.recipe.trials, tuple)
 
 
 def _adding(estimate: Estimate, offset: _Offset) -> dict[str, Any] | None:
@@ -250,6 +259,8 @@ def _flags_that_remove(offset: _Offset) -> dict[str, Any]:
 
 def _with_free_coefficient(estimate: Estimate, offset: _Offset) -> Remedy | None:
     """Return the remedy that makes the offset's summands terms of the zero part."""
+    if _uses_the_counts(estimate, offset):
+        return None
     settings, changes = estimate.settings, _flags_that_remove(offset)
     is_listable = not (settings.formula or settings.z_model or estimate.model.is_tied)
     if is_listable and all(s.setting in ("offset", "z_offset") for s in offset.summands):

@@ -10,6 +10,7 @@ from zipcli.design.plan import coding_notes
 from zipcli.design.recipe import PART_NAMES
 from zipcli.fitting.coefficients import Coefficient, Infinities, listed_names
 from zipcli.fitting.diagnosis.alternatives import for_infinite_shape, for_vanished_shape
+from zipcli.fitting.diagnosis.em import em_notices
 from zipcli.fitting.diagnosis.excess_zeros import no_inflation_notice
 from zipcli.fitting.diagnosis.exposure_form import exposure_notices
 from zipcli.fitting.diagnosis.offsets import offset_notices
@@ -36,6 +37,7 @@ def diagnose(
     """The gravest first."""
     return [
         *_convergence(estimate),
+        *em_notices(estimate),
         *weight_notices(estimate),
         *([no_inflation_notice(estimate)] if infinities.no_inflation else ()),
         *_vanishing(estimate, infinities, coefficients),
@@ -53,7 +55,7 @@ def diagnose(
 
 def _convergence(estimate: Estimate) -> Iterator[Notice]:
     solution, most = estimate.solution, estimate.settings.max_iter
-    if solution.status == "not_converged":
+    if solution.status == "not_converged" and not estimate.has_laplace_failed:
         ran_out = solution.point.iterations >= most
         why = f"within {counted(most, 'iteration')}" if ran_out else "because no step improved it"
         longer = offer(estimate, max_iter=max(10 * most, 2 * Control().max_iterations))
