@@ -51,6 +51,13 @@ def test_a_period_is_its_first_day():
         assert len(fit.report("residuals")) == (data["v"] == "2020-02").sum()
 
 
+def test_a_model_whose_levels_count_periods_still_predicts():
+    """Earlier releases took January 2020 for 600."""
+    fit = zipcli.fit(pd.DataFrame({"v": [600, 601], "y": [2, 5]}), y="y", x_cat="v", zeros="none")
+    new = pd.DataFrame({"v": pd.PeriodIndex(["2020-02", "2020-01"], freq="M")})
+    assert_close(fit.predict(new)["mean"], [5, 2])
+
+
 def test_uuids_are_groups():
     file, model = FAULTS / "uuid.parquet", "--y y --x-random v --zeros none --report groups"
     wanted = [str(value) for value in pq.read_table(file)["v"].to_pylist()]

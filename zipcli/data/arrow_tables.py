@@ -28,6 +28,7 @@ def arrow_table(
     conventions = Conventions(
         settings,
         has_types=True,
+        periods=written.periods,
         categorical_columns=written.categorical,
         lost_orders=(written.ordered - ordered) | (ordered & {*without_dictionary}),
     )

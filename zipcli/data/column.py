@@ -270,7 +270,9 @@ class Column:
         if self.is_numeric:
             return False
         if self._holds_times:
-            raise UnclearTypeError(f"Column {self.name!r} holds dates or times.")
+            raise UnclearTypeError(
+                f"Column {self.name!r} holds dates or times. Turn it into a number, such as days."
+            )
         (values, words), text = self._parsed, self._text
         numbers = ~np.isnan(values) | (words & matches(text.values, _WITH_UNIT))
         others = words & ~numbers

@@ -25,6 +25,7 @@ class Conventions:
     text_columns: Collection[str] = ()  # those typed as text, where only some were
     categorical_columns: Collection[str] = ()  # typed as categorical, though stored as plain values
     lost_orders: Collection[str] = ()  # ordered categorical columns whose order was not stored
+    periods: Mapping[str, str] | None = None  # the columns of pandas's periods, with their types
     is_only_text: bool = False  # one column is named by --as-text
 
     def of_column(self, name: str) -> "Conventions":

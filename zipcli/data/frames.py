@@ -24,7 +24,10 @@ def from_frame(frame: Any, settings: Settings, source: str = "the data") -> Tabl
     frame = frame.copy(deep=int(pd.__version__.partition(".")[0]) < 3)
     headers = [str(name) for name in frame.columns]
     cells = partial(series_cells, frame)
-    table = Table(headers, len(frame), cells, source, Conventions(settings, has_types=True))
+    kinds = zip(headers, frame.dtypes, strict=True)
+    periods = {name: str(kind) for name, kind in kinds if isinstance(kind, pd.PeriodDtype)}
+    conventions = Conventions(settings, has_types=True, periods=periods)
+    table = Table(headers, len(frame), cells, source, conventions)
     table.checksum = partial(_frame_checksum, frame)
     return table
 

@@ -109,6 +109,8 @@ def _word_error(cell: str, text: str, name: str, conventions: Conventions) -> Zi
             f"{cell}, which is not written like the file's other numbers. Correct it, or "
             "give the decimal mark with --decimal."
         )
+    if re.fullmatch(r"[^\w]*\d[\d., ]*[^\w]*", text):  # such as $5 or (12.5), which is not missing
+        return ZipfitError(f"{cell}, which is not a number. Write it as a plain one.")
     could_be_note = text in conventions.doubted_texts or resembles_note(text)
     remedy = as_missing(text)
     otherwise = f" or, if it means a missing value, add {remedy}" if remedy else ""

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from zipcli.arrays import Indices
+from zipcli.data.arrow import from_numpy
 from zipcli.data.column import Column
 from zipcli.data.date_columns import order_unknown
 from zipcli.data.dates import depends_on_order, level_moments
 from zipcli.data.exact import ROUNDED_FROM
 from zipcli.data.levels import SIMILAR_LEVELS, number_label
 from zipcli.data.numbers import looks_like_number
+from zipcli.data.pandas_types import period_starts
 from zipcli.data.table import Table
 from zipcli.design.features import number_or_nan
 from zipcli.fitting.domain import Domain, levels_by_code
@@ -58,6 +60,11 @@ def matched_codes(table: Table, name: str, levels: Sequence[str], domain: Domain
 def _by_date(table: Table, name: str, levels: Sequence[str], plain: Indices) -> Indices | None:
     """Return the rows' levels by the calendar, or None if their spelling has to decide."""
     dates = table.dates(name)
+    period = (table.conventions.periods or {}).get(dates.column.name)
+    if period and all(re.fullmatch(r"-?\d{1,18}", level) for level in levels):
+        # Earlier releases labelled a period by its count since 1970.
+        starts = period_starts(from_numpy(np.array(list(map(int, levels)))), period)
+        levels = starts.cast("string").to_pylist()
     if not (dates.holds_dates and dates.orders and (fitted := level_moments(levels))):
         return None
     readings = {tuple(moments) for moments in fitted.values()}
