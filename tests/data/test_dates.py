@@ -181,3 +181,9 @@ def test_a_saved_model_keeps_the_order_for_new_rows():
     model = zipcli.load("model.json")
     in_full = pd.DataFrame({"day": ["2020-02-01", "2020-01-02", "2020-02-03"]})
     assert_close(model.predict(AMBIGUOUS)["mean"], model.predict(in_full)["mean"])
+
+
+def test_two_spellings_of_one_date_get_a_warning():
+    data = pd.DataFrame({"day": ["1/17/2020", "01/17/2020", "2/3/2020"], "y": [1, 2, 4]})
+    assert "are one date" in message(fit(data, x_cat="day"), "similar_levels")
+    assert "similar_levels" not in codes(fit(data[1:], x_cat="day"))

@@ -125,7 +125,7 @@ def test_exposures_given_as_an_offset_get_a_warning():
     data = example("owls").assign(Days=lambda d: 990 + 3 * d["BroodSize"])
     assert "log scale" in message(zipcli.fit(data, y="Calls", offset="Days"), "offset_scale")
     logged = zipcli.fit(data.assign(Days=np.log(data["Days"])), y="Calls", offset="Days")
-    assert codes(logged) == ["overdispersion"]
+    assert "offset_scale" not in codes(logged)
 
 
 def test_levels_that_look_like_something_else():

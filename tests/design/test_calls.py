@@ -161,8 +161,8 @@ def test_bad_cbinds(formula, settings, said):
 @pytest.mark.parametrize(
     ("formula", "said"),
     [
-        ("y ~ days", r"use C\(days\)"),
-        ("y ~ .", r"use C\(days\)"),
+        ("y ~ days", r"write C\(days\)"),
+        ("y ~ .", r"write C\(days\)"),
         ("y/t ~ g", "--exposure"),
         ("round(y) ~ g", "--exposure"),
         ("I(y/t) ~ g", "--exposure"),

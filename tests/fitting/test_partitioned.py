@@ -228,7 +228,7 @@ def test_formulas_and_fitted_ranges(address):
     assert_same_fit(spread, whole)
     span = f"Arrival ({data['Arrival'].min()} to {data['Arrival'].max()})"
     assert span in str(spread.predict(late).attrs["warnings"])
-    assert "use C(Date)" in refusal("run parts --formula 'Calls ~ Date' --scheduler", address)
+    assert "write C(Date)" in refusal("run parts --formula 'Calls ~ Date' --scheduler", address)
 
 
 def test_averages_are_those_in_memory(address, monkeypatch):

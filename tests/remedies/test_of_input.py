@@ -33,7 +33,7 @@ EMPTY_ZERO_PART = "neither an intercept nor a variable"
 
 CASES = [
     Case(CATEGORICAL, "If it is categorical", DOSES, {"y": "y", "xz": "V"}),
-    Case(CATEGORICAL, "use C(v) in the formula", DOSES, {"formula": "y ~ . | 1"}),
+    Case(CATEGORICAL, "write C(v) in the formula", DOSES, {"formula": "y ~ . | 1"}),
     Case("data.stray_words:as_missing", "not a number", DOSES, {**PLAIN, "x": "v"}),
     Case(DAYS, "is fitted as a factor", AMERICAN, {**PLAIN, "x": "v"}),
     Case(DAYS, "is fitted as a factor", AMERICAN, {"formula": "y ~ `v`", "zeros": "none"}),

@@ -19,6 +19,7 @@ from zipcli.data.dates import (
     parse_date,
     parse_dates,
 )
+from zipcli.data.levels import SIMILAR_LEVELS
 from zipcli.data.stray_words import as_missing
 from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, advice, counted, listed
 
@@ -149,6 +150,22 @@ class DateColumn:
             place = ~np.isnan(first) & (first != others[0])
             raise order_unknown(f"{self.column.cell(place)}, whose", self.column.name)
         return first
+
+    def twin_warning(self) -> Notice | None:
+        """Warn if two levels of a column of text are spellings of one date."""
+        if not (self.column.is_written and self.holds_dates and self.orders):
+            return None
+        instants = self._parsed[0][self.orders[0]] - np.nan_to_num(self._parsed[1])
+        first: dict[float, str] = {}
+        for place in np.flatnonzero(self.column.is_filled).tolist():
+            label = str(self.column.spellings[place][1])
+            if (other := first.setdefault(instants[place], label)) != label:
+                return Notice(
+                    SIMILAR_LEVELS,
+                    f"In column {self.column.name!r}, the levels {other!r} and {label!r} are one "
+                    "date, and are kept apart. Write all its dates in the same way.",
+                )
+        return None
 
     def days(self) -> Floats:
         """Return each row's date as the days since 1970-01-01, or NaN where it is missing."""

@@ -79,23 +79,22 @@ class HeldColumns:
             self._untouched.clear()
             self._untouched[touched] = _merged(rest)
         pieces = [*self._untouched[touched], *(self._piece(t, held, changed) for t in touched)]
-        if part.absorb:
-            pieces.append(Piece(slice(None), -centre[..., None], changed.codes[part.absorb.label]))
-        else:
-            widths = [span.stop - span.start for span in part.spans.values()]
-            is_left = np.repeat([not _is_centred(term) for term in part.terms], widths)
-            pieces.append(Piece(slice(None), -(centre[:, 0] * is_left)[:, None, None]))
+        widths = [span.stop - span.start for span in part.spans.values()]
+        is_centred = np.repeat([_is_centred(term) for term in part.terms], widths)
+        left = centre - centre[:, :1] * is_centred[:, None]
+        groups = changed.codes[part.absorb.label] if part.absorb else None
+        pieces.append(Piece(slice(None), -left[..., None], groups))
         return Coded(tuple(pieces), part.width, changed.size, self.basis.transform)
 
     def _piece(self, term: Term, held: Held, inputs: Inputs) -> Piece:
         span = self.part.spans[term]
         piece = piece_of(term, span, inputs, held.fixes)
-        if self.part.absorb or not _is_centred(term):
+        if not _is_centred(term):
             return piece
         # A large offset, as in a date, must go before it is multiplied, or digits are lost.
         if piece.values is None:
-            return Piece(span, piece.coding - self.basis.centre[span, None])
-        return Piece.plain(span, piece.flat @ piece.values - self.basis.centre[span])
+            return Piece(span, piece.coding - self.basis.centre[span, :1, None])
+        return Piece.plain(span, piece.flat @ piece.values - self.basis.centre[span, :1])
 
 
 def _is_centred(term: Term) -> bool:

@@ -115,11 +115,14 @@ def draft_recipe(
 
 
 def _empty_part(channel: Channel, settings: Settings) -> ZipfitError:
-    cause = f"The {PART_NAMES[channel]} part has neither an intercept nor a variable"
+    cause = (
+        f"The {PART_NAMES[channel]} part has neither an intercept nor a variable, so there is "
+        "nothing to fit"
+    )
     if channel == ZERO and (remedy := switch(settings, zeros="none")):
         message = f"{cause}. For a model with no zero part, use {remedy}."
         return ZipfitError(message, remedies=[remedy])
-    return ZipfitError(f"{cause}, so there is nothing to fit. Keep its intercept.")
+    return ZipfitError(f"{cause}. Keep its intercept.")
 
 
 def _response(text: str, typist: Typist) -> str:

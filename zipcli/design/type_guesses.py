@@ -28,27 +28,34 @@ class TypeGuesses:
         self.guessed.add(name)
         return found
 
+    @property
+    def _verb(self) -> str:
+        return "write" if self.settings.formula else "use"
+
     def _with_advice(self, error: ZipfitError, name: str) -> ZipfitError:
         if self.table.dates(name).holds_dates:
             sentences, remedies = self._for_dates(name)
             return ZipfitError(f"Column {name!r} holds dates. {sentences}", remedies=remedies)
         remedy = as_categorical(self.settings, name, self.table.names)
-        advice = f" If it is categorical, use {remedy}." if remedy else ""
+        advice = f" If it is categorical, {self._verb} {remedy}." if remedy else ""
         return ZipfitError(f"{error}{advice}", remedies=[*error.advised, remedy])
 
     def _for_dates(self, name: str) -> tuple[str, list[Remedy | None]]:
         trend = as_days(self.settings, name, self.table.names)
         levels = as_categorical(self.settings, name, self.table.names)
-        sentences = f"For a trend over time, use {trend}" if trend else ""
+        sentences = f"For a trend over time, {self._verb} {trend}" if trend else ""
         if trend and not self.table.dates(name).has_one_reading:
             sentences += ", once every cell is a date in a known order (--date-order)"
             trend = None
         sentences += ". " * bool(sentences)
-        sentences += f"For an effect of each date, use {levels}." if levels else ""
+        sentences += f"For an effect of each date, {self._verb} {levels}." if levels else ""
         return sentences.strip(), [trend, levels]
 
     def notices(self, recipe: Recipe) -> Iterator[Notice]:
         """Yield what a user should know about how the model's factors were read."""
+        for name in dict.fromkeys([*recipe.factors, *recipe.group_columns]):
+            if twins := self.table.dates(name).twin_warning():
+                yield twins
         predictors = {f.label for part in recipe.parts.values() for f in part.all_features}
         for name in filter(predictors.__contains__, recipe.factors):
             column, dates = self.table.column(name), self.table.dates(name)

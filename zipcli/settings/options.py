@@ -211,8 +211,8 @@ class Settings:
         "multiplier of mu for each group, with mean 1.", "normal")
 
     method: str = _option(
-        ITERATIONS, choice("newton", "em"), "The algorithm. Both end at the same maximum.",
-        "newton")
+        ITERATIONS, choice("newton", "em"), "The algorithm. EM starts from where a search by "
+        "Newton's method did best.", "newton")
     integration: str = _option(
         ITERATIONS, choice("auto", "quadrature", "laplace"), "How random effects are integrated "
         "out. auto is by quadrature, which is exact, wherever that is offered.", "auto")
