@@ -103,7 +103,8 @@ def test_text(name, form):
     result = zipfit("run d.csv --format json", MODELS[name], WANTED)
     assert result.status == 0, result.err
     assert result.json["reports"] == clean(name)
-    assert [warning["code"] for warning in result.json["warnings"]] == ["overdispersion"]
+    about_the_model = ["overdispersion", *["exposure_form"] * (name == "owls")]
+    assert [warning["code"] for warning in result.json["warnings"]] == about_the_model
     assert result.err.count("Note: ") == result.err.count("\n") - 1 <= 1
 
 
