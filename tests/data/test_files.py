@@ -105,7 +105,7 @@ def test_text(name, form):
     assert result.json["reports"] == clean(name)
     about_the_model = ["overdispersion", *["exposure_form"] * (name == "owls")]
     assert [warning["code"] for warning in result.json["warnings"]] == about_the_model
-    assert result.err.count("Note: ") == result.err.count("\n") - 1 <= 1
+    assert result.err.count("Note: ") == result.err.count("\n") - len(about_the_model) <= 1
 
 
 @pytest.mark.parametrize("name", MODELS)

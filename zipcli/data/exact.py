@@ -86,7 +86,8 @@ class Spelled:
 
     def rows_of(self, labels: Iterable[str]) -> Indices:
         wanted = set(labels)
-        return self.rows[np.array([x in wanted for x in self.labels], dtype=bool)[self.places]]
+        is_wanted = np.array([label in wanted for label in self.labels], dtype=bool)
+        return np.compress(is_wanted[self.places], self.rows)
 
     def exact_values(self) -> list[Decimal | None]:
         """Return each row's exact value, or None where the cell has no more digits than a float."""
