@@ -434,3 +434,15 @@ def test_dates_and_text_in_partitions(address):
     wanted = zipcli.fit(plain, y="y", x="t,g", zeros="none")
     assert found.log_likelihood == pytest.approx(wanted.log_likelihood)
     assert "date_as_factor" in codes(zipcli.fit("parts", x="day", **settings))
+
+
+def test_a_code_that_partitions_spell_differently(address):
+    Path("parts").mkdir()
+    for code in ("7", "07"):
+        Path(f"parts/{code}.csv").write_text(f"g,y\n{code},{len(code)}\n8,5\n")
+    settings = {"y": "y", "zeros": "none", "scheduler": address}
+    with pytest.raises(zipcli.ZipfitError, match="7 could mean '07' or '7'"):
+        zipcli.fit("parts", filter="g == 7", **settings)
+    for condition, mean in (("g == '7'", 1), ("g == 07", 2)):
+        fit = zipcli.fit("parts", filter=condition, **settings)
+        assert_close(fit.report("coefficients")["estimate"], np.log([mean]))

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from zipcli.data.comparing import check_partitions_agree
 from zipcli.data.filter import ABSENT_LEVEL
 from zipcli.data.levels import SIMILAR_LEVELS, Spelling, twin_notices
 from zipcli.design.recipe import Recipe
@@ -148,6 +149,7 @@ class RemoteSamples:
     def survey(self, draft: Recipe) -> Survey:
         surveys, spellings = zip(*self.map(partial(_surveyed, draft)), strict=True)
         survey: Survey = reduce(Survey.__add__, surveys)
+        check_partitions_agree(survey.notices)
         # A level is absent only if no partition has it.
         absences = Counter(n.message for n in survey.notices if n.code == ABSENT_LEVEL)
         for message, count in absences.items():
