@@ -44,7 +44,7 @@ def test_many_small_terms_give_the_normal_and_chi_square_distributions():
     terms, intensities = np.array([-1e-3, 1e-3]), np.full(2, 5e5)
     one = Reference.of_sum(binned_terms(terms, intensities, False))
     three = Reference.of_squared_length(binned_terms(terms**2, 3 * intensities, True), 3)
-    assert one.exceeded_with(0.025) == pytest.approx(stats.norm.isf(0.025), rel=1e-3)
+    assert one.critical_value(0.025) == pytest.approx(stats.norm.isf(0.025), rel=1e-3)
     assert three.tails(30)[1] == pytest.approx(stats.chi2.sf(30, 3), rel=1e-3)
 
 

@@ -111,16 +111,18 @@ class Reference:
         lower, upper = np.where(is_left, [long, short], [short, long]) @ self.weights
         return min(float(lower), 1.0), min(float(upper), 1.0)
 
-    def exceeded_with(self, probability: float) -> float:
-        """Return the value whose upper tail has this probability."""
+    def critical_value(self, probability: float, is_upper: bool = True) -> float:
+        """Return the value whose upper or lower tail has this probability."""
         from scipy.optimize import brentq
 
         mean = self.weights @ self.means
-        variance = self.weights @ (self.variances + (self.means - mean) ** 2)
-        odds = probability / (1 - probability)
-        # Cantelli's inequality brackets it.
-        low, high = mean - np.sqrt(variance * odds), mean + np.sqrt(variance / odds)
-        return float(brentq(lambda value: self.tails(value)[1] - probability, low - 1, high + 1))
+        sd = np.sqrt(self.weights @ (self.variances + (self.means - mean) ** 2))
+        reach = 1 + sd / np.sqrt(min(probability, 1 - probability))  # by Chebyshev's inequality
+
+        def excess(value: float) -> float:
+            return self.tails(value)[is_upper] - probability
+
+        return float(brentq(excess, mean - reach, mean + reach, maxiter=2_000))
 
 
 def _split_at_largest(binned: Floats) -> tuple[Floats, Floats, Floats]:

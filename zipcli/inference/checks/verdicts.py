@@ -122,23 +122,22 @@ class _Standardised:
         if self.moments.probe.keeps_scores:
             for_lower = Reference.of_sum_given_score(self.terms, self.moments.explained[0])
 
-        def bound(reference: Reference, probability: float) -> float:
-            return float(max(expected + reference.exceeded_with(probability) * sd / divisor, 0))
+        def bound(reference: Reference, is_upper: bool) -> float:
+            gap = reference.critical_value(alpha / sides, is_upper) * sd / divisor
+            return float(max(expected + gap, 0))
 
         p_value, lower = for_upper.tails(z)[1], math.nan
         if sides == 2:
             p_value = min(2 * for_lower.tails(z)[0], 2 * p_value, 1.0)
-            lower = bound(for_lower, 1 - alpha / 2)
-        return Check(
-            name, observed, expected, z, p_value, None, lower, bound(for_upper, alpha / sides)
-        )
+            lower = bound(for_lower, False)
+        return Check(name, observed, expected, z, p_value, None, lower, bound(for_upper, True))
 
     def joint(self, name: str, alpha: float) -> Check:
         if not (df := len(self.standardiser)):
             return Check(name)
         statistic = _squared_length(self.standardiser, self.moments.centred)
         reference = Reference.of_squared_length(self.terms, df)
-        p_value, upper = reference.tails(statistic)[1], reference.exceeded_with(alpha)
+        p_value, upper = reference.tails(statistic)[1], reference.critical_value(alpha)
         return Check(name, statistic, df, statistic, p_value, df, expected_upper=upper)
 
 
