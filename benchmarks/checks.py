@@ -1,6 +1,6 @@
 """The levels and the power of --report checks, and one-step influence against real refits.
 
-python benchmarks/checks.py [levels] [special] [power] [influence] [--runs 250] [--only WORD]
+python benchmarks/checks.py [levels] [special] [power] [influence] [--runs 200] [--only WORD]
 """
 
 import argparse
@@ -189,7 +189,7 @@ STUDIES = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(STUDIES))
-    parser.add_argument("--runs", type=int, default=250)
+    parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--only", default="", help="the cases whose names contain this")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()

@@ -89,6 +89,15 @@ def test_right_nb1_models_pass_and_extra_zeros_are_still_found():
     assert np.median([p_value(100, 1.5, 0.3) for _ in range(15)]) < 0.05
 
 
+def test_a_barely_determined_zero_part_does_not_fail_a_right_model():
+    random = np.random.default_rng(64)
+    x, z = random.normal(size=(2, 40))
+    y = random.negative_binomial(1, 1 / (1 + np.exp(1.2 + 0.4 * x))) * (random.random(40) > 0.1)
+    fit = zipcli.fit(pd.DataFrame({"y": y, "x": x, "z": z}), y="y", x="x", z="z", family="negbin")
+    assert fit.report("coefficients")["std_error"].max() > 10
+    assert fit.report("checks")["p_value"].min() > 0.01
+
+
 def test_no_zeros_where_none_are_expected_is_no_failure():
     found = checks(FAULTS / "no_zeros.csv", **PLAIN).loc["zeros"]
     assert found["p_value"] == 1

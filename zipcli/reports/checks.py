@@ -13,6 +13,7 @@ from zipcli.reports.fields import attribute_fields
 from zipcli.reports.table import Caution, Field, Report
 
 _LISTED = 10
+_FEW_ROWS = 40  # the fewest at which the checks are known to hold their levels
 _NO_MAXIMUM = "This needs a fit that has converged, to a maximum with no corner."
 
 
@@ -65,6 +66,8 @@ def checks(analysis: Analysis) -> Report:
             "Rows are checked given one draw of the groups' effects, so the figures depend on "
             "--seed."
         )
+    if estimate.problem.totals.observations < _FEW_ROWS:
+        notes.append(f"With fewer than {_FEW_ROWS} observations, the checks' p-values are rough.")
     if settings.weights:
         notes.append("Sums are weighted, with the weights scaled to a mean of 1.")
     if estimate.survey.cluster:

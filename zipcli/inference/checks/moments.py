@@ -22,6 +22,10 @@ from zipcli.models.jet import Jet
 from zipcli.solver.information import Freedom, Inverse, invert
 from zipcli.solver.sums import Sums, add_gradient, add_jet
 
+# The bias is quadratic in the errors of a row's predictors, which holds only while they are small.
+# A predictor that is barely determined, as when pi is near 0, counts as having this variance.
+_LARGEST_VARIANCE = 4.0
+
 
 @dataclass(frozen=True)
 class Probe:
@@ -100,10 +104,9 @@ def _moments(
 ) -> tuple[tuple[Floats, ...], ...]:
     stretch, possible, seen = rows.stretch, rows.possible, rows.observed
     once, twice = (stretch.frequencies * rows.weights**power for power in (1, 2))
-    leverages, scores = (
-        stretch.leverages(inverse, stretch.shifts(axes)),
-        possible.residuals[SCORES:],
-    )
+    leverages = stretch.leverages(inverse, stretch.shifts(axes))
+    shrinkage = np.sqrt(np.maximum(np.einsum("aan->an", leverages) / _LARGEST_VARIANCE, 1))
+    leverages, scores = leverages / shrinkage / shrinkage[:, None], possible.residuals[SCORES:]
     bend = np.einsum("abn,abkn->kn", leverages, scores[:, None] * scores + possible.curvatures)
     bias = -0.5 * np.einsum("akn,kn->an", possible.residuals, possible.chances * bend)
 
