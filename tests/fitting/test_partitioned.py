@@ -392,9 +392,19 @@ def test_all_means_all_that_sums_can_give(address):
     flags = "--y y --x x,k --family geometric --zeros none --x-random site --plots p --report all"
     found = reports("run parts --plot-format svg --scheduler", address, flags)
     assert {"margins", "contrasts", "effects", "overall", "curves", "groups"} < found.keys()
-    assert not {"residuals", "checks", "influence"} & found.keys()
+    assert "checks" in found
+    assert not {"residuals", "influence"} & found.keys()
     drawn = {"coefficients", "rootogram", "margins_k", "curves_x", "groups_site"}
     assert {path.stem for path in Path("p").iterdir()} == drawn
+
+
+@pytest.mark.parametrize("extra", [{"weights": "BroodSize"}, {"x_absorb": "Nest"}], ids=str)
+def test_the_checks_are_those_in_memory(address, extra):
+    whole = zipcli.fit(split(owls()), **OWLS, **extra).report("checks")
+    spread = zipcli.fit("parts", **OWLS, **extra, scheduler=address).report("checks")
+    assert_same_numbers(spread, whole)
+    assert "above all in rows 172, 171" in spread["advice"][3]
+    assert "above all in rows 172, 171" in whole["advice"][3]
 
 
 UNGUARDED = """

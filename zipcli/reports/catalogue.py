@@ -43,7 +43,7 @@ OF_ROWS: dict[str, Callable[[rowwise.Rows], Report]] = {
     "incidence": rowwise.incidence,
     "probabilities": rowwise.probabilities,
 }
-NEED_ALL_ROWS = (*OF_ROWS, "checks", "influence")
+NEED_ALL_ROWS = (*OF_ROWS, "influence")
 # Where results go has no bearing on what they are.
 DESTINATION_KEYS = (
     "data",
