@@ -32,6 +32,7 @@ DESIGNS = {
     "absorbed, 25": (1000, 25, {"x_absorb": "g", "z_absorb": "g"}, 0.25),
     "count absorbed": (1000, 25, {"x_absorb": "g"}, 0.25),
     "random": (300, 10, {"x_random": "g"}, 0.25),
+    "no excess zeros": (400, 1, {}, 0.5),
 }
 
 
@@ -49,6 +50,7 @@ def correct_data(random, form, design):
     if "z_absorb" in more:
         zeta += random.normal(0, 0.4, rows)[group]
     zeta = -0.8 * eta if form == "tau" else zeta
+    zeta -= 30 * (design == "no excess zeros")
     p = -np.expm1(-np.exp(zeta)) if "zero_link" in settings else 1 / (1 + np.exp(-zeta))
     means = np.exp(eta) / (1 - p if form == "marginal" else 1)
     y = counts(random, means, more.get("family"))
@@ -70,7 +72,8 @@ def false_alarms(runs):
         random, (*_, more, share) = np.random.default_rng(seed), DESIGNS[design]
         terms = {"x": "x"} if form == "tau" else {"xz": "x"}
         settings = {"y": "y", "exposure": "t", **terms, **FORMS[form][0], **more}
-        if form == "tau" and "z_absorb" in more:
+        is_inflated = settings["zeros"] in ("inflated", "marginal")
+        if (form == "tau" and "z_absorb" in more) or ("no excess" in design and not is_inflated):
             continue
         fits = (
             zipcli.fit(correct_data(random, form, design), **settings)
