@@ -153,6 +153,8 @@ MAIN_KINDS = [
     for family in FAMILIES
     for zeros in ("inflated", "hurdle", "truncated", "modified", "tau", "none")
 ]
+# A ZIP(tau) fit costs as much as all the others together, so many tests take it in one family.
+QUICK_KINDS = [kind for kind in MAIN_KINDS if kind.zeros != "tau" or kind.family == "poisson"]
 OTHER_KINDS = [
     *(Kind(f, kind.zeros) for f in OTHER_FAMILIES for kind in MAIN_KINDS[:6]),
     *(Kind(f, "marginal") for f in ("poisson", "negbin", *OTHER_FAMILIES[:-1])),

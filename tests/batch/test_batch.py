@@ -23,6 +23,18 @@ from zipcli.batch.jobs import Outcome
 MODEL = "--y no_lb --xz lstags --out out"
 
 
+@pytest.fixture(autouse=True)
+def workers_only_where_needed(request, monkeypatch):
+    """Starting a worker takes far longer than these fits do."""
+    if "workers" not in request.fixturenames:
+        monkeypatch.setattr(dispatch, "can_start_workers", lambda: False)
+
+
+@pytest.fixture
+def workers():
+    """A test that takes this fits its batches in worker processes."""
+
+
 def table(name, folder="out"):
     return pd.read_csv(f"{folder}/{name}.csv")
 
@@ -33,14 +45,15 @@ def tables(folder):
 
 def resampled(count):
     Path("data").mkdir()
+    data = example("possums")
     for seed in range(count):
-        example("possums").sample(frac=1, replace=True, random_state=seed).to_csv(
+        data.sample(frac=1, replace=True, random_state=seed).to_csv(
             f"data/d{seed}.csv", index=False
         )
     return [f"data/d{seed}.csv" for seed in range(count)]
 
 
-def test_files_in_order_each_as_its_own_run_and_a_bad_one_costs_only_itself():
+def test_files_in_order_each_as_its_own_run_and_a_bad_one_costs_only_itself(workers):
     files = resampled(4)
     Path(files[1]).write_text("no_lb,lstags\n1,2\n0.5,3\n")
     order = [files[3], files[1], "absent.csv", files[0]]
@@ -62,7 +75,7 @@ def test_files_in_order_each_as_its_own_run_and_a_bad_one_costs_only_itself():
     assert not Path("out/fits").exists()
 
 
-def test_groups_and_several_counts_with_their_own_files():
+def test_groups_and_several_counts_with_their_own_files(workers):
     data = example("dmft").assign(Twice=lambda d: 2 * d["DMFT"])
     names = {
         "educ": "../x",
@@ -132,7 +145,7 @@ def die_on_the_second_file(job, settings):
     return os._exit(9) if job.file.endswith("d1.csv") else fit_job(job, settings)
 
 
-def test_a_dead_worker_costs_only_its_fit(monkeypatch):
+def test_a_dead_worker_costs_only_its_fit(workers, monkeypatch):
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     monkeypatch.setattr(dispatch, "_fit", die_on_the_second_file)
     assert zipfit("batch", *resampled(6), MODEL, "--jobs 2").status == 1
@@ -159,10 +172,10 @@ def test_resuming_gives_the_tables_of_an_unbroken_run(stop):
         while not (journal.exists() and journal.read_text().count("\n") > 2):
             assert process.poll() is None
             time.sleep(0.005)
-        workers = psutil.Process(process.pid).children()
+        children = psutil.Process(process.pid).children()
         process.send_signal(stop)
         assert b"Traceback" not in process.stderr.read()  # ends when the last worker has gone
-    assert workers and not Path("out/summary.csv").exists()
+    assert children and not Path("out/summary.csv").exists()
     journal.write_text(journal.read_text()[:-40])  # a torn last line
     resumed = zipfit("batch", flags, "out --resume")
     zipfit("batch", flags, "whole")
@@ -238,7 +251,7 @@ def test_a_folder_gives_every_kind_of_data_file_and_names_the_rest():
 def test_a_template_may_give_the_groups_to_a_batch_alone():
     Path("t.toml").write_text(f"data = '{DATA / 'dmft.csv'}'\ny = 'DMFT'\nby = 'Gender'")
     for flags, column in (("", "Gender"), ("--by Ethnic", "Ethnic")):
-        assert zipfit("batch --template t.toml --out out --jobs 1", flags).status == 0
+        assert zipfit("batch --template t.toml --out out", flags).status == 0
         sizes = table("summary").set_index("dataset")["rows_used"]
         assert sizes.to_dict() == example("dmft")[column].value_counts().to_dict()
     zipfit("batch --template t.toml --out out --by ''")
@@ -266,7 +279,7 @@ def die_on_two_files(job, settings):
     return Outcome("converged", job.file)
 
 
-def test_a_death_costs_none_of_the_fits_that_shared_its_trip(monkeypatch):
+def test_a_death_costs_none_of_the_fits_that_shared_its_trip(workers, monkeypatch):
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     monkeypatch.setattr(dispatch, "_fit", die_on_two_files)
     files = resampled(80)
@@ -287,7 +300,7 @@ def slow_on_some(job, settings):
     return Outcome("converged", job.file)
 
 
-def test_fits_that_are_handed_back_keep_their_own_results(monkeypatch):
+def test_fits_that_are_handed_back_keep_their_own_results(workers, monkeypatch):
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     monkeypatch.setattr(dispatch, "_fit", slow_on_some)
     files = resampled(40)

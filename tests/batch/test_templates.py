@@ -15,11 +15,12 @@ def write_template(y):
 
 
 def fitted_means(*flags):
-    assert zipfit("batch --template t.toml --out out --jobs 1", *flags).status == 0
+    assert zipfit("batch --template t.toml --out out", *flags).status == 0
     return np.exp(pd.read_csv("out/coefficients.csv").set_index("y")["estimate"])
 
 
-def test_each_listed_column_is_fitted_unless_a_flag_names_the_counts():
+def test_each_listed_column_is_fitted_unless_a_flag_names_the_counts(monkeypatch):
+    monkeypatch.setattr("zipcli.batch.dispatch.can_start_workers", lambda: False)
     write_template('["b c", "a"]')
     means = fitted_means()
     assert list(means.index) == ["b c", "a"]

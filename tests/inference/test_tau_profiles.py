@@ -61,8 +61,13 @@ def test_a_constant_exposure_only_shifts_the_intercept_s_limits():
         assert exposed[end][:2].tolist() == pytest.approx([plain[end][0] - 2, plain[end][1]], 1e-5)
 
 
-@pytest.mark.parametrize("link", ["logit", "probit", "cloglog", "loglog"])
-@pytest.mark.parametrize("form", ["proportional", "linear"])
+@pytest.mark.parametrize(
+    ("link", "form"),
+    [
+        *((link, "proportional") for link in ("logit", "probit", "cloglog", "loglog")),
+        *((link, "linear") for link in ("logit", "cloglog")),  # one symmetric and one not
+    ],
+)
 def test_tau_s_end_is_open_where_a_constant_mean_is_not_rejected(link, form):
     data, settings = simulated(0.03, 0.7 * (form == "linear")), {"y": "y", "zero_link": link}
     fit = zipcli.fit(data, x="x", zeros="tau", tau_form=form, ci="profile", **settings)
@@ -118,8 +123,9 @@ def best_behind_a_step(data, place, value):
     return -min(optimize.minimize_scalar(loss, (-1, 1), args=(rows,)).fun for rows in sides)
 
 
-@pytest.mark.parametrize("zero_param", ["zero", "nonzero"])
-@pytest.mark.parametrize(("seed", "place", "end"), [(27, 0, "lower"), (36, 1, "upper")])
+@pytest.mark.parametrize(
+    ("seed", "place", "end", "zero_param"), [(27, 0, "lower", "zero"), (36, 1, "upper", "nonzero")]
+)
 def test_a_limit_can_rest_on_a_step_in_the_zero_part(seed, place, end, zero_param):
     data, settings = few_rows(seed), {"zeros": "tau", "tau_form": "linear", "ci": "profile"}
     fit = zipcli.fit(data, y="y", x="x", zero_param=zero_param, **settings)

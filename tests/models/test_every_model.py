@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from oracle import ALL_KINDS, MAIN_KINDS, TRIALS, Kind, hessian, jacobian
+from oracle import ALL_KINDS, FAMILIES, FORMS, LINKS, MAIN_KINDS, TRIALS, Kind, hessian, jacobian
 from scipy import stats
 from support import assert_close
 
@@ -44,13 +44,27 @@ def assert_derivatives(model, counts, point, tolerance=1e-6):
 
 
 @pytest.mark.parametrize("kind", ALL_KINDS, ids=str)
-def test_model(kind):
+def test_derivatives(kind):
     model, random = model_for(kind), np.random.default_rng(1)
     for y in (0, 1, 6)[kind.zeros == "truncated" :]:
         point = random.uniform(0.1, 0.9, len(model.channels)) * random.choice([-1, 1])
         point = np.abs(point) if kind.zeros == "modified" else point
         assert_derivatives(model, Counts(np.full(1, float(y)), trials_for(kind)), point)
 
+
+def is_fitted(kind):
+    """A zero part's link and the count family do not interact, so the families take turns.
+
+    Every zero model is fitted with every link and state, and every family meets each of those.
+    """
+    if kind.link is None or kind.zeros == "marginal":
+        return True
+    turn = [*LINKS].index(kind.link) + (kind.state == "zero") + [None, *FORMS].index(kind.form)
+    return kind.family == FAMILIES[turn % len(FAMILIES)]
+
+
+@pytest.mark.parametrize("kind", [kind for kind in ALL_KINDS if is_fitted(kind)], ids=str)
+def test_fit_and_predictions(kind):
     data = kind.simulate(3000)
     fit = zipcli.fit(data, **kind.settings, counts=range(250))
     table = fit.report("coefficients")

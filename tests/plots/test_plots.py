@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from oracle import MAIN_KINDS
+from oracle import MAIN_KINDS, QUICK_KINDS
 from support import DATA, assert_close, example, zipfit
 
 from zipcli.plots.canvas import file_names
@@ -85,7 +85,7 @@ def test_frequencies_draw_what_repeated_rows_do():
         assert_close(marks(by_groups[name]), marks(by_rows[name]), 1e-6)
 
 
-@pytest.mark.parametrize("kind", MAIN_KINDS, ids=str)
+@pytest.mark.parametrize("kind", QUICK_KINDS, ids=str)
 def test_every_model_has_every_plot(kind):
     found = figures(kind.simulate(120).assign(g=list("ab") * 60), **kind.settings, x_cat="g")
     assert {"rootogram", "qq", "coefficients", "margins_g", "residuals_vs_g"} <= found.keys()

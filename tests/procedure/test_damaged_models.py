@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, FIXTURES, example, refusal, reports
+from support import DATA, FAULTS, FIXTURES, example, refusal, reports
 
 import zipcli
 from zipcli.data.read import load_table
@@ -115,10 +115,11 @@ def test_no_entry_of_a_new_file_is_lost_unnoticed(sort):
         ("version_3/model.json", "cbpp"),
         ("version_4/model.json", "nmes1988"),
         ("version_5/model.json", "nmes1988"),
+        ("version_6/model.json", None),
     ],
 )
 def test_no_entry_of_a_stored_file_is_lost_unnoticed(file, data):
-    rows = example(data)[:4].assign(healthy=5)
+    rows = (example(data) if data else pd.read_csv(FAULTS / "dates_us.csv"))[:4].assign(healthy=5)
     assert unnoticed_losses((FIXTURES / file).read_text(), rows) <= UNRECORDED
 
 

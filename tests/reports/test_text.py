@@ -11,6 +11,7 @@ from support import EXAMPLE_1, LONG, TEMPLATES, example, reports, zipfit
 
 import zipcli
 from zipcli.models import family_named
+from zipcli.reports import catalogue
 from zipcli.settings.options import REPORTS
 
 LONG_NAME = "Number of articles that the mentor published in the last three years of the PhD 年齢"
@@ -78,7 +79,17 @@ def test_the_printed_equations_give_the_predictions(kind):
 
 
 @pytest.mark.parametrize("kind", MAIN_KINDS + OTHER_KINDS, ids=str)
-def test_every_report_and_stored_item_works_for_every_model(kind):
+def test_every_report_and_stored_item_works_for_every_model(kind, monkeypatch):
+    built, build = {}, catalogue.build_report
+
+    def once(analysis, name):
+        """The file and the frames below share each report, as some take many refits."""
+        if name not in built:
+            built[name] = build(analysis, name)
+        return built[name]
+
+    monkeypatch.setattr(catalogue, "build_report", once)
+    monkeypatch.setattr("zipcli.api.build_report", once)
     data = kind.simulate(150).assign(g=lambda d: d.index % 2 == 0)
     settings = kind.settings | {"x": "x,g", "select": "backward", "select_p": 0.999}
     settings["hypothesis"] = f"{family_named(kind.family).prefix}_x = 1"

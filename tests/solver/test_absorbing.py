@@ -25,8 +25,12 @@ def assert_same_fit(data, settings, absorbed, tolerance=1e-6):
     return light
 
 
-@pytest.mark.parametrize("kind", MAIN_KINDS, ids=str)
-@pytest.mark.parametrize("errors", [{}, {"se": "robust"}, {"cluster": "c"}], ids=str)
+ERRORS = [{}, {"se": "robust"}, {"cluster": "c"}]
+# Each family and each of its six zero models meets every kind of standard error.
+MODELS = [(kind, ERRORS[(place + place // 6) % 3]) for place, kind in enumerate(MAIN_KINDS)]
+
+
+@pytest.mark.parametrize(("kind", "errors"), MODELS, ids=str)
 def test_every_model(kind, errors):
     data = kind.simulate(900).assign(
         a=np.arange(900) % 5, b=np.arange(900) % 3, c=np.arange(900) // 30

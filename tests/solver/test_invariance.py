@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import MAIN_KINDS, jacobian
+from oracle import QUICK_KINDS, jacobian
 from support import (
     FIVE,
     assert_close,
@@ -21,7 +21,7 @@ from zipcli.procedure.run import analyse
 from zipcli.settings.options import CODINGS, Settings
 from zipcli.solver.information import Freedom, invert
 
-every_model = pytest.mark.parametrize("kind", MAIN_KINDS, ids=str)
+every_model = pytest.mark.parametrize("kind", QUICK_KINDS, ids=str)
 
 
 @every_model
