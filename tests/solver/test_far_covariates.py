@@ -59,3 +59,10 @@ def test_an_intercept_that_follows_an_infinite_alpha_is_flagged_beside_a_year():
     data["year"] = 2000 + data.index % 10
     found = zipcli.fit(data, y="y", x="year", family="negbin", zeros="truncated")
     assert list(coefficients(found)["flag"].fillna("")) == ["-inf", "", "+inf"]
+
+
+def test_effects_keep_their_digits_beside_an_absorbed_factor():
+    near, far = (fit(tame(), "y ~ x", shift, x_absorb="g") for shift in (0, 1e11))
+    # With a log link, the average slope is the coefficient times the mean count.
+    wanted = coefficients(near).loc["Ps_x", "estimate"] * tame()["y"].mean()
+    assert_close(far.report("effects")["estimate"], [wanted], 1e-6)
