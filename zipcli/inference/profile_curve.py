@@ -6,6 +6,8 @@ from functools import cached_property
 
 from zipcli.arrays import Floats
 from zipcli.inference.tau_ring import Ring
+from zipcli.models.jet import ZERO
+from zipcli.solver.mixed.integral import EXACT_TO
 from zipcli.solver.newton import Control, Point, hold_at
 from zipcli.solver.problem import Problem
 
@@ -14,6 +16,7 @@ _RESTART = Control(max_iterations=20, tolerance=1e-5)
 _MOST_STEPS = 120
 _MOST_BRANCHES = 3
 _LEVEL_FROM = 30.0  # from here on, an end is open where the profile has stopped falling
+_STEEP_TAU = 6.0  # the inverse hyperbolic sine of a tau of 200
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,13 @@ class Profile:
         return float(self.functional @ point.theta[: len(self.functional)])
 
     def held(self, start: Point, position: float, control: Control = _CONTROL) -> Point:
-        trials = self._ring.trials(start.theta, self.functional, position) if self._ring else ()
-        return hold_at(self.problem, start, self.functional, position, control, trials)
+        ring, problem, functional = self._ring, self.problem, self.functional
+        trials = ring.trials(start.theta, functional, position) if ring else ()
+        # The linear form's constant grows with tau, so tau cannot be bounded in either's profile.
+        if ring is None or self._is_of_tau or functional[problem.layout.dense.get(ZERO, [])].any():
+            return hold_at(problem, start, functional, position, control, trials)
+        point = hold_at(problem, start, functional, position, control, trials, ring.is_too_steep)
+        return ring.at_steepest(point, functional, control) if ring.is_too_steep(point) else point
 
     @cached_property
     def _ring(self) -> Ring | None:
@@ -78,15 +86,34 @@ class Profile:
                 has_levelled = (
                     way * position > _LEVEL_FROM and abs(point.value - inside.value) < 1e-7
                 )
+                has_levelled |= self._is_at_infinite_tau(point, way)
                 if way * position > self.farthest or (has_levelled and math.isinf(outside)):
                     return way * math.inf
                 step, inside = max(2 * abs(position - inner), step), point
             else:
                 outside = position
             position = self._next(point, self.position(inside), outside, way, step)
-            if self._ring and self.functional[self._ring.place]:  # past this, tau eta is rounding
-                position = way * min(way * position, self.farthest + 1)
+            if self._is_of_tau:
+                last = self.farthest + 1  # past this, tau eta is rounding
+                if not self.problem.objective.are_rows_independent:
+                    last = min(last, max(way * self.position(inside) + 1, _STEEP_TAU))
+                position = way * min(way * position, last)
         return math.nan
+
+    @property
+    def _is_of_tau(self) -> bool:
+        return bool(self._ring and self.functional[self._ring.place])
+
+    def _is_at_infinite_tau(self, point: Point, way: int) -> bool:
+        """Whether this point, clearly inside the interval, can stand for an infinite tau.
+
+        With a random effect, a steep zero part is a step in the integrand. Once the step is
+        narrower than the finest quadrature rule, the likelihood has all but reached its limit, and
+        further out the integral would be only noise.
+        """
+        margin = point.value - (self.top - self.z**2 / 2)
+        is_steep = self._is_of_tau and way * self.position(point) > _STEEP_TAU
+        return is_steep and EXACT_TO < point.sums.error < margin / 10
 
     def _steep_starts(self, point: Point) -> list[Point]:
         return self._ring.steep_starts(point.theta, self.top - self.z**2 / 2) if self._ring else []

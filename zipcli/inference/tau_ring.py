@@ -27,6 +27,9 @@ _STOPS = np.arcsinh([-1000, -100, -20, -5, -2, -0.7, 0, 0.7, 2, 5, 20, 100, 1000
 _CONTROL = Control(max_iterations=20, tolerance=1e-3)
 _MARGINS = (0.125, 0.025)  # past the last positive count, as shares of their range
 _HOPED_GAIN = 8.0
+# With a random effect, the zero part is a step in the integrand whose width is 1 / (tau * SD). Up
+# to this product the rules follow it, and the log-likelihood is within about 0.01 of its limit.
+_STEEPEST = 120.0
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,27 @@ class Ring:
             centre = mean_count_predictor(self.problem, theta)
             scaled[layout.dense[ZERO]] += (tau / factor - tau) * centre
         return scaled + (1 - factor) * (centre - self.mean_offset) * self.constant
+
+    def _steepness(self, theta: Floats) -> float:
+        """Return about how far the zero predictor moves for one SD of a random effect."""
+        sd = np.abs(theta[self.problem.layout.own]).max(initial=0)
+        return float(abs(np.sinh(theta[self.place])) * sd) if sd else 0.0
+
+    def is_too_steep(self, point: Point, *_: object) -> bool:
+        """Whether quadrature's derivatives are too inexact here to guide a climb."""
+        return self._steepness(point.theta) > _STEEPEST
+
+    def at_steepest(self, point: Point, functional: Floats, control: Control) -> Point:
+        """Return the best fit with the functional held, and tau as steep as can be integrated."""
+        layout, theta = self.problem.layout, point.theta.copy()
+        sd = np.abs(theta[layout.own]).max()
+        theta[self.place] = math.copysign(math.asinh(0.9 * _STEEPEST / sd), theta[self.place])
+        held = np.array([functional, layout.unit_vector(TAU)])
+        if self.problem.model.has_zero_constant:
+            ratio = np.sinh(theta[self.place]) / np.sinh(point.theta[self.place])
+            theta[layout.dense[ZERO]] *= ratio
+        start = Point.at(self.problem, theta, point.freedom.holding(held))
+        return replace(ascend(self.problem, start, control), freedom=point.freedom)
 
     def points_above(self, top: Point, least: float) -> list[Point]:
         """The best fits at some values of tau, round the ring both ways until they fall below."""

@@ -187,6 +187,7 @@ def hold_at(
     value: float,
     control: Control,
     other_trials: Sequence[Floats] = (),
+    pause: Pause | None = None,
 ) -> Point:
     """The best fit with `functional @ core` held at a value, reached from a nearby fit.
 
@@ -208,4 +209,4 @@ def hold_at(
     trials += other_trials
     start = max(trials, key=lambda theta: np.nan_to_num(problem.value(theta), nan=-np.inf))
     held = Point.at(problem, start, point.freedom.holding(functional[None]))
-    return replace(ascend(problem, held, control), freedom=point.freedom)
+    return replace(ascend(problem, held, control, pause), freedom=point.freedom)
