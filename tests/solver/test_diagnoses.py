@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit, logsumexp
-from support import FAULTS, assert_close, codes, coefficients, message, printed
+from support import FAULTS, assert_close, codes, coefficients, message, zipfit
 
 import zipcli
 
@@ -84,9 +84,9 @@ def test_a_note_says_when_em_and_newton_disagree(tmp_path):
     pd.DataFrame({"x": x, "y": y}).to_csv(file := tmp_path / "two_ends.csv", index=False)
     newton = zipcli.fit(file, y="y", xz="x")
     limit = newton.warnings[0]["log_likelihood"]
-    said = printed("run", file, "--y y --xz x --method em")
+    said = zipfit("run", file, "--y y --xz x --method em").err
     assert (
         f"EM reached a limit at infinity or an edge, with a log-likelihood of {limit:.4f}" in said
     )
     assert f"Newton's method reached a maximum, with {newton.log_likelihood:.4f}" in said
-    assert "disagree" not in printed("run", file, "--y y --x x --method em")
+    assert "disagree" not in zipfit("run", file, "--y y --x x --method em").err
