@@ -36,9 +36,8 @@ def _read(value: Any, source: str) -> str:
 def _equivalent(name: str) -> tuple[str, list[Remedy]]:
     """Return what to do about a name from glmmTMB, brms or glm, or nothing if it is unknown."""
     if name.startswith("truncated_") and (family := _SAME_FAMILY.get(name.partition("_")[2])):
-        hurdle, truncated = (
-            Remedy({"family": family, "zeros": z}) for z in ("hurdle", "truncated")
-        )
+        hurdle = Remedy({"family": family, "zeros": "hurdle"})
+        truncated = Remedy({"family": family, "zeros": "truncated"})
         return (
             f"Use {hurdle} if the data have zeros, as with glmmTMB's ziformula, or {truncated} if "
             "zeros cannot be seen.",
