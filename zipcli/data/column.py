@@ -36,6 +36,7 @@ from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, counted, listed
 
 _WITH_UNIT = r"[-+]?[$€£¥] ?-?[\d., ]+|[-+]?[\d., \x{a0}\x{202f}]+[%$€£¥]|\([\d.,]+\)"
 _MANY_LEVELS = 20
+_FIRST_CELLS = 1000
 _NARROW_FLOATS = {"float": np.float32, "halffloat": np.float16}
 _Distinct = Distinct  # the name in fits that earlier releases pickled
 
@@ -120,6 +121,8 @@ class Column:
         ):
             return None
         try:
+            if not is_typed:  # Arrow is slow to fail, since it goes on through every cell
+                to_floats(self._cells.slice(0, _FIRST_CELLS))
             values = to_floats(self._cells)
         except pa.ArrowInvalid:
             return None
