@@ -40,8 +40,12 @@ CASES = [
     term("restricted cubic", "rcs(n, 4)"),
     term("crosses terms", "n + n^2"),
     Case("design.response:_refuse_whole_call", "whole", ADVICE, {"formula": "hurdle(y ~ f, d)"}),
-    Case("design.bar_notes:bar_notes", "in brackets", BARE_BAR, {"formula": "y ~ x + 1|study"}),
-    Case("design.bar_notes:bar_notes", "fixest", ADVICE, {"formula": "y ~ f | site + day"}),
+    Case(
+        "design.bar_notes:groups_after_bar", "in brackets", BARE_BAR, {"formula": "y ~ x + 1|study"}
+    ),
+    Case("design.bar_notes:groups_after_bar", "fixest", ADVICE, {"formula": "y ~ f | site + day"}),
+    Case("design.bar_notes:groups_after_bar", "fixest", ADVICE, plain("y ~ f | site + day")),
+    Case("design.bar_notes:groups_after_bar", "in brackets", BARE_BAR, plain("y ~ x + 1|study")),
     Case(
         "fitting.random.distinct:_rewritten",
         "sum of a factor's",

@@ -7,7 +7,8 @@ _OPEN_END = re.compile(
       \d \s* (\+ (?!\s*\d) | plus\b)
     | \d .* (\b or | \b and | &) \s+ (more|over|above|up|higher|greater|older|longer) \b
     | (> =? | ≥ | \b (over | above | at\ least | (more|greater)\ than (\ or\ equal\ to)?)) \s* \d
-    | \b (top [-\ ]? cod | capped)
+    | \b (top [-\ ]? cod | capped | TNTC \b | too\ numerous)
+    | ^ > \s* U? LO[DQ] $
     """,
     re.IGNORECASE | re.VERBOSE,
 )

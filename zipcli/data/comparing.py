@@ -47,7 +47,10 @@ def compares_as_date(table: Table, column: Column, symbol: str, text: str) -> bo
     if symbol not in MIRRORED:
         if not (date and dates.holds_dates):
             return False
-        return bool(dates.orders) or text not in column.categories.places
+        if text not in column.categories.places:
+            return True
+        # A level such as 1-2-10 may be a code, and its century does not matter to equality.
+        return bool(dates.orders) and not (date.has_short_year and not dates.twin_warning())
     if column.has_own_order and text in column.categories.places:
         return False
     if dates.holds_dates:

@@ -246,9 +246,11 @@ class DateColumn:
         if not later.any():
             return
         if date.precision != "day":
+            last_day = end.astype("M8[D]") - 1
             raise ZipfitError(
                 f"{text!r} is a whole {date.precision}, and column {self.column.name!r} has dates "
-                f"within it. Give the day, as in '{iso_text(start)}'."
+                f"within it. Give the day: its first is '{iso_text(start)}', and its last is "
+                f"'{last_day}'."
             )
         rows = counted(self.column.texts.spread(later, False).sum(), "row")
         self._note(

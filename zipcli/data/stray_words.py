@@ -15,10 +15,10 @@ from zipcli.data.distinct import Distinct
 from zipcli.data.prose import NOTE_ADVICE, resembles_note
 from zipcli.messages import Notice, Remedy, ZipfitError, counted, listed
 
-# Such as <5, "fewer than 3" or 5-9.
+# Such as <5, "fewer than 3", 5-9, or <LOD for a value below the limit of detection.
 _BAND = (
     r"(<=?|≤|under|below|(less|fewer) than|up to) ?\d.*|\d+ ?(-|\u2013|to) ?\d+"
-    r"|\d+ or (less|fewer)"
+    r"|\d+ or (less|fewer)|(<|below) ?(L?LO[DQ]|M?DL)|B(DL|LO?Q|LOD)|below (the )?detection.*"
 )
 _LONGEST_CODE = 19
 _LONGEST_RANGE = 30  # characters; a longer text is a sentence

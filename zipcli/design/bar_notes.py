@@ -1,14 +1,16 @@
-"""Notes on a formula whose bar may have been meant as in lme4 or fixest, not as the zero part."""
+"""Advice on a formula whose bar may have been meant as in lme4 or fixest, not as the zero part."""
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from zipcli.data.table import Table
 from zipcli.design.features import Factor
 from zipcli.design.recipe import Part
-from zipcli.messages import NOTE, Notice, advice, listed, typed
+from zipcli.messages import NOTE, Notice, Remedy, advice, listed, typed
+from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
 from zipcli.settings.remedies import formula_parts, switch
 
@@ -18,36 +20,53 @@ _LEAST_VALUES_OF_A_CODE = 5
 _UNIT_NAMES = r"(?i)(.*[_. ])?(id|year|state|county|country|firm|site|study|subject)([_. ]?id)?"
 
 
+@dataclass(frozen=True)
+class GroupsAfterBar:
+    """The columns after a formula's bar, and how to fit them as random or fixed effects."""
+
+    names: list[str]
+    advice: str  # a sentence that begins with a blank
+    remedy: Remedy | None
+
+
 def bar_notes(settings: Settings, count: Part, zero: Part | None, table: Table) -> Iterator[Notice]:
-    """Yield a note if the zero part holds nothing but what look like the names of groups."""
+    if groups := groups_after_bar(settings, count, zero, table):
+        meaning = (
+            f"A formula's bar begins the zero part, so {listed(groups.names)} "
+            f"{'explain' if groups.names[1:] else 'explains'} only the zeros."
+        )
+        yield Notice(NOTE, meaning + groups.advice, remedies=[groups.remedy])
+
+
+def groups_after_bar(
+    settings: Settings, count: Part, zero: Part | None, table: Table
+) -> GroupsAfterBar | None:
+    """Return advice if the zero part holds nothing but what look like the names of groups."""
     parts = formula_parts(str(settings.formula))
     if zero is None or len(parts) != 2 or count.random or zero.random:
-        return
+        return None
     left, right = parts
     written = [piece.strip() for piece in re.split(r"[+/:]", right)]
     names = [name for piece in written if (name := table.find(piece.strip("`")))]
     if len(names) < len(written) or {*names} & {feature.label for feature in count.features}:
-        return
-    meaning = (
-        f"A formula's bar begins the zero part, so {listed(names)} "
-        f"{'explain' if names[1:] else 'explains'} only the zeros."
-    )
+        return None
     factors = {feature.label for feature in zero.features if isinstance(feature, Factor)}
     sizes = {name: _number_of_groups(table, name, name in factors) for name in names}
     intercept = re.search(r"([+~])\s*1$", left)
     if intercept and "+" not in right and (intercept[1] == "+" or any(sizes.values())):
         term = f"(1|{right})"
         remedy = switch(settings, formula=f"{left[: intercept.start() + 1]} {term}")
-        message = f"{meaning} A random effect is written in brackets, as {term}."
-        yield Notice(NOTE, message, remedies=[remedy])
-    elif any(sizes.values()) and not re.search("[/:]", right):
+        return GroupsAfterBar(names, f" A random effect is written in brackets, as {term}.", remedy)
+    if any(sizes.values()) and not re.search("[/:]", right):
         largest = max(sizes, key=sizes.__getitem__)
         others = [f"C({piece})" for piece, n in zip(written, names, strict=True) if n != largest]
         formula = " + ".join([left, *others])
-        remedy = switch(settings, formula=formula, x_absorb=largest, zeros="none")
+        plain = {"zeros": "none"} if model_of(settings).has_zero_terms else {}
+        remedy = switch(settings, formula=formula, x_absorb=largest, **plain)
         purpose = "For fixed effects, which fixest writes there, use"
         told = advice(purpose, remedy or typed("x_absorb", largest))
-        yield Notice(NOTE, meaning + told, remedies=[remedy])
+        return GroupsAfterBar(names, told, remedy)
+    return None
 
 
 def _number_of_groups(table: Table, name: str, is_factor: bool) -> int:

@@ -148,7 +148,7 @@ def _trials(settings: Settings, table: Table) -> str | float | None:
 def _from_formula(
     settings: Settings, typist: Typist, y: str | None, reserved: set[str], drop_idle_bar: bool
 ) -> tuple[str, Part, Part, Part | None, Trials]:
-    from zipcli.design.bar_notes import bar_notes
+    from zipcli.design.bar_notes import bar_notes, groups_after_bar
     from zipcli.design.formula import read_formula
 
     formula = read_formula(str(settings.formula), typist, y, reserved)
@@ -157,10 +157,18 @@ def _from_formula(
     model = model_of(settings)
     is_placeholder = formula.dispersion is not None and formula.zero in (Part(), Part(((),)))
     if formula.zero is not None and not (model.has_zero_terms or drop_idle_bar or is_placeholder):
+        cause = f"--zeros {settings.zeros} has no zero terms"
+        if groups := groups_after_bar(settings, formula.count, formula.zero, typist.table):
+            raise _shorter_formula(
+                f"{cause}, which are what follows a formula's bar.{groups.advice} To leave "
+                f"{listed(groups.names)} out of the model, remove the bar and the rest",
+                settings,
+                groups.remedy,
+            )
         what = "Remove the formula's bar and the rest"
         if formula.dispersion is not None:
             what = "Write 1 between the formula's bars"
-        raise _shorter_formula(f"--zeros {settings.zeros} has no zero terms. {what}", settings)
+        raise _shorter_formula(f"{cause}. {what}", settings)
     if formula.dispersion is not None and not (model.family.shape or drop_idle_bar):
         raise _shorter_formula(
             f"The formula's third part is of the dispersion, and has no meaning with --family "
@@ -189,14 +197,14 @@ def _from_formula(
     return str(y or formula.y), formula.count, zero, formula.dispersion, formula.trials
 
 
-def _shorter_formula(message: str, settings: Settings) -> ZipfitError:
+def _shorter_formula(message: str, settings: Settings, other: Remedy | None = None) -> ZipfitError:
     """Return the error with the formula that keeps only the parts which the model can have."""
     model, parts = model_of(settings), formula_parts(str(settings.formula))
     parts = parts if model.family.shape else parts[:2]
     if not model.has_zero_terms:
         parts = [parts[0], "1", *parts[2:]] if parts[2:] else parts[:1]
     remedy = Remedy({"formula": " | ".join(parts)})
-    return ZipfitError(f"{message}: {remedy}.", remedies=[remedy])
+    return ZipfitError(f"{message}: {remedy}.", remedies=[other, remedy])
 
 
 def _from_lists(settings: Settings, side: str, typist: Typist) -> Part:
