@@ -46,7 +46,7 @@ def no_inflation_notice(estimate: Estimate) -> Notice:
     finding, verb, remedies = f"There are no excess zeros: {figures}.", "Use", [plain]
     if observed < expected - by_chance:
         verb = "That is too few zeros: use"
-        remedies = [offer(estimate, zeros=name) for name in ("hurdle", "modified")]
+        remedies = [offer(estimate, zeros="hurdle"), offer(estimate, zeros="modified")]
     elif observed > expected + by_chance:
         finding = f"A zero state does not improve the fit, although {figures}."
         verb, remedies = "To fit those zeros, use", [offer(estimate, zeros="hurdle")]
