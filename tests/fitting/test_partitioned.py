@@ -75,9 +75,14 @@ def owls():
     return data
 
 
-def assert_same_fit(spread, whole, names=("coefficients",)):
+def assert_same_fit(spread, whole, names=("coefficients",), refused=None):
+    """`refused` is a remedy that is offered only in memory."""
     assert spread.status == whole.status
     for found, wanted in zip(spread.warnings, whole.warnings, strict=True):
+        if refused in wanted.get("remedies", ()):
+            assert found["code"] == wanted["code"]
+            assert found.get("remedies", []) == [r for r in wanted["remedies"] if r != refused]
+            continue
         assert found.get("remedies") == wanted.get("remedies")
         assert found | {"remedies": 0} == pytest.approx(wanted | {"remedies": 0})
     assert_close(spread.log_likelihood, whole.log_likelihood, 1e-11)
@@ -99,7 +104,8 @@ def assert_same_fit(spread, whole, names=("coefficients",)):
 def test_the_estimates_are_those_in_memory(address, extension, more):
     whole = zipcli.fit(split(owls(), extension), **OWLS | more)
     spread = zipcli.fit("parts", **OWLS | more, scheduler=address)
-    assert_same_fit(spread, whole, ("coefficients", "means", "fit", "covariance"))
+    refused = {"set": {"se": "robust"}, "add": {}} if "x_absorb" in more else None
+    assert_same_fit(spread, whole, ("coefficients", "means", "fit", "covariance"), refused)
     assert_same_numbers(spread.predict(owls()), whole.predict(owls()), 1e-8)
 
 

@@ -117,12 +117,19 @@ class Infinities:
         )
         return bool(is_whole and (signs < 0).any() and not (signs > 0).any())
 
-    def flags(self, channel: Channel, functionals: Floats) -> list[str | None]:
-        """`functionals` are unit rows over the core."""
+    def flags(
+        self, channel: Channel, functionals: Floats, *, are_coefficients: bool
+    ) -> list[str | None]:
+        """Return the flag of each linear combination of one part's parameters.
+
+        `functionals` has them as unit rows over the core. `are_coefficients` says that they are
+        all the part's coefficients, in their order.
+        """
         flags: list[str | None] = [None] * len(functionals)
         problem, ridges = self.estimate.problem, self.estimate.solution.ridges
         place = problem.layout.dense[channel]
-        basis, units = problem.bases.get(channel, INTERCEPT_ALONE), functionals[:, place]
+        basis = problem.bases.get(channel, INTERCEPT_ALONE) if are_coefficients else None
+        units = functionals[:, place]
         if ridges is not None:
             for index in np.flatnonzero(_moves(basis, units, ridges.T[place], 1e-4).any(axis=1)):
                 flags[index] = "undetermined"
@@ -140,17 +147,18 @@ class Infinities:
         return flags
 
 
-def _moves(basis: Basis, units: Floats, directions: Floats, least: float) -> Floats:
+def _moves(basis: Basis | None, units: Floats, directions: Floats, least: float) -> Floats:
     """Return how each coefficient moves along each direction, with zeros if it is negligible.
 
     `units` has the coefficients as unit rows, and `directions` has columns, both in a part's
     working coefficients. If a covariate is far from zero, as a year is, its slope makes up nearly
     all of the intercept's unit row and would hide the intercept's own movement. So the intercept
-    is judged at the means of the covariates whose slopes do not move.
+    is judged at the means of the covariates whose slopes do not move. Without a `basis`, the rows
+    are any combinations of coefficients.
     """
     moves = units @ directions
     is_moved = np.abs(moves).max(axis=1, initial=0) > least
-    if basis.has_intercept and not is_moved[0]:
+    if basis and basis.has_intercept and not is_moved[0]:
         intercept = basis.transform[0] - (basis.centre[:, 0] * is_moved) @ basis.transform
         moves[0] = intercept @ directions / np.hypot.reduce(intercept)
         is_moved[0] = np.abs(moves[0]).max(initial=0) > least
@@ -180,7 +188,7 @@ def coefficients_of(estimate: Estimate, infinities: Infinities) -> list[Coeffici
         variances = ((units @ estimate.covariance.core) * units).sum(axis=1)
         errors = sizes * np.sqrt(np.maximum(variances, 0))
         errors[estimate.covariance.is_singular(units.T, variances)] = np.nan
-        flags = infinities.flags(channel, units)
+        flags = infinities.flags(channel, units, are_coefficients=True)
         flags = _with_runaway(estimate, channel, units, flags)
         for index, name in enumerate(names):
             flag = flags[index] if sizes[index] else "aliased"

@@ -170,6 +170,7 @@ def _cancels(items: Sequence[Coefficient], gradient: Floats, infinities: Infinit
     for channel, place in estimate.problem.layout.dense.items():
         own = np.zeros_like(gradient)
         own[place] = gradient[place]
-        if own.any() and infinities.flags(channel, own[None] / np.hypot.reduce(own))[0]:
+        unit = own[None] / (np.hypot.reduce(own) or 1.0)
+        if own.any() and infinities.flags(channel, unit, are_coefficients=False)[0]:
             return False
     return True
