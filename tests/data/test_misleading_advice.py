@@ -1,5 +1,7 @@
 """Messages whose advice would be accepted, but would give another analysis than was meant."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from support import FAULTS, refusal, zipfit
@@ -49,3 +51,10 @@ def test_two_spellings_of_a_date_with_a_short_year_both_match():
     written(["3/16/20", "03/16/20", "3/17/20"])
     fit = zipcli.fit("d.csv", y="y", zeros="none", filter="v == '3/16/20'")
     assert list(fit.report("predicted")["row"]) == [1, 2, 4, 5]
+
+
+@pytest.mark.parametrize("form", ["{}-", "({})"])
+def test_negative_numbers_in_the_form_of_accounts_are_no_factor(form):
+    cells = [form.format(n / 4) for n in range(1, 31)] * 3 + ["1.5", "2.5"] * 5
+    Path("d.csv").write_text("y,x\n" + "".join(f"{n % 3},{x}\n" for n, x in enumerate(cells)))
+    assert "Write it as a plain one" in refusal("run d.csv --y y --x x")

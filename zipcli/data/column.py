@@ -278,6 +278,9 @@ class Column:
             )
         (values, words), text = self._parsed, self._text
         numbers = ~np.isnan(values) | (words & matches(text.values, _WITH_UNIT))
+        # Accounts write a negative number as 12.5-. A few such texts may be grades.
+        negatives = words & matches(text.values, r"\d[\d.,]*-")
+        numbers |= negatives & (negatives.sum() > _MANY_LEVELS)
         others = words & ~numbers
         rows_of_numbers, rows_of_words = (text.spread(w, False).sum() for w in (numbers, others))
         if numbers.sum() > others.sum() or rows_of_numbers >= rows_of_words:

@@ -46,6 +46,8 @@ def _check_rows(settings: Settings, survey: Survey) -> None:
     if not survey.rows_used:
         if list(survey.dropped) == [FILTERED]:
             raise ZipfitError(f"No row passes --filter {settings.filter!r}. Check the condition.")
-        raise ZipfitError(f"No row is left to fit: {describe_dropped(survey.dropped)}.")
+        dropped = {reason: rows for reason, rows in survey.dropped.items() if reason != FILTERED}
+        among = " among those that pass the filter" * (FILTERED in survey.dropped)
+        raise ZipfitError(f"No row is left to fit{among}: {describe_dropped(dropped)}.")
     if survey.cluster and len(survey.levels_used[survey.cluster]) < 2:
         raise ZipfitError(f"--cluster {survey.cluster} has only one cluster. It needs many.")
