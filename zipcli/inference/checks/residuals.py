@@ -61,7 +61,8 @@ def squares_expected(distribution: Distribution) -> Floats:
 
 
 def _cells(distribution: Distribution) -> tuple[Floats, Floats]:
-    """Zero, then single counts if they are few, or else the middles of ever wider ranges."""
+    """Zero, then single counts if they are few, or else the middles of ranges, which are narrowest
+    next to a bound."""
     mu, index = distribution.mu, distribution.count_dispersion
     reach = 8 * np.sqrt(mu * index)
     low, high = (
@@ -73,7 +74,10 @@ def _cells(distribution: Distribution) -> tuple[Floats, Floats]:
     span = np.nan_to_num(high - low + 1) * (distribution.variance > 0)
     size = int(np.clip(span.max(), 1, _MOST_CELLS))
     steps = np.arange(size + 1.0)[:, None]
-    edges = low + steps + np.round(np.maximum(span - size, 0) * (steps / size) ** 3)
+    shares = (steps / size) ** 3
+    if distribution.trials is not None:  # probability can pile up at the top as well as at 0
+        shares = np.where(high >= distribution.trials, shares / (shares + shares[::-1]), shares)
+    edges = low + steps + np.round(np.maximum(span - size, 0) * shares)
     middles = np.minimum(np.floor((edges[:-1] + edges[1:] - 1) / 2), 1e15)
     return np.vstack([0 * mu, middles]), np.vstack([1 + 0 * mu, np.diff(edges, axis=0)])
 
