@@ -23,6 +23,8 @@ def counts(draw, size=300):
         data = pd.DataFrame({name: random.normal(size=size) for name in ("x", "z", "odd name")})
         data = data.assign(dose=data.index % 4, f=np.array(list("abc"))[data.index % 3])
         data = data.assign(tied=data["z"].clip(lower=0.5), mu=np.exp(1 + 0.4 * data["x"]))
+        data = data.assign(time=np.exp(1.5 * data["z"]), log_time=1.5 * data["z"])
+        data = data.assign(group=data.index % 10)
         data.assign(y=draw(random, data)).to_csv(path := Path("counts.csv"), index=False)
         return path
 
@@ -46,6 +48,17 @@ ZEROS_BY_X = counts(lambda r, d: r.poisson(3 * d.mu) * some(r, 1 / (1 + np.exp(2
 ZEROS_BY_F = counts(lambda r, d: r.poisson(d.mu + 2) * some(r, 0.9 - 0.5 * (d.f == "b")))
 SPREAD_BY_X = counts(lambda r, d: r.poisson(r.gamma(k := np.exp(1 - 1.5 * d.x), 5 * d.mu / k)))
 OUTLIER = counts(lambda r, d: r.poisson(d.mu) + 20 * (d.index == 6))
+
+
+def with_fewer_zeros(random, means):
+    return np.maximum(random.poisson(means), random.random(len(means)) < 0.3)
+
+
+FEW_BY_TIME = counts(lambda r, d: with_fewer_zeros(r, d.time * d.mu / 3))
+FEW_BY_GROUP = counts(lambda r, d: with_fewer_zeros(r, np.exp(0.5 * d.group - 3) * d.mu))
+FEW_FOR_NB1 = counts(lambda r, d: np.maximum(r.poisson(d.time * d.mu), d.index % 10 > 0))
+MANY_BY_TIME = counts(lambda r, d: r.poisson(d.time * d.mu) * some(r, 0.8 + 0 * d.x))
+BENT_BOTH = counts(lambda r, d: r.poisson(np.exp(1 + 0.4 * d.x**2 + 0.5 * np.sin(2 * d.z))))
 
 
 def summary(result):
@@ -73,7 +86,7 @@ def dispersion(phrase, data, **settings):
 
 
 def zero_model(phrase, data, settings):
-    return case("reports.advice:_revised", phrase, data, settings)
+    return case("fitting.zero_models:with_zero_model", phrase, data, settings)
 
 
 def terms(phrase, data, settings):
@@ -91,6 +104,15 @@ CASES = [
     zero_model("fewer zeros than the model expects", FEW_ZEROS, PLAIN),
     zero_model("fewer zeros than the model expects", FEW_ZEROS, FORMULA),
     zero_model("fewer zeros than the model expects", FEW_ZEROS, {"formula": "y ~ x | 1"}),
+    zero_model("fewer zeros", FEW_BY_TIME, PLAIN | {"exposure": "time"}),
+    zero_model("fewer zeros", FEW_BY_TIME, PLAIN | {"offset": "log_time"}),
+    zero_model("fewer zeros", FEW_BY_TIME, {"formula": "y ~ x + offset(log_time) | 1"}),
+    zero_model("fewer zeros", FEW_BY_GROUP, PLAIN | {"x_absorb": "group"}),
+    zero_model("fewer zeros", FEW_BY_GROUP, PLAIN | {"x_random": "group"}),
+    zero_model("too few zeros", FEW_BY_TIME, {"y": "y", "x": "x,log_time"}),
+    zero_model("far from the maximum", FEW_FOR_NB1, PLAIN | {"family": "nb1", "zeros": "modified"}),
+    zero_model("more zeros", MANY_BY_TIME, PLAIN | {"exposure": "time"}),
+    zero_model("more zeros", MANY_BY_TIME, FORMULA | {"formula": "y ~ x + offset(log(time))"}),
     case(
         "reports.advice:_of_zeros",
         "zeros than the model expects",
@@ -119,9 +141,10 @@ CASES = [
     terms("adding x to it, with --d z,x", SPREAD_BY_X, PLAIN | {"family": "negbin", "d": "z"}),
     terms("dose as a factor", STEPPED, PLAIN | {"x": "dose"}),
     terms("dose as a factor", STEPPED, FORMULA | {"formula": "y ~ dose + x"}),
-    terms("y ~ ns(x, 3) + C(f, Treatment(", BENT, {"y": "y", "x": "x,f(B;b)", "z": "x"}),
+    terms("y ~ ns(x, 3) + C(f, ref=", BENT, {"y": "y", "x": "x,f(B;b)", "z": "x"}),
     terms("y ~ ns(x, 3) * z | x", BENT, {"formula": "y ~ x * z | x"}),
     terms("ns(`odd name`, 3)", BENT_PLAIN, PLAIN | {"x": "odd name"}),
+    terms("I(x^2)", BENT_BOTH, PLAIN | {"x": "x,z", "x_terms": "2way"}),
     terms("poly(tied, 3)", BENT_TIES, PLAIN | {"x": "tied"}),
 ]
 
@@ -159,3 +182,18 @@ def test_robust_errors_and_influence_are_not_advised_for_crossed_factors():
     assert "too extreme" in said
     assert "--se robust" not in said
     assert "--report influence" not in said
+
+
+def test_no_other_distribution_is_advised_for_single_trials():
+    data = counts(lambda r, d: 1 * some(r, 1 / (1 + np.exp(2 - d.x - 1.5 * d.x**2))))()
+    for check in ("dispersion", "uniformity", "outliers"):
+        said = advice(data, check, **PLAIN, family="binomial", trials=1)
+        assert "the fitted probabilities that are wrong" in said
+
+
+def test_two_steps_that_end_far_below_their_special_case_give_no_test():
+    settings = PLAIN | {"family": "nb1"}
+    plain = zipcli.fit(FEW_FOR_NB1(), **settings)
+    modified = zipcli.fit(FEW_FOR_NB1(), **settings | {"zeros": "modified"})
+    assert modified.log_likelihood < plain.log_likelihood - 20
+    assert pd.isna(modified.report("summary")["zero_modification_p_value"][0])

@@ -151,7 +151,7 @@ CASES = [
         CELLS,
         PLAIN | {"x": "g", "cluster": "g"},
     ),
-    Case("fitting.diagnosis.excess_zeros:no_inflation_notice", "too few zeros", NARROW, TABLE),
+    Case("fitting.diagnosis.excess_zeros:_modified_if_it_can_fit", "too few zeros", NARROW, TABLE),
     Case(
         "fitting.diagnosis.excess_zeros:no_inflation_notice",
         "The data have no zeros",

@@ -7,11 +7,10 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from zipcli.design.features import Factor, Feature
-from zipcli.design.recipe import Part, Recipe
+from zipcli.design.recipe import Recipe
 from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
 from zipcli.settings.chosen import model_of
-from zipcli.settings.options import DISPERSION_OPTIONS, REPLACED_BY_FORMULA, Settings
+from zipcli.settings.options import Settings
 from zipcli.settings.remedies import formula_parts
 
 _PREFIXES = {COUNT: "x", ZERO: "z", DISPERSION: "d"}
@@ -54,23 +53,10 @@ def as_factor(settings: Settings, channel: Channel, name: str) -> dict[str, Any]
     return {key: (*getattr(settings, key), name)}
 
 
-def with_curve(
-    settings: Settings, recipe: Recipe, channel: Channel, name: str, curve: str
-) -> dict[str, Any]:
-    """Put `curve`, which is a term of a formula, in place of a numeric variable in one part."""
-    if _is_in_formula(settings, channel):
-        return _replacing(str(settings.formula), channel, name, curve)
-    features = [feature for part in recipe.parts.values() for feature in part.features]
-    if settings.formula or not all(map(_can_be_written, features)):
-        return {}
-    model, parts = model_of(settings), recipe.parts
-    written = [f"{quoted(recipe.y)} ~ {_written(parts[COUNT])}"]
-    if model.has_zero_terms or DISPERSION in parts:
-        written.append(_written(parts[ZERO], model.has_cells) if model.has_zero_terms else "1")
-    written += [_written(parts[DISPERSION])] if DISPERSION in parts else []
-    replaced = [k for k in settings.chosen() if k in (*REPLACED_BY_FORMULA, *DISPERSION_OPTIONS)]
-    changes = _replacing(" | ".join(written), channel, name, curve)
-    return changes and changes | dict.fromkeys(replaced)
+def with_curve(settings: Settings, channel: Channel, name: str, curve: str) -> dict[str, Any]:
+    """Put `curve` in place of a numeric variable in one part of a formula."""
+    is_possible = _is_in_formula(settings, channel)
+    return _replacing(str(settings.formula), channel, name, curve) if is_possible else {}
 
 
 def _is_in_formula(settings: Settings, channel: Channel) -> bool:
@@ -98,22 +84,3 @@ def _replacing(formula: str, channel: Channel, name: str, term: str) -> dict[str
     if (changed := _TOKEN.sub(replaced, parts[place])) == parts[place]:
         return {}
     return {"formula": " | ".join([*parts[:place], changed, *parts[place + 1 :]])}
-
-
-def _can_be_written(feature: Feature) -> bool:
-    """Whether a formula can give it the columns that it has from a list."""
-    if not isinstance(feature, Factor) or feature.reference is None:
-        return not isinstance(feature, Factor) or len(feature.suffixes) == len(feature.levels)
-    return feature.scheme == "B" and "'" not in feature.reference
-
-
-def _written(part: Part, has_cells: bool = False) -> str:
-    def of_feature(feature: Feature) -> str:
-        if not isinstance(feature, Factor):
-            return quoted(feature.label)
-        is_first = feature.reference in (None, feature.levels[0])
-        coding = "" if is_first else f", Treatment('{feature.reference}')"
-        return f"C({quoted(feature.label)}{coding})"
-
-    terms = " + ".join(":".join(map(of_feature, term)) for term in part.terms if term) or "1"
-    return terms if part.has_intercept or part.absorb or has_cells else f"{terms} - 1"

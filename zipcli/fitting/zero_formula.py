@@ -1,4 +1,4 @@
-"""Writing a fit's model as a formula with a changed zero part, for advice that needs one."""
+"""Writing a fit's model as a formula, for advice that changes its terms."""
 
 import re
 from collections import Counter
@@ -9,8 +9,8 @@ from typing import Any
 from zipcli.design.features import Factor, Feature
 from zipcli.design.recipe import Part, Term
 from zipcli.fitting.estimate import Estimate
-from zipcli.models.jet import COUNT, ZERO
-from zipcli.settings.options import REPLACED_BY_FORMULA
+from zipcli.models.jet import COUNT, DISPERSION, ZERO
+from zipcli.settings.options import DISPERSION_OPTIONS, REPLACED_BY_FORMULA
 from zipcli.settings.remedies import formula_parts
 
 _BRACKETS_AND_QUOTES = re.compile(r"""`[^`]*`|(?<!\w)(?:'[^']*'|"[^"]*")|[()]""")
@@ -42,6 +42,26 @@ def with_zero_terms(
     zero = " + ".join([*[zero] * (zero != "1"), *added]) or "1"
     lists = {key: None for key in settings.chosen() if key in REPLACED_BY_FORMULA}
     return {"formula": " | ".join([count, zero, *rest]), **lists}
+
+
+def as_formula(estimate: Estimate) -> dict[str, Any] | None:
+    """Return the changes of settings that state a model given by lists as a formula, or None if a
+    formula cannot state it."""
+    parts, settings = estimate.recipe.parts, estimate.settings
+    if settings.select:  # the recipe holds only the terms that were chosen
+        return None
+    try:
+        written = [f"{quoted(estimate.recipe.y)} ~ {_written(estimate, parts[COUNT])}"]
+        if estimate.model.has_cells:  # its terms are read as the factors that make the cells
+            written.append(":".join(f"C({quoted(f.label)})" for f in parts[ZERO].features) or "1")
+        elif estimate.model.has_zero_terms:
+            written.append(_written(estimate, parts[ZERO]))
+        if DISPERSION in parts:
+            written += [*["1"] * (len(written) == 1), _written(estimate, parts[DISPERSION])]
+    except _CannotBeWritten:
+        return None
+    lists = (k for k in settings.chosen() if k in (*REPLACED_BY_FORMULA, *DISPERSION_OPTIONS))
+    return {"formula": " | ".join(written), **dict.fromkeys(lists)}
 
 
 def _as_given(estimate: Estimate) -> list[str]:

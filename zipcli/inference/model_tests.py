@@ -117,11 +117,22 @@ class Neighbours:
         statistic = twice_the_gain(inflated.solution, self.plain.solution)
         return boundary_test("lr_inflation", "Constant inflation against none (LR)", statistic)
 
+    @property
+    def two_step_shortfall(self) -> float:
+        """Return how far a zero-modified fit's log-likelihood lies below that of its special case
+        p = 1, or 0 if chance could explain the gap. Such a fit is nowhere near the maximum."""
+        fit = self.fit
+        gap = self.plain.log_likelihood - fit.log_likelihood if fit.model.has_cells else 0.0
+        statistic = 2 * gap / fit.problem.totals.unit
+        return gap if gap > 0 and chi_square_p(statistic, fit.parameters) < _DECISIVE_P else 0.0
+
     def modification(self) -> Iterator[ModelTest]:
         fit = self.fit
         if fit.model.has_cells:
             # Two steps fall a little short of the maximum, so the gain can be below zero.
             statistic = max(2 * (fit.log_likelihood - self.plain.log_likelihood), 0)
+            if self.two_step_shortfall:
+                statistic = math.nan
             description = "Zero modification against none (LR)"
             df = fit.problem.layout.width(ZERO)
             yield chi_square_test("lr_zero_modification", description, statistic, df)

@@ -1,7 +1,7 @@
 """What to say when a check fails: what is wrong, whether it matters, and what to try.
 
 Only a model that can fit better is advised. So another family is named only if it contains the
-fitted distribution, and a new zero part gets the count part's variables.
+fitted distribution.
 """
 
 import math
@@ -13,27 +13,45 @@ from zipcli.design.features import Numeric
 from zipcli.design.plan import draft_recipe
 from zipcli.design.recipe import PART_NAMES
 from zipcli.fitting.remedies import offer
+from zipcli.fitting.zero_formula import as_formula
+from zipcli.fitting.zero_models import variables_in, with_zero_model
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.checks.variables import Variable
 from zipcli.inference.checks.verdicts import Check
 from zipcli.inference.influence import why_no_influence
 from zipcli.messages import Remedy, ZipfitError, advice, listed
 from zipcli.models import family_named
-from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
+from zipcli.models.jet import COUNT, DISPERSION, ZERO
 from zipcli.reports.table import Caution
-from zipcli.settings.remedies import formula_parts
+from zipcli.solver.blocks import Block, each_block
 
 # A failure is too small to matter below these: relative errors in the variance and in the number of
 # zeros, and Cohen's w for the shape. A w of 0.05 moves at most 2.5% of the probability.
 _SMALL_DISPERSION, _SMALL_ZEROS, _SMALL_SHAPE = 0.1, 0.05, 0.05
 _FEW_VALUES = 6  # a variable with no more is better as a factor than as a curve
 _LEAST_DISPERSION = 0.01  # counts that vary less are beyond the reach of any family
-_COMPARE = "another family or zero model, which zipfit compare can choose"
+_COMPARE = "another family or zero model (see zipfit compare)"
 
 
 def advice_on(analysis: Analysis, check: Check) -> str:
     """Return a `Caution` with its remedies, or plain text if the failure does not matter."""
+    if check.check in ("dispersion", "uniformity", "outliers") and _is_binary(analysis):
+        return Caution(
+            f"The {check.check} check fails. With one trial in each row, no other distribution is "
+            "possible, so it is the fitted probabilities that are wrong. Look for a missing curve, "
+            "interaction or variable."
+        )
     return _if_small(analysis, check) or _BY_CHECK[check.check](analysis, check)
+
+
+def _is_binary(analysis: Analysis) -> bool:
+    estimate = analysis.estimate
+    has_trials = estimate.recipe.trials is not None
+    return has_trials and all(each_block(estimate.problem.store, _has_single_trials))
+
+
+def _has_single_trials(block: Block) -> bool:
+    return block.counts.trials is not None and bool((block.counts.trials <= 1).all())
 
 
 def _caution(cause: str, *options: Remedy | str | None) -> Caution:
@@ -95,7 +113,7 @@ def _of_zeros(analysis: Analysis, check: Check) -> Caution:
         options.append(offer(estimate, zero_link="logit", no_z_intercept=None))
     else:
         kinds = ["inflated"] * (check.is_high and model.is_plain) + ["hurdle"]
-        options += [_with_zero_model(analysis, kind) for kind in kinds]
+        options += [with_zero_model(estimate, kind) for kind in kinds]
     way = "more" if check.is_high else "fewer"
     return _caution(f"There are {way} zeros than the model expects.", *options)
 
@@ -104,22 +122,6 @@ def _without_exposure_in_zero(analysis: Analysis) -> Remedy | None:
     recipe = analysis.estimate.recipe
     is_in_zero = recipe.exposure and ZERO in recipe.parts and recipe.parts[ZERO].has_exposure
     return offer(analysis.estimate, exposure_in="count") if is_in_zero else None
-
-
-def _with_zero_model(analysis: Analysis, zeros: str, *wanted: str) -> Remedy | None:
-    """The zero part gets the wanted variables and the count part's. Without those, a hurdle would
-    lose the way in which zeros grow rarer as the mean rises."""
-    settings, recipe = analysis.settings, analysis.estimate.recipe
-    present = _variables_in(analysis, ZERO)
-    if settings.formula and len(formula_parts(settings.formula)) == 1:
-        present = _variables_in(analysis, COUNT)  # with no bar, both parts have the same terms
-    names = [
-        n for n in dict.fromkeys([*_variables_in(analysis, COUNT), *wanted]) if n not in present
-    ]
-    changed = settings.changed({"zeros": zeros})
-    return _revised(
-        analysis, {"zeros": zeros} | revisions.with_variables(changed, recipe, ZERO, names)
-    )
 
 
 def _of_uniformity(analysis: Analysis, check: Check) -> Caution:
@@ -154,9 +156,9 @@ def _of_pattern(analysis: Analysis, check: Check) -> Caution:
         return _caution(cause, found)
     if channel == ZERO and (not model.has_zero_terms or (model.has_cells and is_numeric)):
         return _caution(
-            cause, *(_with_zero_model(analysis, z, name) for z in ("inflated", "hurdle"))
+            cause, *(with_zero_model(analysis.estimate, z, name) for z in ("inflated", "hurdle"))
         )
-    if not is_numeric or name not in _variables_in(analysis, channel):
+    if not is_numeric or name not in variables_in(recipe, channel):
         changes = revisions.with_variables(settings, recipe, channel, [name])
         return _caution(cause, _explained(analysis, f"adding {label} to it", changes))
     features = (f for f in recipe.parts[channel].features if isinstance(f, Numeric))
@@ -172,7 +174,9 @@ def _of_pattern(analysis: Analysis, check: Check) -> Caution:
     else:
         curve = _curve(check.along)
         idea = f"a curve such as {curve}"
-        changes = revisions.with_curve(settings, recipe, channel, name, curve)
+        rewritten = {} if settings.formula else as_formula(analysis.estimate) or {}
+        changes = revisions.with_curve(settings.changed(rewritten), channel, name, curve)
+        changes = changes and rewritten | changes
     # A hypothesis may name the slope that these remove.
     return _caution(cause, _explained(analysis, idea, {} if settings.hypothesis else changes))
 
@@ -186,27 +190,15 @@ def _curve(variable: Variable) -> str:
     return f"ns({revisions.quoted(variable.name)}, 3)"
 
 
-def _variables_in(analysis: Analysis, channel: Channel) -> list[str]:
-    part = analysis.estimate.recipe.parts.get(channel)
-    features = part.features if part else []
-    return [n for f in features for n in (f.names if isinstance(f, Numeric) else [f.label])]
-
-
 def _explained(analysis: Analysis, idea: str, changes: dict[str, Any]) -> Remedy | str:
     """Return the remedy with the idea behind it, or the idea alone if there is no remedy."""
-    remedy = _revised(analysis, changes)
-    return replace(remedy, wording=f"{idea}, with {remedy}") if remedy else idea
-
-
-def _revised(analysis: Analysis, changes: dict[str, Any]) -> Remedy | None:
-    """Return the remedy that changes the model's terms, if the new terms can be read."""
     if (remedy := offer(analysis.estimate, **changes)) is None:
-        return None
+        return idea
     try:
         draft_recipe(analysis.settings.changed(remedy.changes), replace(analysis.table, notices=[]))
     except ZipfitError:
-        return None
-    return remedy
+        return idea
+    return replace(remedy, wording=f"{idea}, with {remedy}")
 
 
 _BY_CHECK = {

@@ -18,6 +18,7 @@ from zipcli.inference.goodness import pearson_dispersion, pseudo_r2
 from zipcli.messages import capitalised
 from zipcli.models.jet import ZERO
 from zipcli.reports.table import Field, Report, Style
+from zipcli.reports.tests import of_two_steps
 
 _Item = tuple[str, str | None, Style, Any]
 
@@ -33,7 +34,7 @@ def summary(analysis: Analysis) -> Report:
         Field(key, None if value is None else heading, style, [value])
         for key, heading, style, value in items
     ]
-    return Report("summary", "Run Summary", fields, layout="record")
+    return Report("summary", "Run Summary", fields, [*of_two_steps(analysis)], layout="record")
 
 
 def _specification(analysis: Analysis) -> Iterator[_Item]:
@@ -127,8 +128,8 @@ def _likelihood(analysis: Analysis) -> Iterator[_Item]:
             "LR test of zero modification",
             f"  its p-value ({test.df} df)",
         )
-        if weights_are_not_counts(estimate):  # the test means nothing, so only programs get it
-            headings = None, None
+        if weights_are_not_counts(estimate) or math.isnan(test.statistic):
+            headings = None, None  # the test means nothing, so only programs get its keys
         yield "zero_modification_lr", headings[0], "statistic", test.statistic
         yield "zero_modification_p_value", headings[1], "p", test.p_value
     if (failed := analysis.intervals.failed_resamples) is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from zipcli.fitting.diagnosis.weights import weights_are_not_counts
 from zipcli.fitting.remedies import offer
+from zipcli.fitting.zero_models import with_zero_model
 from zipcli.inference.analysis import Analysis
 from zipcli.inference.model_tests import is_inflation_doubtful, model_tests
 from zipcli.inference.restricted import has_likelihood_ratios
@@ -109,6 +110,7 @@ def tests(analysis: Analysis) -> Report:
         "its correlations; a test of several SDs at once is conservative." * is_mixed,
         CHI_BAR_NOTE,
         *cautions.of_likelihood(analysis.settings, "These tests"),
+        *of_two_steps(analysis),
     ]
     if any(test.is_swamped for test in found):
         remedy = Remedy(additions={"report": ["fit"]})
@@ -125,6 +127,18 @@ def tests(analysis: Analysis) -> Report:
     if is_of_terms and is_inflation_doubtful(analysis.neighbours):
         notes.append(cautions.DOUBTFUL_INFLATION)
     return Report("tests", "Tests of the Model", fields, notes)
+
+
+def of_two_steps(analysis: Analysis) -> Iterator[Caution]:
+    """For a zero-modified fit that is far from the maximum of its likelihood."""
+    if analysis.model.has_cells and (gap := analysis.neighbours.two_step_shortfall):
+        remedy = with_zero_model(analysis.estimate, "hurdle")
+        yield Caution(
+            f"The log-likelihood is {gap:,.1f} lower than with no zero modification, although this "
+            "model includes that case. Its two steps have ended far from the maximum, so the "
+            f"estimates are unreliable and there is no test of p = 1.{advice('Use', remedy)}",
+            [remedy],
+        )
 
 
 def selection(analysis: Analysis) -> Report:

@@ -8,7 +8,8 @@ import numpy as np
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.frequencies import expected_zeros
 from zipcli.fitting.remedies import offer
-from zipcli.messages import Notice, advice, counted
+from zipcli.fitting.zero_models import with_zero_model
+from zipcli.messages import Notice, Remedy, advice, counted
 from zipcli.models.jet import COUNT, Jet, Predictors
 from zipcli.models.model import Model
 from zipcli.settings.chosen import model_of
@@ -46,14 +47,22 @@ def no_inflation_notice(estimate: Estimate) -> Notice:
     finding, verb, remedies = f"There are no excess zeros: {figures}.", "Use", [plain]
     if observed < expected - by_chance:
         verb = "That is too few zeros: use"
-        remedies = [offer(estimate, zeros="hurdle"), offer(estimate, zeros="modified")]
+        remedies = [with_zero_model(estimate, "hurdle"), _modified_if_it_can_fit(estimate)]
     elif observed > expected + by_chance:
         finding = f"A zero state does not improve the fit, although {figures}."
-        verb, remedies = "To fit those zeros, use", [offer(estimate, zeros="hurdle")]
+        verb, remedies = "To fit those zeros, use", [with_zero_model(estimate, "hurdle")]
     elif observed > expected + 0.5:
         finding += f" Chance allows up to {expected + by_chance:,.0f}."
     message = f"{finding} {consequence}{advice(verb, *remedies)}"
     return Notice("no_inflation", message, remedies=remedies)
+
+
+def _modified_if_it_can_fit(estimate: Estimate) -> Remedy | None:
+    """The row with the largest mean bounds the zero-modified model's p, so that the model can
+    remove few zeros unless all rows have one mean."""
+    count = estimate.recipe.parts[COUNT]
+    means_differ = count.all_features or count.absorb or count.offsets or estimate.recipe.exposure
+    return None if means_differ else offer(estimate, zeros="modified")
 
 
 def _expected_given_groups(estimate: Estimate) -> float:

@@ -62,7 +62,7 @@ class NegativeBinomial(Family):
             "the positive counts follow a logarithmic distribution, whose mu is 0. Means, "
             "probabilities and any slopes given are those of that limit, and remain valid",
             ("zeros", "none"),
-            ("family", "poisson"),
+            ("family", "geometric"),
         ),
         runaway=Growth(10.0, 22.0),  # from an alpha of 22,000
     )
