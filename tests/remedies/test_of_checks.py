@@ -197,3 +197,8 @@ def test_two_steps_that_end_far_below_their_special_case_give_no_test():
     modified = zipcli.fit(FEW_FOR_NB1(), **settings | {"zeros": "modified"})
     assert modified.log_likelihood < plain.log_likelihood - 20
     assert pd.isna(modified.report("summary")["zero_modification_p_value"][0])
+
+
+def test_the_warning_of_overdispersion_keeps_the_exposure_out_of_the_zero_part():
+    (warning,) = zipcli.fit(MANY_BY_TIME(), **PLAIN, exposure="time").warnings
+    assert "use --zeros inflated --exposure-in count" in warning["message"]

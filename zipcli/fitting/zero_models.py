@@ -15,6 +15,7 @@ from zipcli.fitting.remedies import offer
 from zipcli.fitting.zero_formula import with_zero_terms
 from zipcli.messages import Remedy
 from zipcli.models.jet import COUNT, ZERO, Channel
+from zipcli.settings.chosen import model_of
 from zipcli.settings.options import Settings
 from zipcli.settings.remedies import formula_parts
 
@@ -26,10 +27,10 @@ def with_zero_model(estimate: Estimate, zeros: str, *wanted: str) -> Remedy | No
     present = variables_in(recipe, COUNT if _has_no_bar(settings) else ZERO)
     names = [n for n in dict.fromkeys([*variables_in(recipe, COUNT), *wanted]) if n not in present]
     changes: dict[str, Any] = {"zeros": zeros}
-    if zeros == "hurdle":
+    if model_of(settings.changed(changes)).pi_is_all_zeros:
         changes |= _offsets_in_both_parts(settings, recipe) | _groups_in_both_parts(estimate)
     else:
-        changes |= _offsets_in_count_part(estimate)
+        changes |= offsets_in_count_part(estimate)
     terms = revisions.with_variables(settings.changed(changes), recipe, ZERO, names)
     return offer(estimate, **changes | terms)
 
@@ -50,9 +51,9 @@ def _offsets_in_formula(settings: Settings, part: Part) -> list[str]:
     return [label for label in labels if label.casefold().startswith("offset(")]
 
 
-def _offsets_in_count_part(estimate: Estimate) -> dict[str, Any]:
-    """By default they would enter an inflated model's zero part, where more exposure would then
-    mean more zeros."""
+def offsets_in_count_part(estimate: Estimate) -> dict[str, Any]:
+    """Return the changes that keep the exposure and offsets out of an inflated model's zero part,
+    where by default more exposure would mean more zeros."""
     settings = estimate.settings
     changes = {"exposure_in": "count"} if settings.exposure and not settings.exposure_in else {}
     if _has_no_bar(settings) and _offsets_in_formula(settings, estimate.recipe.parts[COUNT]):

@@ -155,9 +155,8 @@ def _of_pattern(analysis: Analysis, check: Check) -> Caution:
     ):
         return _caution(cause, found)
     if channel == ZERO and (not model.has_zero_terms or (model.has_cells and is_numeric)):
-        return _caution(
-            cause, *(with_zero_model(analysis.estimate, z, name) for z in ("inflated", "hurdle"))
-        )
+        inflated = with_zero_model(analysis.estimate, "inflated", name)
+        return _caution(cause, inflated, with_zero_model(analysis.estimate, "hurdle", name))
     if not is_numeric or name not in variables_in(recipe, channel):
         changes = revisions.with_variables(settings, recipe, channel, [name])
         return _caution(cause, _explained(analysis, f"adding {label} to it", changes))

@@ -22,6 +22,7 @@ from zipcli.fitting.diagnosis.weights import weight_notices
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.remedies import offer
 from zipcli.fitting.sieve import FILTERED, describe_dropped
+from zipcli.fitting.zero_models import with_zero_model
 from zipcli.messages import Notice, advice, counted, listed
 from zipcli.models import family_named
 from zipcli.models.jet import DISPERSION, ZERO, Jet, Predictors
@@ -111,7 +112,7 @@ def _vanishing(
         for c in coefficients
         if c.channel == ZERO and c.flag == "boundary" and estimate.model.has_cells
     ]:
-        hurdle = offer(estimate, zeros="hurdle")
+        hurdle = with_zero_model(estimate, "hurdle")
         yield Notice(
             "p_at_bound",
             f"{listed_names(estimate, at_bound)} reached a bound: 0 where every count is zero, or "

@@ -15,6 +15,7 @@ from zipcli.arrays import Floats
 from zipcli.fitting.diagnosis.alternatives import robust_errors
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.remedies import offer
+from zipcli.fitting.zero_models import offsets_in_count_part
 from zipcli.messages import Notice, Remedy, advice
 from zipcli.models.jet import COUNT, Jet
 from zipcli.solver.blocks import Block, each_block
@@ -77,7 +78,11 @@ def overdispersion_notices(estimate: Estimate) -> Iterator[Notice]:
         return
     remedies = _remedies(estimate, family.richer)
     may_be_zeros = model.is_plain and totals.zero_observations
-    inflated = offer(estimate, zeros="inflated") if may_be_zeros else None
+    inflated = (
+        offer(estimate, zeros="inflated", **offsets_in_count_part(estimate))
+        if may_be_zeros
+        else None
+    )
     limits = " and limits" * (estimate.settings.ci != "bootstrap")
     errors = (
         "standard errors of count terms that vary within groups"
