@@ -12,6 +12,7 @@ import zipcli
 
 REPORTS = {"report": "summary,coefficients,checks"}
 PLAIN = {"y": "y", "x": "x", "zeros": "none"}
+EXPOSED = {"y": "y", "exposure": "time", "family": "negbin"}
 FORMULA = {"formula": "y ~ x", "zeros": "none"}
 
 
@@ -57,6 +58,25 @@ def with_fewer_zeros(random, means):
 FEW_BY_TIME = counts(lambda r, d: with_fewer_zeros(r, d.time * d.mu / 3))
 FEW_BY_GROUP = counts(lambda r, d: with_fewer_zeros(r, np.exp(0.5 * d.group - 3) * d.mu))
 FEW_FOR_NB1 = counts(lambda r, d: np.maximum(r.poisson(d.time * d.mu), d.index % 10 > 0))
+
+
+def lost_if_brief(multiplier):
+    """Excess zeros grow rarer with the exposure, which is the reverse of the default form."""
+
+    def write():
+        random = np.random.default_rng(0)
+        time = random.lognormal(0, 1.2, 300)
+        y = random.poisson(time * multiplier(random))
+        y *= random.random(300) > 1 / (1 + np.e * time**1.2)
+        data = pd.DataFrame({"y": y, "time": time, "log_time": np.log(time)})
+        data.to_csv(path := Path("visits.csv"), index=False)
+        return path
+
+    return write
+
+
+BRIEF_VISITS = lost_if_brief(lambda random: random.gamma(1 / 0.7, 3.5, 300))
+BRIEF_POISSON_VISITS = lost_if_brief(lambda _: 2)
 MANY_BY_TIME = counts(lambda r, d: r.poisson(d.time * d.mu) * some(r, 0.8 + 0 * d.x))
 BENT_BOTH = counts(lambda r, d: r.poisson(np.exp(1 + 0.4 * d.x**2 + 0.5 * np.sin(2 * d.z))))
 
@@ -111,6 +131,19 @@ CASES = [
     zero_model("fewer zeros", FEW_BY_GROUP, PLAIN | {"x_random": "group"}),
     zero_model("too few zeros", FEW_BY_TIME, {"y": "y", "x": "x,log_time"}),
     zero_model("far from the maximum", FEW_FOR_NB1, PLAIN | {"family": "nb1", "zeros": "modified"}),
+    case("fitting.diagnosis.exposure_form:_as_remedy", "cannot fit them", BRIEF_VISITS, EXPOSED),
+    case(
+        "fitting.diagnosis.exposure_form:_as_remedy",
+        "cannot fit them",
+        BRIEF_VISITS,
+        {"formula": "y ~ offset(log_time)", "family": "negbin"},
+    ),
+    case(
+        "fitting.diagnosis.exposure_form:exposure_notices",
+        "likelihood ratio against a coefficient of 0",
+        BRIEF_POISSON_VISITS,
+        EXPOSED | {"family": "poisson"},
+    ),
     zero_model("more zeros", MANY_BY_TIME, PLAIN | {"exposure": "time"}),
     zero_model("more zeros", MANY_BY_TIME, FORMULA | {"formula": "y ~ x + offset(log(time))"}),
     case(

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from zipcli.fitting.diagnosis.exposure_form import hidden_inflation
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.frequencies import expected_zeros
 from zipcli.fitting.remedies import offer
@@ -36,6 +37,14 @@ def no_inflation_notice(estimate: Estimate) -> Notice:
         advised += advice("If they could, use", plain)
         message = f"The data have no zeros. {consequence}{advised}"
         return Notice("no_inflation", message, remedies=[truncated, plain])
+
+    if hidden := hidden_inflation(estimate):
+        offset, remedy = hidden
+        message = (
+            f"There are excess zeros, but this model cannot fit them, because {offset} enters its "
+            f"zero part with a coefficient of 1. {consequence}{advice('Use', remedy)}"
+        )
+        return Notice("no_inflation", message, remedies=[remedy])
 
     expected = _expected_given_groups(estimate) if is_mixed else expected_zeros(estimate)
     by_chance = 2 * math.sqrt(max(expected * (1 - expected / totals.observations), 0))

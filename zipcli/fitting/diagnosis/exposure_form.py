@@ -8,13 +8,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from zipcli.design.recipe import Part
 from zipcli.fitting.diagnosis.exposure_score import AddedColumn
 from zipcli.fitting.diagnosis.exposure_terms import OffsetSum, offsets_to_test
 from zipcli.fitting.diagnosis.small_groups import SMALL_GROUP
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.remedies import offer
 from zipcli.fitting.zero_formula import with_zero_terms
-from zipcli.messages import Notice, Remedy
+from zipcli.messages import Notice, Remedy, ZipfitError
 from zipcli.models.jet import COUNT, ZERO
 from zipcli.models.links import LINKS
 
@@ -22,6 +23,10 @@ from zipcli.models.links import LINKS
 # tested at the 5% level, which in small studies catches many more of the false conclusions.
 _REJECTED_FROM, _IMPLAUSIBLE_REJECTED_FROM = 2.576, 1.96
 _ACCEPTED_BELOW = 1.645  # the 10% level, so that another form is advised only if it clearly fits
+# A refit is spared where the score does not point to removal, or where its test has ample power:
+# this much information puts coefficients of 0 and 1 about ten standard errors apart.
+_SUGGESTIVE_FROM, _AMPLE_INFORMATION = 0.5, 100.0
+_INFLATED_FROM = 2.706  # the 5% point of the likelihood ratio for a probability at its bound of 0
 
 
 def exposure_notices(estimate: Estimate) -> Iterator[Notice]:
@@ -34,8 +39,50 @@ def exposure_notices(estimate: Estimate) -> Iterator[Notice]:
         added = AddedColumn.at_zero(estimate, offset.values)
         least = _IMPLAUSIBLE_REJECTED_FROM if _is_implausible(estimate, offset) else _REJECTED_FROM
         if z := added.z(least, offset.is_in_zero):
-            yield _notice(estimate, offset, z, _fixed_forms(added, offset, z))
+            yield _notice(estimate, offset, "score test", z, _fixed_forms(added, offset, z))
             return
+        if z := _z_of_removal(added, offset):
+            test = "likelihood ratio against a coefficient of 0"
+            yield _notice(estimate, offset, test, z, _fixed_forms(added, offset, z))
+            return
+
+
+def _z_of_removal(added: AddedColumn, offset: OffsetSum) -> float:
+    """Return the signed root of the likelihood ratio for removing the offset, if it is significant.
+
+    An offset of the wrong sign can drive the zero state's probability so near 0 that the score test
+    has little power. A free coefficient would gain at least as much as one of 0, so this test is
+    conservative.
+    """
+    estimate = added.estimate
+    if not (offset.is_in_zero and estimate.model.is_mixture and _is_implausible(estimate, offset)):
+        return 0.0
+    if estimate.settings.is_robust or estimate.settings.weights:
+        return 0.0
+    if added.information > _AMPLE_INFORMATION or added.z(_SUGGESTIVE_FROM, True) >= 0:
+        return 0.0
+    gain = added.refitted(estimate.model.link, -1).point.value - added.point.value
+    return -math.sqrt(2 * gain) if 2 * gain > _REJECTED_FROM**2 else 0.0
+
+
+def hidden_inflation(estimate: Estimate) -> tuple[OffsetSum, Remedy | None] | None:
+    """For a fit with no zero state, return the zero part's offset if that is what rules one out,
+    and the remedy that removes it.
+
+    The score test says nothing where the zero state's probability is 0. So a constant probability
+    is fitted, and tested by its likelihood ratio.
+    """
+    offset = next(offsets_to_test(estimate), None)
+    if not (offset and offset.is_in_zero):
+        return None
+    try:
+        constant = estimate.refitted(estimate.recipe.with_part(ZERO, Part(((),))))
+    except ZipfitError:  # as when its intercept is one parameter too many
+        return None
+    gain = (constant.log_likelihood - estimate.log_likelihood) / estimate.problem.totals.unit
+    if not 2 * gain > _INFLATED_FROM:
+        return None
+    return offset, _as_remedy(estimate, offset, estimate.settings.zero_link, -1)
 
 
 def _is_implausible(estimate: Estimate, offset: OffsetSum) -> bool:
@@ -50,9 +97,11 @@ def _is_zero_part_biased(estimate: Estimate) -> bool:
     return estimate.model.is_mixture and estimate.problem.totals.observations < SMALL_GROUP * groups
 
 
-def _notice(estimate: Estimate, offset: OffsetSum, z: float, fixed: list[Remedy]) -> Notice:
+def _notice(
+    estimate: Estimate, offset: OffsetSum, name: str, z: float, fixed: list[Remedy]
+) -> Notice:
     model, p = estimate.model, math.erfc(abs(z) / math.sqrt(2))
-    test = f"score test: z = {z:.2f}, p {'< 0.0001' if p < 1e-4 else f'= {p:.4f}'}"
+    test = f"{name}: z = {z:.2f}, p {'< 0.0001' if p < 1e-4 else f'= {p:.4f}'}"
     if offset.is_in_zero:
         finding = (
             f"{offset} enters the zero part with a coefficient of 1, which makes "

@@ -54,6 +54,11 @@ class AddedColumn:
         return int(self.problem.layout.dense[ZERO].stop - 1)
 
     @property
+    def information(self) -> float:
+        """About the new coefficient, if the other parameters were known."""
+        return float(abs(self.point.sums.core[self._place, self._place]))
+
+    @property
     def _parameters_per_row(self) -> float:
         """Of the largest part that bears on the zeros."""
         problem, layout = self.problem, self.estimate.problem.layout
