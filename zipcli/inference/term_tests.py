@@ -12,6 +12,7 @@ from zipcli.arrays import Floats
 from zipcli.design.recipe import PART_NAMES, Recipe, Term
 from zipcli.fitting.coefficients import Coefficient, Infinities, coefficients_of
 from zipcli.fitting.estimate import Estimate, control_of
+from zipcli.inference.p_values import chi_square_p
 from zipcli.messages import ZipfitError
 from zipcli.models.jet import COUNT, ZERO, Channel
 from zipcli.solver.climb import Solution
@@ -27,6 +28,14 @@ class Statistics:
     df: int
     wald: float
     likelihood_ratio: float
+
+    @property
+    def wald_p(self) -> float:
+        return chi_square_p(self.wald, self.df)
+
+    @property
+    def likelihood_ratio_p(self) -> float:
+        return chi_square_p(self.likelihood_ratio, self.df)
 
 
 @dataclass(frozen=True)
