@@ -161,7 +161,7 @@ def heed_interrupts():
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_resuming_gives_the_tables_of_an_unbroken_run(stop):
-    resampled(24)
+    resampled(14)
     flags = "data --y no_lb --xz lstags --ci bootstrap --resamples 20 --store s.csv --out"
     journal = Path("out/journal.jsonl")
     with subprocess.Popen(
