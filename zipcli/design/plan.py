@@ -22,7 +22,7 @@ from zipcli.messages import NOTE, Notice, Remedy, ZipfitError, advice, flag, lis
 from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
 from zipcli.settings.chosen import has_exposure_in_zero, model_of
 from zipcli.settings.options import Settings
-from zipcli.settings.remedies import formula_parts, switch
+from zipcli.settings.remedies import switch, usable_formula
 from zipcli.settings.rules import why_no_dispersion
 from zipcli.system.limits import MAX_COLUMNS, MAX_COUNT, too_many_columns
 
@@ -199,11 +199,7 @@ def _from_formula(
 
 def _shorter_formula(message: str, settings: Settings, other: Remedy | None = None) -> ZipfitError:
     """Return the error with the formula that keeps only the parts which the model can have."""
-    model, parts = model_of(settings), formula_parts(str(settings.formula))
-    parts = parts if model.family.shape else parts[:2]
-    if not model.has_zero_terms:
-        parts = [parts[0], "1", *parts[2:]] if parts[2:] else parts[:1]
-    remedy = Remedy({"formula": " | ".join(parts)})
+    remedy = Remedy({"formula": usable_formula(settings)})
     return ZipfitError(f"{message}: {remedy}.", remedies=[other, remedy])
 
 

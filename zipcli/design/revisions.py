@@ -1,12 +1,14 @@
 """Changes to a model's terms, stated in the settings' own form: as lists or as a formula.
 
-Each function returns the settings to change, and returns none if it cannot state the change.
+A function that takes the settings returns those to change, and returns none if it cannot state the
+change. The others edit the text of a formula's random terms.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from zipcli.data.declaring import in_formula
 from zipcli.design.recipe import Recipe
 from zipcli.models.jet import COUNT, DISPERSION, ZERO, Channel
 from zipcli.settings.chosen import model_of
@@ -17,11 +19,6 @@ _PREFIXES = {COUNT: "x", ZERO: "z", DISPERSION: "d"}
 _TOKEN = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|[\w.]+|[()]""")
 
 
-def quoted(name: str) -> str:
-    """Return a column's name as a formula needs it."""
-    return name if name.isidentifier() else f"`{name}`"
-
-
 def with_variables(
     settings: Settings, recipe: Recipe, channel: Channel, names: Sequence[str]
 ) -> dict[str, Any]:
@@ -30,7 +27,7 @@ def with_variables(
         return {}
     if _is_in_formula(settings, channel):
         parts = formula_parts(str(settings.formula))
-        terms = [f"C({quoted(n)})" if n in recipe.factors else quoted(n) for n in names]
+        terms = [f"C({in_formula(n)})" if n in recipe.factors else in_formula(n) for n in names]
         if channel == ZERO and len(parts) == 1 and model_of(settings).has_cells:
             parts.append("1")
         place = _place(channel, parts)
@@ -41,14 +38,14 @@ def with_variables(
         key = f"{prefix}_cat" if name in recipe.factors else prefix
         changes[key] = (*changes.get(key, getattr(settings, key)), name)
     if model := getattr(settings, f"{prefix}_model"):
-        changes[f"{prefix}_model"] = " + ".join([model, *map(quoted, names)])
+        changes[f"{prefix}_model"] = " + ".join([model, *map(in_formula, names)])
     return changes
 
 
 def as_factor(settings: Settings, channel: Channel, name: str) -> dict[str, Any]:
     """Make a numeric variable of one part categorical."""
     if _is_in_formula(settings, channel):
-        return _replacing(str(settings.formula), channel, name, f"C({quoted(name)})")
+        return _replacing(str(settings.formula), channel, name, f"C({in_formula(name)})")
     key = f"{_PREFIXES[channel]}_cat"
     return {key: (*getattr(settings, key), name)}
 
@@ -84,3 +81,26 @@ def _replacing(formula: str, channel: Channel, name: str, term: str) -> dict[str
     if (changed := _TOKEN.sub(replaced, parts[place])) == parts[place]:
         return {}
     return {"formula": " | ".join([*parts[:place], changed, *parts[place + 1 :]])}
+
+
+def random_intercept_replaced(terms: str, factor: str, as_fixed: bool = False) -> str:
+    """Return one part of a formula with (1|factor) removed, or made a fixed factor."""
+    term = rf"\(\s*1\s*\|\s*(`?{re.escape(factor)}`?)\s*\)"
+    if as_fixed:
+        return re.sub(term, r"C(\1)", terms)
+    return re.sub(term, "1", re.sub(rf"\s*\+\s*{term}|{term}\s*\+\s*", "", terms))
+
+
+def random_effects_uncorrelated(terms: str, factor: str) -> str:
+    """Return a formula, or one part of it, with || in each of a factor's terms that has slopes."""
+    return re.sub(rf"(?<!\(1)(?<!\|)\|(?=\s*`?{re.escape(factor)}`?\s*\))", "||", terms)
+
+
+def with_part_edited(
+    formula: str | None, channel: Channel, edit: Callable[[str], str]
+) -> str | None:
+    """Return the formula with one part edited, or None if that changes nothing."""
+    parts = formula_parts(formula or "")
+    if channel >= len(parts) or (edited := edit(parts[channel])) == parts[channel]:
+        return None
+    return " | ".join([*parts[:channel], edited, *parts[channel + 1 :]])

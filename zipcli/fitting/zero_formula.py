@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from zipcli.data.declaring import in_formula
 from zipcli.design.features import Factor, Feature
 from zipcli.design.recipe import Part, Term
 from zipcli.fitting.estimate import Estimate
@@ -18,11 +19,6 @@ _BRACKETS_AND_QUOTES = re.compile(r"""`[^`]*`|(?<!\w)(?:'[^']*'|"[^"]*")|[()]"""
 
 class _CannotBeWritten(Exception):
     """No formula gives these terms the same columns."""
-
-
-def quoted(name: str) -> str:
-    """Return a column's name as a formula takes it."""
-    return name if name.replace(".", "_").isidentifier() else f"`{name}`"
 
 
 def with_zero_terms(
@@ -51,9 +47,11 @@ def as_formula(estimate: Estimate) -> dict[str, Any] | None:
     if settings.select:  # the recipe holds only the terms that were chosen
         return None
     try:
-        written = [f"{quoted(estimate.recipe.y)} ~ {_written(estimate, parts[COUNT])}"]
+        written = [f"{in_formula(estimate.recipe.y)} ~ {_written(estimate, parts[COUNT])}"]
         if estimate.model.has_cells:  # its terms are read as the factors that make the cells
-            written.append(":".join(f"C({quoted(f.label)})" for f in parts[ZERO].features) or "1")
+            written.append(
+                ":".join(f"C({in_formula(f.label)})" for f in parts[ZERO].features) or "1"
+            )
         elif estimate.model.has_zero_terms:
             written.append(_written(estimate, parts[ZERO]))
         if DISPERSION in parts:
@@ -104,7 +102,7 @@ def _from_lists(estimate: Estimate) -> list[str]:
         raise _CannotBeWritten
     count = recipe.parts[COUNT]
     zero = count if estimate.model.is_tied else recipe.parts[ZERO]
-    return [f"{quoted(recipe.y)} ~ {_written(estimate, count)}", _written(estimate, zero)]
+    return [f"{in_formula(recipe.y)} ~ {_written(estimate, count)}", _written(estimate, zero)]
 
 
 def _written(estimate: Estimate, part: Part) -> str:
@@ -125,7 +123,7 @@ def _labels(term: Term) -> tuple[str, ...]:
 
 
 def _variable(estimate: Estimate, feature: Feature, power: int) -> str:
-    name, settings = quoted(feature.label), estimate.settings
+    name, settings = in_formula(feature.label), estimate.settings
     if not isinstance(feature, Factor):
         return name if power == 1 else f"I({name}^{power})"
     if feature.scheme == settings.coding:

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from zipcli.data.declaring import in_formula
 from zipcli.design import revisions, transforms
 from zipcli.design.features import Numeric
 from zipcli.design.plan import draft_recipe
@@ -185,8 +186,8 @@ def _curve(variable: Variable) -> str:
     try:
         transforms.learn("ns", {"df": 3, "knots": None}, variable.values, variable.frequencies)
     except ValueError:
-        return f"poly({revisions.quoted(variable.name)}, 3)"
-    return f"ns({revisions.quoted(variable.name)}, 3)"
+        return f"poly({in_formula(variable.name)}, 3)"
+    return f"ns({in_formula(variable.name)}, 3)"
 
 
 def _explained(analysis: Analysis, idea: str, changes: dict[str, Any]) -> Remedy | str:

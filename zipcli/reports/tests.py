@@ -38,11 +38,11 @@ def terms(analysis: Analysis) -> Report:
         term_field(analysis, "Term", [test.term for test in tests]),
         *attribute_fields(tests, ("part", "Part", "text")),
         *attribute_fields(in_model, ("df", "DF", "integer")),
-        *_statistic_fields(in_model, "wald", "wald", "Wald", shown),
-        *_statistic_fields(in_model, "likelihood_ratio", "lr", "LR", shown),
+        *_statistic_fields(in_model, "wald", "Wald", shown),
+        *_statistic_fields(in_model, "lr", "LR", shown),
         Field("main_df", "Type\u00a0II DF" if has_own_df else None, "integer", main_df),
-        *_statistic_fields(type_two, "likelihood_ratio", "main_lr", "Type\u00a0II LR", shown),
-        *_statistic_fields(type_two, "wald", "main_wald", "Type\u00a0II Wald", shown),
+        *_statistic_fields(type_two, "main_lr", "Type\u00a0II LR", shown),
+        *_statistic_fields(type_two, "main_wald", "Type\u00a0II Wald", shown),
     ]
     notes = ["Each line tests that all of a term's coefficients are zero, the other terms staying."]
     if has_interactions:
@@ -65,9 +65,11 @@ def terms(analysis: Analysis) -> Report:
 
 
 def _statistic_fields(
-    found: Sequence[Statistics], attribute: str, key: str, name: str, shown: Collection[str]
+    found: Sequence[Statistics], key: str, name: str, shown: Collection[str]
 ) -> list[Field]:
-    statistics, p_values = ([getattr(s, attribute + end) for s in found] for end in ("", "_p"))
+    is_wald = key.endswith("wald")
+    statistics = [test.wald if is_wald else test.likelihood_ratio for test in found]
+    p_values = [test.wald_p if is_wald else test.likelihood_ratio_p for test in found]
     return [
         Field(key, f"{name} Chi-Square" if key in shown else None, "statistic", statistics),
         Field(f"{key}_p_value", f"{name} P-Value" if key in shown else None, "p", p_values),

@@ -30,7 +30,7 @@ def switch(settings: Settings, **changes: Any) -> Remedy | None:
     if changed.xz and not model.has_zero_terms:
         further |= {"x": changed.x + changed.xz, "xz": None}
         phrases.append("with --x in place of --xz")
-    if changed.formula and (formula := _usable_formula(changed)) != changed.formula:
+    if changed.formula and (formula := usable_formula(changed)) != changed.formula:
         further["formula"] = formula
         phrases.append(f"with {typed('formula', formula)}")
     if not rules.accepts(changed.changed(further)):
@@ -57,7 +57,7 @@ def outer_pieces(text: str, separator: str, strip: bool = True) -> list[str]:
     return [piece.strip() if strip else piece for piece in [*pieces, text[start:]]]
 
 
-def _usable_formula(settings: Settings) -> str:
+def usable_formula(settings: Settings) -> str:
     """Return the formula without the zero or dispersion terms that the model cannot have."""
     model, written = model_of(settings), formula_parts(str(settings.formula))
     parts = written if model.family.shape else written[:2]

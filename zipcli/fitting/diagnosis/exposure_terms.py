@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.data.declaring import in_formula
 from zipcli.design.expression import Expression, column
 from zipcli.design.features import Numeric
 from zipcli.design.recipe import trial_columns
 from zipcli.fitting.diagnosis.exposure_score import Column
 from zipcli.fitting.estimate import Estimate
-from zipcli.fitting.zero_formula import quoted
 from zipcli.models.jet import COUNT, ZERO, Channel
 from zipcli.solver.blocks import Block, each_block
 
@@ -68,18 +68,18 @@ def _offsets(estimate: Estimate) -> Iterator[OffsetSum]:
     # The number of trials is to a binomial hurdle what the exposure is to any other.
     names = trial_columns(estimate.recipe.trials)
     if names and estimate.model.pi_is_all_zeros and not zero:
-        term = f"log({' + '.join(map(quoted, names))})"
+        term = f"log({' + '.join(map(in_formula, names))})"
         yield OffsetSum((Summand(term, "trials", column(names[0])),), _log_trials, False)
 
 
 def _summands(estimate: Estimate, channel: Channel) -> tuple[Summand, ...]:
     part, found = estimate.recipe.parts[channel], []
     if part.has_exposure and (name := estimate.recipe.exposure):
-        found.append(Summand(f"log({quoted(name)})", "exposure", ("log", column(name))))
+        found.append(Summand(f"log({in_formula(name)})", "exposure", ("log", column(name))))
     for offset in part.offsets:
         if offset.expression == column(offset.label):
             setting = "z_offset" if channel == ZERO else "offset"
-            found.append(Summand(quoted(offset.label), setting, offset.expression))
+            found.append(Summand(in_formula(offset.label), setting, offset.expression))
         elif offset.names or offset.categories:
             inside = offset.label[offset.label.index("(") + 1 : -1].strip()
             term = inside if offset.expression[0] in ("column", "log") else f"I({inside})"

@@ -1,16 +1,16 @@
 """Changes to a model's random terms, as remedies. Each is None where it cannot be stated."""
 
-import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+from zipcli.design import revisions
 from zipcli.design.recipe import RandomTerm
 from zipcli.fitting.estimate import Estimate
 from zipcli.fitting.remedies import offer
 from zipcli.messages import Remedy
 from zipcli.models.jet import COUNT, ZERO, Channel
 from zipcli.settings.options import RANDOM_OPTIONS
-from zipcli.settings.remedies import formula_parts
 
 Terms = Sequence[tuple[Channel, RandomTerm]]
 _SIDES = {COUNT: "x", ZERO: "z"}
@@ -30,6 +30,7 @@ def without_terms(estimate: Estimate, terms: Terms, as_fixed: bool = False) -> R
         name, side, current = term.label, _SIDES[channel], settings.changed(changes)
         if term.design.terms != ((),) or (as_fixed and not _can_be_fixed(estimate, side, term)):
             return None
+        edit = partial(revisions.random_intercept_replaced, factor=name, as_fixed=as_fixed)
         listed = getattr(current, f"{side}_random")
         if name in listed:
             changes[f"{side}_random"] = [item for item in listed if item != name] or None
@@ -37,7 +38,7 @@ def without_terms(estimate: Estimate, terms: Terms, as_fixed: bool = False) -> R
                 changes[f"{side}_cat"] = [*getattr(current, f"{side}_cat"), name]
             elif as_fixed:
                 return None
-        elif formula := _without_intercept(current.formula, channel, name, as_fixed):
+        elif formula := revisions.with_part_edited(current.formula, channel, edit):
             changes["formula"] = formula
         else:
             return None
@@ -51,26 +52,12 @@ def _can_be_fixed(estimate: Estimate, side: str, term: RandomTerm) -> bool:
     return len(term.columns) == 1 and not has_own_terms and not is_covariate
 
 
-def _without_intercept(
-    formula: str | None, channel: Channel, name: str, as_fixed: bool
-) -> str | None:
-    parts, term = formula_parts(formula or ""), rf"\(\s*1\s*\|\s*(`?{re.escape(name)}`?)\s*\)"
-    if channel >= len(parts) or not re.search(term, parts[channel]):
-        return None
-    if as_fixed:
-        parts[channel] = re.sub(term, r"C(\1)", parts[channel])
-    else:
-        rest = re.sub(rf"\s*\+\s*{term}|{term}\s*\+\s*", "", parts[channel])
-        parts[channel] = re.sub(term, "1", rest)
-    return " | ".join(parts)
-
-
 def uncorrelated(estimate: Estimate, factor: str) -> Remedy | None:
     """Return the remedy that leaves none of a factor's effects correlated."""
     changes: dict[str, Any] = {"correlate_parts": None} if estimate.recipe.correlates_parts else {}
     if any(t.is_correlated and t.design.width > 1 for _, t in terms_of(estimate, [factor])):
-        bar = rf"(?<!\(1)(?<!\|)\|(?=\s*`?{re.escape(factor)}`?\s*\))"
-        changes["formula"], count = re.subn(bar, "||", estimate.settings.formula or "")
-        if not count:
+        formula = estimate.settings.formula or ""
+        changes["formula"] = revisions.random_effects_uncorrelated(formula, factor)
+        if changes["formula"] == formula:
             return None
     return offer(estimate, **changes)

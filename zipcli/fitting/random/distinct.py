@@ -1,7 +1,6 @@
 """Whether the data can tell each random effect from the fixed terms, and from the others."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations_with_replacement, compress
@@ -9,13 +8,13 @@ from itertools import combinations_with_replacement, compress
 import numpy as np
 
 from zipcli.arrays import Floats
+from zipcli.design import revisions
 from zipcli.design.effects import Effect, correlation_name
 from zipcli.design.groups import combined
 from zipcli.design.recipe import INTERCEPT, PART_NAMES
 from zipcli.messages import Remedy, ZipfitError, advice, listed
 from zipcli.models.jet import Channel
 from zipcli.settings.options import Settings
-from zipcli.settings.remedies import formula_parts
 from zipcli.solver.blocks import Block
 from zipcli.solver.mixed.store import Patched
 from zipcli.solver.mixed.structure import Structure
@@ -137,11 +136,9 @@ def _refuse_repeats(effects: list[Effect]) -> None:
 
 def _redundant(effects: list[Effect], settings: Settings) -> ZipfitError:
     """Return the error for effects whose columns are linearly dependent."""
-    factor = re.escape(effects[0].factor)
-    intercept = rf"\(\s*1\s*\|\s*{factor}\s*\)"
     remedy = None
     if any(effect.column == INTERCEPT for effect in effects):
-        remedy = _rewritten(settings, effects, rf"\s*\+\s*{intercept}|{intercept}\s*\+\s*", "")
+        remedy = _rewritten(settings, effects, revisions.random_intercept_replaced)
     return ZipfitError(
         f"The data cannot tell {listed(effect.sd_name for effect in effects)} apart: one of these "
         "columns is a combination of the others, as an intercept is the sum of a factor's "
@@ -159,8 +156,7 @@ def _constant_slope(effects: list[Effect], settings: Settings, is_hopeless: bool
     remedy = None
     if not is_hopeless:
         names += [correlation_name(*effects)] if len(effects) == 2 else []
-        bar = rf"(?<!\(1)(?<!\|)\|(?=\s*{re.escape(factor)}\s*\))"
-        remedy = _rewritten(settings, effects, bar, "||")
+        remedy = _rewritten(settings, effects, revisions.random_effects_uncorrelated)
     uncorrelated = f", or make the effects uncorrelated with {remedy}" if remedy else ""
     return ZipfitError(
         f"The data cannot tell {listed(names)} apart: a variable with a random slope must vary "
@@ -169,10 +165,10 @@ def _constant_slope(effects: list[Effect], settings: Settings, is_hopeless: bool
     )
 
 
-def _rewritten(settings: Settings, effects: list[Effect], old: str, new: str) -> Remedy | None:
-    """Return the remedy that replaces a pattern in these effects' part of the formula."""
-    parts, channel = formula_parts(settings.formula or ""), effects[0].channel
-    if settings.correlate_parts or channel >= len(parts) or not re.search(old, parts[channel]):
-        return None
-    parts[channel] = re.sub(old, new, parts[channel])
-    return Remedy({"formula": " | ".join(parts)})
+def _rewritten(
+    settings: Settings, effects: list[Effect], edit: Callable[[str, str], str]
+) -> Remedy | None:
+    """Return the remedy that edits these effects' factor in their part of the formula."""
+    channel, factor = effects[0].channel, effects[0].factor
+    formula = revisions.with_part_edited(settings.formula, channel, lambda part: edit(part, factor))
+    return Remedy({"formula": formula}) if formula and not settings.correlate_parts else None
